@@ -1,0 +1,174 @@
+"""The functions for a fixed order."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mlski_plugin.arrays import Array, Values
+from mlski_plugin.orders import Orders
+from mlski_plugin.planning import coarser, plan
+from mlski_plugin.rules import SparseRule
+from mlski_plugin.running import Failure, Model, Runner, finite_values, grid_error
+from mlski_plugin.summation import Summation
+from mlski_plugin.surrogate import Surrogate
+from mlski_registry.discovery import host
+from mlski_registry.progress import progress_bar
+
+#: `integrate` keeps this many bytes of values, to hand them back if a run fails.
+_KEPT = 64 * 2**20
+
+
+@dataclass(frozen=True)
+class Integral:
+    """What `integrate` returns."""
+
+    #: The mean, with the shape of one model output.
+    value: Any
+    #: An estimate of its absolute error. It is infinite below order 2, and for other engines' rules.
+    error: Any
+    #: The number of model runs.
+    evaluations: int
+
+
+def quadrature(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) -> tuple[Array, Array]:
+    """Nodes ``(d, N)`` and weights ``(N,)`` of a sparse rule, so that E f ≈ Σ weights·f(nodes).
+
+    The nodes of one order are the first nodes of the next, bit for bit.
+
+    Parameters
+    ----------
+    order
+        An integer from 0, or one for each input, as in chaospy's sparse grids.
+    dist
+        A chaospy distribution, a list of scipy.stats distributions or ``(low, high)`` pairs, or an
+        integer d for the unit cube.
+    rule
+        ``"mlski"``, the paper's ``"mlski_classic"`` or ``"ski"``, or any other registered rule.
+    **options
+        ``shape``, ``degree``, ``reach``, ``start_level`` and ``max_bytes``; see docs/reference.md.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> nodes, weights = mlski.quadrature(1, [(0, 2)])
+    >>> nodes, 6 * weights
+    (array([[1., 0., 2.]]), array([4., 1., 1.]))
+    """
+    return host().quadrature(rule)(order, dist, **options)
+
+
+def count_nodes(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) -> int:
+    """How many nodes `quadrature` would return. The MLSKI rules count without building anything.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> mlski.count_nodes(7, 10)
+    652065
+    """
+    backend = host().quadrature(rule)
+    if backend.count is None:
+        return len(backend(order, dist, **options)[1])
+    return backend.count(order, backend.prepare(dist), **options)
+
+
+def _stream(runner: Runner, orders: Orders, max_bytes: float | None) -> Integral:
+    design = plan(orders, 1, max_bytes)
+    summation = Summation([design, *coarser(orders)])
+    design.weights(slice(0, 1))  # Whatever can fail does so before the runs are spent.
+    kept: list[Values] = []
+    failures: list[Failure] = []
+    with progress_bar(design.size) as bar:
+        for piece in design.pieces():
+            values, failed = runner.collect(design.points(piece), bar, piece.start)
+            failures += failed
+            keeping = not kept or piece.stop * values[0].nbytes <= _KEPT
+            kept += [values] if keeping else []
+            if not failures:
+                summation.add(piece, values)
+            elif runner.shape is None or not keeping:
+                break
+    if failures:
+        raise grid_error(failures, np.concatenate(kept))
+    return Integral(summation.value[()], summation.error[()], design.size)
+
+
+def integrate(
+    model: Model,
+    order: Any,
+    dist: Any,
+    *,
+    rule: str = "mlski",
+    vectorized: bool = False,
+    executor: Executor | None = None,
+    **options: Any,
+) -> Integral:
+    """The model's mean, with an error estimate. The grid is streamed, so it need not fit in memory.
+
+    Parameters
+    ----------
+    model
+        Takes one ``(d,)`` point, and returns a number or an array.
+    order, dist, rule, **options
+        As in `quadrature`.
+    vectorized
+        If set, ``model`` takes ``(d, N)`` points and returns ``(N, ...)`` values.
+    executor
+        Any `concurrent.futures` executor, to make the runs in parallel.
+
+    Raises
+    ------
+    ModelError
+        If a run raises or is not finite. It holds the finished runs.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> result = mlski.integrate(lambda x: x[0] * x[1] ** 2, 2, [(0, 1), (0, 3)])
+    >>> print(f"{result.value:.6f} from {result.evaluations} runs")
+    1.500000 from 13 runs
+    """
+    runner, backend = Runner(model, vectorized, executor), host().quadrature(rule)
+    if isinstance(backend.build, SparseRule):
+        max_bytes = options.pop("max_bytes", None)
+        return _stream(runner, backend.build.orders(order, dist, **options), max_bytes)
+    nodes, weights = backend(order, dist, **options)
+    value = np.tensordot(weights, runner.values(nodes), 1)
+    return Integral(value[()], np.full(value.shape, np.inf)[()], len(weights))
+
+
+def fit(
+    model_or_values: Model | Any,
+    order: Any,
+    dist: Any,
+    *,
+    rule: str = "mlski",
+    vectorized: bool = False,
+    executor: Executor | None = None,
+    **options: Any,
+) -> Surrogate:
+    """Interpolate a model, or its ``(N, ...)`` values at the nodes that `quadrature` returns.
+
+    The other parameters, and the errors, are those of `integrate`.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> s = mlski.fit(lambda x: x[0] * x[1], 2, [(-1, 1), (-1, 1)])
+    >>> print(f"{s.variance():.6f}")
+    0.111111
+    """
+    backend, interpolation = host().quadrature(rule), host().interpolation(rule)
+    if isinstance(backend.build, SparseRule) and interpolation.fit == backend.build.fit:
+        return backend.build.fit(
+            model_or_values, order, dist, vectorized=vectorized, executor=executor, **options
+        )
+    nodes, _ = backend(order, dist, **options)
+    if callable(model_or_values):
+        model_or_values = Runner(model_or_values, vectorized, executor).values(nodes)
+    values = finite_values(model_or_values, nodes.shape[1], lambda: nodes)
+    return interpolation.fit(values, order, backend.prepare(dist), **options)

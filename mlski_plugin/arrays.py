@@ -1,0 +1,13 @@
+"""Names for the kinds of array that the package passes around."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Index = NDArray[np.intp]
+#: One level vector a row, ``(K, d)``.
+Levels = NDArray[np.uint8]
+#: Model outputs, real or complex.
+Values = NDArray[Any]

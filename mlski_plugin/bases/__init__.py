@@ -1,0 +1,1 @@
+"""Nested one-dimensional bases, and the axes that place them on an input."""

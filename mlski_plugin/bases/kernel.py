@@ -1,0 +1,154 @@
+"""Cardinal functions made of equispaced Gaussians and a polynomial."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from mlski_plugin.arrays import Array, Index
+from mlski_plugin.bases.protocol import Basis, first_new
+from mlski_tables.level import MAX_POINTS, Level
+
+#: Gaussians are floored at e⁻⁶⁰, because subnormal numbers would slow every later step.
+_FLOOR = -60.0
+
+
+class KernelBasis(Basis):
+    """A basis whose levels are ranges of one integer lattice.
+
+    Subclasses say where a point lies on the lattice, and what the polynomial's variable is there.
+    """
+
+    def __init__(self, shape: float) -> None:
+        self.shape = shape
+        self.table: Callable[[int], tuple[Level, Array]] = cache(self._table)
+        self._arrangement = cache(self._arrange)
+        self._matrix = cache(self._gather)
+
+    @abstractmethod
+    def lattice(self, level: int) -> range:
+        """The level's nodes on the lattice, in increasing order."""
+
+    @abstractmethod
+    def _table(self, level: int) -> tuple[Level, Array]:
+        """The level's functions in lattice order, and the factors that turn powers into its terms."""
+
+    @abstractmethod
+    def position(self, x: Array) -> Array:
+        """Where points lie on the lattice."""
+
+    @abstractmethod
+    def powers(self, x: Array, count: int) -> Array:
+        """The first ``count`` powers of the polynomial's variable, ``(count, M)``."""
+
+    @abstractmethod
+    def chain(self, x: Array, by_position: Array, coefficients: Array) -> Array:
+        """Slopes, from the Gaussians' slopes on the lattice and the polynomials' coefficients."""
+
+    def size(self, level: int) -> int:
+        lattice = self.lattice(level)
+        return (lattice[-1] - lattice[0]) // lattice.step + 1
+
+    def _arrange(self, level: int) -> Index:
+        if self.size(level) > MAX_POINTS:
+            raise ValueError(
+                f"level {level} has {self.size(level):,} nodes, over the limit of {MAX_POINTS:,}; lower the order"
+            )
+        lattice = self.lattice(level)
+        old = self.sites(level - 1) if level else np.empty(0, dtype=np.intp)
+        return np.append(old, np.setdiff1d(np.arange(lattice.start, lattice.stop, lattice.step), old))
+
+    def sites(self, level: int) -> Index:
+        """The nodes on the lattice, in the order of `nodes`."""
+        return self._arrangement(level)
+
+    def _rows(self, level: int) -> Index:
+        lattice = self.lattice(level)
+        return (self.sites(level) - lattice.start) // lattice.step
+
+    def _gather(self, level: int) -> tuple[Array, int]:
+        """Coefficients in the order of `nodes`, and how many columns are Gaussians."""
+        table, factors = self.table(level)
+        matrix = table.coefficients[0][self._rows(level)]
+        matrix[:, table.size :] *= factors
+        if table.size == len(factors):
+            # The moment conditions leave no room for a Gaussian: this is Lagrange interpolation.
+            return np.ascontiguousarray(matrix[:, table.size :]), 0
+        return matrix, table.size
+
+    def _distances(self, level: int, position: Array, out: Array) -> Array:
+        lattice = self.lattice(level)
+        return np.subtract((position - lattice.start) / lattice.step, np.arange(len(out))[:, None], out=out)
+
+    def _gaussians(self, distances: Array) -> Array:
+        """In place."""
+        np.square(distances, out=distances)
+        distances *= -(self.shape**2)
+        np.maximum(distances, _FLOOR, out=distances)
+        return np.exp(distances, out=distances)
+
+    def _features(self, level: int, position: Array, powers: Array) -> Array:
+        matrix, count = self._matrix(level)
+        features = np.empty((matrix.shape[1], len(position)))
+        if count:
+            self._gaussians(self._distances(level, position, features[:count]))
+        features[count:] = powers[: len(features) - count]
+        return features
+
+    def cardinals(self, level: int, x: Array) -> Array:
+        powers = self.powers(x, len(self.table(level)[1]))
+        return self._matrix(level)[0] @ self._features(level, self.position(x), powers)
+
+    def hierarchical(self, top: int, x: Array, out: Array) -> None:
+        """Write the functions of each level's new nodes to ``out``, without forming the others."""
+        position = self.position(x)
+        powers = self.powers(x, max(len(self.table(level)[1]) for level in range(top + 1)))
+        start = 0
+        for level in range(top + 1):
+            matrix = self._matrix(level)[0]
+            np.matmul(matrix[start:], self._features(level, position, powers), out=out[start : len(matrix)])
+            start = len(matrix)
+
+    def at_finer_nodes(self, level: int, top: int) -> Array:
+        """The functions of the level's new nodes at the nodes of ``top``, to full precision."""
+        table, factors = self.table(level)
+        lattice, finer = self.lattice(level), self.lattice(top).step
+        terms = factors[:, None] * self.powers(self.nodes(top), len(factors))
+        rows = self._rows(level)[first_new(self, level) :]
+        return table.on_lattice(
+            rows, (self.sites(top) - lattice.start) // finer, lattice.step // finer, terms
+        )
+
+    def slopes(self, level: int, x: Array) -> Array:
+        matrix, count = self._matrix(level)
+        distances = self._distances(level, self.position(x), np.empty((count, x.shape[-1])))
+        rates = -2 * self.shape**2 / self.lattice(level).step * distances
+        return self.chain(x, matrix[:, :count] @ (rates * self._gaussians(distances)), matrix[:, count:])
+
+    def integrals(self, level: int) -> Array:
+        return self.table(level)[0].integrals[self._rows(level)]
+
+    def panel_width(self, level: int) -> float:
+        """How many lattice units a Gauss panel may span, to integrate products of two functions."""
+        return self.lattice(level).step * 1.8 / max(self.shape, 0.45)
+
+
+def constant_level(shape: float) -> tuple[Level, Array]:
+    """A single node with the constant function."""
+    level = Level(shape, np.ones((1, 1)), [0.0, 1.0])
+    level.coefficients, level.integrals = (np.array([[0.0, 1.0]]), np.zeros((1, 2))), np.ones(1)
+    return level, np.ones(1)
+
+
+def monomials(variable: Array, count: int) -> Array:
+    powers = np.ones((count, len(variable)))
+    for power in range(1, count):
+        np.multiply(powers[power - 1], variable, out=powers[power])
+    return powers
+
+
+def monomial_slopes(variable: Array, count: int) -> Array:
+    return np.arange(count)[:, None] * np.roll(monomials(variable, count), 1, axis=0)

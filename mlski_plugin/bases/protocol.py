@@ -1,0 +1,70 @@
+"""What the engine asks of a one-dimensional basis."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from mlski_plugin.arrays import Array
+
+
+class Basis(ABC):
+    """Nested nodes on one input, with cardinal functions for each level.
+
+    The engine keeps, of each level, the functions of the nodes that are new there. That is the
+    multilevel scheme; for polynomials it is ordinary Smolyak interpolation.
+
+    Four methods give quadrature and interpolation. `slopes` adds gradients, and `measure` adds
+    variances, Sobol' indices and polynomial projections.
+    """
+
+    @abstractmethod
+    def size(self, level: int) -> int:
+        """The number of nodes. It grows with every level, or else has stopped for good."""
+
+    @abstractmethod
+    def nodes(self, level: int) -> Array:
+        """The nodes, ``(size,)``, starting with those of the level before, bit for bit."""
+
+    @abstractmethod
+    def cardinals(self, level: int, x: Array) -> Array:
+        """``(size, M)``: row i is 1 at node i and 0 at the level's other nodes."""
+
+    @abstractmethod
+    def integrals(self, level: int) -> Array:
+        """The expectation of each cardinal function, ``(size,)``."""
+
+    def slopes(self, level: int, x: Array) -> Array:
+        """The derivatives of the cardinal functions, ``(size, M)``."""
+        raise NotImplementedError(f"gradients need {type(self).__name__}.slopes")
+
+    def measure(self, level: int) -> tuple[Array, Array]:
+        """Points and positive weights that integrate products of two functions of up to this level."""
+        raise NotImplementedError(f"statistics beyond the mean need {type(self).__name__}.measure")
+
+
+def first_new(basis: Basis, level: int) -> int:
+    """The position of the first node that is new at ``level``."""
+    return basis.size(level - 1) if level else 0
+
+
+def widths(basis: Basis, level: int) -> list[int]:
+    """How many nodes are new at each level up to ``level``."""
+    sizes = [0, *(int(basis.size(each)) for each in range(level + 1))]
+    return [after - before for before, after in pairwise(sizes)]
+
+
+def measure_in_pieces(basis: Basis, level: int, length: int = 4096) -> Iterator[tuple[Array, Array]]:
+    x, weights = basis.measure(level)
+    for start in range(0, len(weights), length):
+        yield x[..., start : start + length], weights[start : start + length]
+
+
+def expectation(basis: Basis, level: int) -> Array:
+    """The integrals of the cardinal functions, by the basis's own `measure`."""
+    return np.sum(
+        [basis.cardinals(level, x) @ weights for x, weights in measure_in_pieces(basis, level)], axis=0
+    )

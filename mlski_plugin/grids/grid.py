@@ -1,0 +1,128 @@
+"""The nodes of a downward-closed set of levels, and sweeps along their lines."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from mlski_plugin.arrays import Array, Index, Levels, Values
+from mlski_plugin.grids.levels import RowFinder
+
+
+def ragged_range(counts: Index) -> Index:
+    """``arange(c)`` for each count c, joined."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+class Grid:
+    """A sparse grid, as one block of nodes for each level vector.
+
+    The block of l is the tensor product, in C order, of the 1-D nodes that are new at level lⱼ of
+    each axis j. Blocks are stored one after another, so appending levels never moves a node.
+
+    Parameters
+    ----------
+    levels
+        A downward-closed set, ``(K, d)``, in any order.
+    widths
+        For each axis, how many nodes are new at each of its levels.
+    """
+
+    def __init__(self, levels: Levels, widths: Sequence[Index]) -> None:
+        self.levels = levels
+        self.widths = widths
+        self._columns = np.ascontiguousarray(levels.T)
+        self.sizes = np.ones(len(levels), dtype=np.intp)
+        for column, width in zip(self._columns, widths):
+            self.sizes *= width[column]
+        self.offsets = np.cumsum(self.sizes) - self.sizes
+        self.size = int(self.sizes.sum())
+
+    @cached_property
+    def _find(self) -> RowFinder:
+        return RowFinder(self.levels)
+
+    def _strides(self) -> Iterator[tuple[int, Index]]:
+        """Each axis, last first, with its stride in every block."""
+        stride = np.ones_like(self.sizes)
+        for axis in reversed(range(len(self.widths))):
+            yield axis, stride
+            stride = stride * self.widths[axis][self._columns[axis]]
+
+    def entries(self, skip_first: Sequence[bool]) -> Iterator[tuple[int, Index, Index]]:
+        """For each axis, last first: the axis, some nodes, and the 1-D node that each lies on.
+
+        Where ``skip_first`` is set and level 0 is a single node, the nodes on it are left out.
+        In high dimension that is nearly all of them.
+        """
+        for axis, stride in self._strides():
+            width, column = self.widths[axis], self._columns[axis]
+            blocks = np.flatnonzero(column) if skip_first[axis] and width[0] == 1 else np.arange(len(column))
+            local = ragged_range(self.sizes[blocks])
+            block = np.repeat(blocks, self.sizes[blocks])
+            level = column[block]
+            first = np.cumsum(width) - width
+            yield axis, self.offsets[block] + local, first[level] + local // stride[block] % width[level]
+
+    def coordinates(self, nodes: Sequence[Array]) -> Array:
+        """The ``(d, N)`` points, given the 1-D nodes of each axis."""
+        points = np.empty((len(nodes), self.size))
+        for axis, where, which in self.entries([True] * len(nodes)):
+            points[axis] = nodes[axis][0]
+            points[axis, where] = nodes[axis][which]
+        return points
+
+    def product(self, factors: Sequence[Array]) -> Array:
+        """Πⱼ factors[j][pⱼ] for every node p."""
+        result = np.ones(self.size)
+        for axis, where, which in self.entries([factor[0] == 1 for factor in factors]):
+            result[where] *= factors[axis][which]
+        return result
+
+    def block_sums(self, values: Values) -> Values:
+        return np.add.reduceat(values, self.offsets, axis=0)
+
+    def _lines(self, axis: int, stride: Index, lowest: int) -> Iterator[Index]:
+        """For each level from ``lowest``, the lines along ``axis`` that end there, one a column."""
+        width, column = self.widths[axis], self._columns[axis]
+        raised = np.flatnonzero(column)
+        below = self.levels[raised]
+        below[:, axis] -= 1
+        parent = np.zeros(len(column), dtype=np.intp)
+        parent[raised] = self._find(below)
+        is_top = np.ones(len(column), dtype=bool)
+        is_top[parent[raised]] = False
+        tops, ends = np.flatnonzero(is_top & (column >= lowest)), np.cumsum(width)
+        for top in np.unique(column[tops]).tolist():
+            blocks = tops[column[tops] == top]
+            counts = self.sizes[blocks] // width[top]
+            step, local = np.repeat(stride[blocks], counts), ragged_range(counts)
+            inner = local % step
+            lines = np.empty((ends[top], len(local)), dtype=np.intp)
+            for level in range(top, -1, -1):
+                start = np.repeat(self.offsets[blocks], counts) + (local - inner) * width[level] + inner
+                lines[ends[level] - width[level] : ends[level]] = (
+                    start + np.arange(width[level])[:, None] * step
+                )
+                blocks = parent[blocks]
+            yield lines
+
+    def sweep(self, values: Array, matrices: Sequence[Array]) -> Array:
+        """Apply the tensor product of one matrix per axis to ``values``, ``(N,)`` or ``(N, Q)``.
+
+        The matrices must be block triangular by level, all lower or all upper. Only then does no
+        intermediate result lie outside the grid, so that one pass per axis is exact.
+        """
+        result = np.array(values, dtype=float)
+        for axis, stride in self._strides():
+            matrix = matrices[axis]
+            trivial_start = self.widths[axis][0] == 1 and matrix[0, 0] == 1
+            for lines in self._lines(axis, stride, int(trivial_start)):
+                length = len(lines)
+                gathered = result.take(lines, axis=0)
+                result[lines] = (matrix[:length, :length] @ gathered.reshape(length, -1)).reshape(
+                    gathered.shape
+                )
+        return result

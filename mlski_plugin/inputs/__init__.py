@@ -1,0 +1,1 @@
+"""Whatever users pass as ``dist``, as independent marginals and maps for the dependent ones."""

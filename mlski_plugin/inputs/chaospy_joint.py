@@ -1,0 +1,118 @@
+"""Split a chaospy distribution into independent inputs and blocks of dependent ones."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import chaospy
+import numpy as np
+
+from mlski_plugin.inputs.dependence import Block, ChaospyMap, GaussianMap
+from mlski_plugin.inputs.from_chaospy import affine_layer, inverse_is_random, joint_parts, read_chaospy, walk
+from mlski_plugin.inputs.laws import Marginal, Normal, Uniform
+from mlski_plugin.inputs.sources import Reader, Source
+
+
+@dataclass(frozen=True)
+class Component:
+    """``shift + scale·dist[index]``"""
+
+    dist: Any
+    index: int
+    shift: float = 0.0
+    scale: float = 1.0
+
+    @property
+    def label(self) -> str:
+        text = f"{self.dist}" if len(self.dist) == 1 else f"{self.dist}[{self.index}]"
+        return text if (self.shift, self.scale) == (0, 1) else f"{self.scale:g}*{text} + {self.shift:g}"
+
+
+def components(dist: Any) -> list[Component]:
+    """Look through joints, and through arithmetic on joints."""
+    if len(dist) == 1:
+        return [Component(dist, 0)]
+    if isinstance(dist, chaospy.J):
+        return [
+            Component(part, 0) if len(part) == 1 else components(part)[k] for part, k in joint_parts(dist)
+        ]
+    layer = affine_layer(dist, 0)
+    if layer is None or len(layer[0]) != len(dist):
+        return [Component(dist, index) for index in range(len(dist))]
+    moved = []
+    for index, part in enumerate(components(layer[0])):
+        _, shift, scale = affine_layer(dist, index) or layer
+        moved.append(replace(part, shift=shift + scale * part.shift, scale=scale * part.scale))
+    return moved
+
+
+def groups(dist: Any) -> list[list[int]]:
+    """The sets of components that depend on each other."""
+    members: dict[int, list[int]] = {}
+    leader: dict[int, int] = {}
+    for index, dependencies in enumerate(dist._dependencies):
+        linked = {leader[key] for key in dependencies if key in leader}
+        members[index] = sorted([index, *(member for old in linked for member in members.pop(old))])
+        leader.update({key: index for member in members[index] for key in dist._dependencies[member]})
+    return sorted(members.values())
+
+
+def read_component(part: Component, reader: Reader) -> Marginal:
+    if len(part.dist._dependencies[part.index]) > 1:
+        raise ValueError(
+            "it depends on a distribution that is not among the inputs; "
+            "join all of them with chaospy.J, and combine them in the model"
+        )
+    marginal = reader.marginal(read_chaospy(part.dist, part.index).moved(part.shift, part.scale), part.label)
+    if isinstance(part.dist, chaospy.LowerUpperDistribution) and (part.shift, part.scale) == (0, 1):
+        # chaospy rounds its bounds. Nodes stay within both those and the ones that the user gave.
+        lower = max(float(part.dist._parameters["lower"][0]), float(part.dist.lower[0]))
+        upper = min(float(part.dist._parameters["upper"][0]), float(part.dist.upper[0]))
+        if isinstance(marginal.law, Uniform):
+            return Marginal.uniform(lower, upper, marginal.label)
+        return replace(marginal, lower=lower, upper=upper)
+    return marginal
+
+
+def _gaussian(dist: Any) -> tuple[Any, Any] | None:
+    """The mean and covariance, of the inputs or of their logarithms, if both are constants."""
+    names = {chaospy.MvNormal: ("mean", "covariance"), chaospy.MvLogNormal: ("mu", "sigma")}.get(type(dist))
+    if names is None or isinstance(dist._parameters[names[0]], chaospy.Distribution):
+        return None
+    return tuple(np.asarray(dist._parameters[name], dtype=float) for name in names)  # type: ignore[return-value]
+
+
+def read_block(
+    parts: list[Component], axes: list[int], reader: Reader
+) -> tuple[list[Marginal], Block | None]:
+    """The marginals that the grid sees for dependent inputs, and the map from them."""
+    shift, scale = np.array([(part.shift, part.scale) for part in parts]).T
+    dist = parts[0].dist
+    if any(part.dist is not dist for part in parts) or [part.index for part in parts] != list(
+        range(len(dist))
+    ):
+        whole = {id(part.dist): part.dist for part in parts}
+        dist = chaospy.J(*whole.values())
+        if len(dist) != len(parts):
+            raise ValueError("they are only some components of a multivariate distribution; pass all of it")
+    if any(part.interpret_as_integer for part in walk(dist)):
+        raise ValueError(
+            "a discrete input among them has no smooth Rosenblatt map; run one study for each value"
+        )
+
+    scores = [Marginal(Normal(), 0.0, 1.0, -math.inf, math.inf, part.label) for part in parts]
+    if (gaussian := _gaussian(dist)) is None:
+        return scores, ChaospyMap(np.array(axes), shift, scale, dist, not inverse_is_random(dist))
+    mean, covariance = gaussian
+    if not np.allclose(covariance, covariance.T, rtol=1e-10, atol=0):
+        raise ValueError("their covariance matrix is not symmetric; check its entries")
+    rotation = np.ix_(dist._rotation, dist._rotation)
+    factor = np.zeros_like(covariance)
+    factor[rotation] = np.linalg.cholesky(covariance[rotation])
+    exponential = isinstance(dist, chaospy.MvLogNormal)
+    if not exponential and np.count_nonzero(factor) == len(factor):
+        sources = [Source(Normal(), mu, sigma) for mu, sigma in zip(mean, np.diag(factor))]
+        return [reader.marginal(s.moved(p.shift, p.scale), p.label) for s, p in zip(sources, parts)], None
+    return scores, GaussianMap(np.array(axes), shift, scale, mean, factor, exponential)

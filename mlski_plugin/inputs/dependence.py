@@ -1,0 +1,112 @@
+"""Rosenblatt maps between independent normal scores and a block of dependent inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mlski_plugin.arrays import Array, Index
+from mlski_plugin.inputs.floats import bisect
+from mlski_plugin.inputs.sources import quietly
+
+_BATCH = 512
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianMap:
+    """x = shift + scale·g(mean + factor·z), where g is the identity or the exponential."""
+
+    axes: Index
+    shift: Array
+    scale: Array
+    mean: Array
+    factor: Array
+    exponential: bool
+
+    def to_physical(self, z: Array) -> Array:
+        # Term by term, because the rounding of a matrix product depends on how many points there are.
+        y = sum((column[:, None] * row for column, row in zip(self.factor.T, z)), self.mean[:, None])
+        return self.shift[:, None] + self.scale[:, None] * (np.exp(y) if self.exponential else y)
+
+    def _standard(self, x: Array) -> Array:
+        return (x - self.shift[:, None]) / self.scale[:, None]
+
+    def to_scores(self, x: Array) -> Array:
+        """NaN or infinite outside the support."""
+        with np.errstate(all="ignore"):
+            y = np.log(self._standard(x)) if self.exponential else self._standard(x)
+            return np.linalg.inv(self.factor) @ (y - self.mean[:, None])
+
+    def jacobian(self, x: Array) -> Array:
+        """∂zᵢ/∂xⱼ, ``(i, j, M)``."""
+        rate = (1 / self._standard(x) if self.exponential else np.ones_like(x)) / self.scale[:, None]
+        return np.linalg.inv(self.factor)[:, :, None] * rate
+
+
+@dataclass(frozen=True, eq=False)
+class ChaospyMap:
+    """x = shift + scale·dist.inv(Φ(z)), for copulas, hierarchies and whatever else chaospy can invert."""
+
+    axes: Index
+    shift: Array
+    scale: Array
+    #: None in a surrogate that was loaded without its distribution.
+    dist: Any
+    #: False where chaospy's inverse is a randomised search, which bisection then replaces.
+    closed_form: bool
+
+    def _in_batches(self, function: Callable[[Array], Array], points: Array) -> Array:
+        """Equal batches give a point the same rounding however many follow it, so grids nest exactly."""
+        if self.dist is None:
+            raise ValueError(
+                "these dependent inputs are defined by code, which a file does not hold; "
+                "pass the distribution again, as in mlski.load(path, dist=dist)"
+            )
+        count = points.shape[1]
+        padded = np.pad(points, ((0, 0), (0, -count % _BATCH)), mode="edge")
+        with quietly():
+            batches = [function(padded[:, at : at + _BATCH]) for at in range(0, count, _BATCH)]
+        return np.hstack([points[:, :0], *batches])[:, :count]
+
+    def _search(self, q: Array) -> Array:
+        lower, upper = (
+            np.repeat(end[:, None], q.shape[1], axis=1) for end in (self.dist.lower, self.dist.upper)
+        )
+        x = (lower + upper) / 2
+        for axis in self.dist._rotation:
+
+            def conditional(trial: Array, axis: int = axis) -> Array:
+                x[axis] = trial
+                return self.dist.fwd(x)[axis]
+
+            x[axis] = bisect(conditional, q[axis], lower[axis], upper[axis])
+        return x
+
+    def to_physical(self, z: Array) -> Array:
+        from scipy.special import ndtr
+
+        x = self._in_batches(lambda q: self.dist.inv(q) if self.closed_form else self._search(q), ndtr(z))
+        return self.shift[:, None] + self.scale[:, None] * x
+
+    def to_scores(self, x: Array) -> Array:
+        """NaN or infinite outside the support."""
+        from scipy.special import ndtri
+
+        return ndtri(
+            self._in_batches(lambda y: self.dist.fwd(y), (x - self.shift[:, None]) / self.scale[:, None])
+        )
+
+    def jacobian(self, x: Array) -> Array:
+        """∂zᵢ/∂xⱼ, ``(i, j, M)``, by central differences: chaospy does not differentiate its maps."""
+        z, step = self.to_scores(x), 1e-4
+        columns = [
+            (self.to_physical(z + move[:, None]) - self.to_physical(z - move[:, None])) / (2 * step)
+            for move in step * np.eye(len(z))
+        ]
+        return np.linalg.inv(np.transpose(columns, (2, 1, 0))).transpose(1, 2, 0)
+
+
+Block = GaussianMap | ChaospyMap

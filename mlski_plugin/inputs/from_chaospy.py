@@ -1,0 +1,230 @@
+"""Read one independent chaospy input.
+
+chaospy's public ``inv`` clips the tails, loses digits to large shifts and is sometimes random. So
+the reader takes the distribution apart, down to the standard law inside, and asks that directly.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import chaospy
+import numpy as np
+from scipy import stats
+from scipy.special import ndtr, ndtri
+
+from mlski_plugin.arrays import Array
+from mlski_plugin.inputs.floats import bisect
+from mlski_plugin.inputs.from_scipy import read_scipy
+from mlski_plugin.inputs.laws import Atoms, Normal, Uniform, require_few_atoms
+from mlski_plugin.inputs.sources import Continuous, Function, Source, from_cdf, from_ppf
+
+_BOOKKEEPING = ("cache", "dependencies", "exclusion", "indices", "owners", "repr_args", "zloc", "kernel")
+
+
+def _is_distribution(value: Any) -> bool:
+    return isinstance(value, chaospy.Distribution)
+
+
+def _pick(value: Any, index: int) -> float:
+    flat = np.ravel(value)
+    return float(flat[index if len(flat) > 1 else 0])
+
+
+def walk(dist: Any) -> Iterator[Any]:
+    """The distribution and all that it is made of."""
+    yield dist
+    owned = [part for _, part in getattr(dist, "_owners", {}).values()]
+    for part in owned or [*dist._parameters.values(), getattr(dist, "_dist", None)]:
+        if _is_distribution(part):
+            yield from walk(part)
+
+
+def _key(value: Any) -> Hashable:
+    """A fingerprint that equal distributions share, also the copies in an ``Iid``."""
+    if _is_distribution(value):
+        state = {name: item for name, item in vars(value).items() if not any(w in name for w in _BOOKKEEPING)}
+        return type(value), _key(state)
+    if isinstance(value, dict):
+        return tuple((name, _key(item)) for name, item in value.items())
+    if isinstance(value, list | tuple):
+        return tuple(map(_key, value))
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return value.shape, value.dtype.str, value.tobytes()
+    return value if isinstance(value, Hashable) else id(value)
+
+
+def affine_layer(dist: Any, index: int) -> tuple[Any, float, float] | None:
+    """``(inner, shift, scale)`` if component ``index`` is ``shift + scale·inner`` for constants."""
+    given = dist._parameters
+    random = [name for name, value in given.items() if _is_distribution(value)]
+    if isinstance(dist, chaospy.Negative):
+        return given["left"], 0.0, -1.0
+    if isinstance(dist, chaospy.Add | chaospy.Multiply) and len(random) == 1:
+        constant = _pick(given["right" if random == ["left"] else "left"], index)
+        return (
+            (given[random[0]], constant, 1.0)
+            if isinstance(dist, chaospy.Add)
+            else (given[random[0]], 0.0, constant)
+        )
+    if isinstance(dist, chaospy.ShiftScaleDistribution) and not random:
+        scale = _pick(given["scale"], index)
+        if scale < 0:
+            raise ValueError(f"its scale {scale:g} is negative; pass a positive one")
+        return dist._dist, _pick(given["shift"], index), scale
+    return None
+
+
+def joint_parts(joint: Any) -> list[tuple[Any, int]]:
+    """For each component of a ``J``, the distribution that it comes from and its index there."""
+    if len(joint._owners) == len(joint) and all(len(part) == 1 for _, part in joint._owners.values()):
+        return [(joint._owners[index][1], 0) for index in range(len(joint))]
+    # chaospy's own table is garbled by a multivariate argument that is not the last.
+    parts = [*joint._parameters.values(), *(part for _, part in joint._owners.values())]
+    owner = {
+        frozenset(dependencies): (part, index)
+        for part in filter(_is_distribution, parts)
+        for index, dependencies in enumerate(part._dependencies)
+    }
+    return [owner[frozenset(dependencies)] for dependencies in joint._dependencies]
+
+
+def _truncated_normal(lower: float, upper: float) -> Source:
+    return (
+        Source(Normal())
+        if math.isinf(lower) and math.isinf(upper)
+        else read_scipy(stats.truncnorm(lower, upper))
+    )
+
+
+def _truncate(inner: Source, lower: float, upper: float) -> Source:
+    """The law conditioned on [lower, upper]. chaospy's two-sided ``Trunc`` piles mass on the bound."""
+    inner = inner.upright()
+    law = inner.law
+    a, b = (lower - inner.shift) / inner.scale, (upper - inner.shift) / inner.scale
+    if isinstance(law, Normal):
+        cut = _truncated_normal(a, b)
+    elif isinstance(law, Uniform):
+        if min(b, 1) <= max(a, 0):
+            raise ValueError("its bounds leave it no probability; widen them")
+        cut = Source(law, max(a, 0), min(b, 1) - max(a, 0))
+    elif isinstance(law, Atoms):
+        inside = (law.values >= a - 1e-9) & (law.values <= b + 1e-9)
+        cut = Source(Atoms.of(law.values, law.probabilities * inside))
+    else:
+        a, b, whole = max(a, law.lower), min(b, law.upper), law.quantile
+        low, high = bisect(whole, np.array([a, b]), np.full(2, -8.0), np.full(2, 8.0))
+        below, above = (ndtr(low) if a > law.lower else 0.0), (ndtr(-high) if b < law.upper else 0.0)
+        mass = 1 - below - above
+        if mass < 1e-9:
+            raise ValueError("its bounds leave it next to no probability; widen them")
+
+        def quantile(z: Array) -> Array:
+            under, over = below + mass * ndtr(z), above + mass * ndtr(-z)
+            return whole(np.where(under < over, ndtri(under), -ndtri(over)).clip(-8.1, 8.1)).clip(a, b)
+
+        cut = Source(Continuous((law.key, a, b), quantile, a, b, law.lasting))
+    return cut.moved(inner.shift, inner.scale)
+
+
+def inverse_is_random(dist: Any) -> bool:
+    """Whether ``inv`` falls back on chaospy's randomised root finder."""
+    before = np.random.get_state()  # noqa: NPY002
+    dist.inv(np.tile([0.137, 0.682], (len(dist), 1)))
+    return _key(before) != _key(np.random.get_state())  # noqa: NPY002
+
+
+def _read_continuous(dist: Any) -> Source:
+    if any(part.interpret_as_integer for part in walk(dist)):
+        raise ValueError("it is a non-linear function of a discrete input; apply that function in the model")
+    lower, upper = float(dist.lower[0]), float(dist.upper[0])
+    if not lower < upper:
+        raise ValueError(f"chaospy gives it the range [{lower:g}, {upper:g}]; check its parameters")
+
+    ppf: Function = dist.inv
+    if isinstance(dist, chaospy.SimpleDistribution):
+        parameters = dist.get_parameters(0, {}, True)
+        ppf = lambda q: np.array(dist._ppf(q, **parameters), dtype=float)  # noqa: E731
+    try:
+        closed_form = not inverse_is_random(dist)
+        ends = ppf(np.array([0.0, 1.0])) if closed_form else None
+    except chaospy.UnsupportedFeature:
+        closed_form = False
+    quantile = from_ppf(ppf) if closed_form else from_cdf(dist.fwd, lower, upper)
+
+    # chaospy reports finite bounds for every distribution. A bound is real if the quantiles end there.
+    far = quantile(np.array([-7.0, -1.0, 1.0, 7.0]))
+    bounds = np.array([lower, upper])
+    real = (bounds == 0) | (np.abs(bounds - far[[0, 3]]) < 1e-2 * (far[2] - far[1]))
+    if closed_form and isinstance(dist, chaospy.SimpleDistribution):
+        declared = isinstance(dist, chaospy.UserDistribution) & real
+        real = (bounds == 0) | np.isclose(ends, bounds, rtol=1e-12, atol=0) | declared
+    lower, upper = np.where(real, bounds, [-math.inf, math.inf])
+    built_in = all(
+        type(part).__module__.startswith("chaospy.distributions")
+        and not isinstance(part, chaospy.UserDistribution)
+        for part in walk(dist)
+    )
+    return Source(Continuous(_key(dist), quantile, float(lower), float(upper), built_in))
+
+
+def _read_named(dist: Any, index: int) -> Source | None:
+    """The laws that are known by name: exactly, or from SciPy where chaospy's formulas fail."""
+    if not type(dist).__module__.startswith("chaospy."):
+        return None
+    name, given = type(dist).__name__, dist._parameters
+    if name == "normal":
+        return Source(Normal())
+    if name == "uniform":
+        return Source(Uniform(), -1.0, 2.0)
+    if name == "ScipyStatsDist":
+        return read_scipy(dist.distribution)
+    if name == "trunc_normal":
+        a, b, mu, sigma = (_pick(given[key], index) for key in ("a", "b", "mu", "sigma"))
+        if not (a < b and sigma > 0):
+            raise ValueError("it needs lower < upper and sigma > 0; check its parameters")
+        return _truncated_normal((a - mu) / sigma, (b - mu) / sigma).moved(mu, sigma)
+    if name == "binomial":
+        return read_scipy(stats.binom(round(_pick(given["size"], index)), _pick(given["prob"], index)))
+    if name == "DiscreteUniform":
+        lower, upper = (round(_pick(given[key], index)) for key in ("lower", "upper"))
+        require_few_atoms(upper - lower + 1)
+        values = np.arange(upper - lower + 1.0)
+        return Source(Atoms.of(values, np.ones_like(values)), lower)
+    return None
+
+
+def read_chaospy(dist: Any, index: int = 0) -> Source:
+    """Component ``index`` of ``dist``, which must depend on no other."""
+    given = dist._parameters
+    if isinstance(dist, chaospy.J):
+        return read_chaospy(*joint_parts(dist)[index])
+    if isinstance(dist, chaospy.ItemDistribution):
+        return read_chaospy(given["parent"], int(given["index"]))
+    if layer := affine_layer(dist, index):
+        inner, shift, scale = layer
+        return read_chaospy(inner, min(index, len(inner) - 1)).moved(shift, scale)
+    if isinstance(dist, chaospy.LowerUpperDistribution):
+        lower, upper = _pick(given["lower"], index), _pick(given["upper"], index)
+        if not math.isfinite(upper - lower):
+            raise ValueError("its bounds must be finite; for an unbounded input pass another distribution")
+        if not lower < upper:
+            raise ValueError(
+                f"its lower bound {lower:g} is not below its upper bound {upper:g}; swap or widen them"
+            )
+        low, high = float(dist._dist.lower[0]), float(dist._dist.upper[0])
+        standard = read_chaospy(dist._dist).moved(-low / (high - low), 1 / (high - low))
+        return standard.moved(lower, upper - lower)
+    if isinstance(dist, chaospy.Trunc):
+        lower, upper = _pick(given["lower"], index), _pick(given["upper"], index)
+        # A bound that the user left out is filled in with chaospy's cut-off.
+        lower = -math.inf if lower <= dist._dist.lower[index] else lower
+        upper = math.inf if upper >= dist._dist.upper[index] else upper
+        return _truncate(read_chaospy(dist._dist, index), lower, upper)
+    if named := _read_named(dist, index):
+        return named
+    if len(dist) > 1 and isinstance(dist, chaospy.SimpleDistribution):
+        raise ValueError("its parameters are arrays; join one distribution for each input with chaospy.J")
+    return _read_continuous(dist if len(dist) == 1 else dist[index])

@@ -1,0 +1,102 @@
+"""Read scipy.stats distributions, frozen and new-style."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mlski_plugin.inputs.laws import MAX_ATOMS, Atoms, Normal, Uniform, require_few_atoms
+from mlski_plugin.inputs.sources import Continuous, Function, Source, from_cdf, from_ppf
+
+_NEGLIGIBLE = 1e-17
+
+
+def is_scipy(dist: Any) -> bool:
+    return any(kind.__module__.startswith("scipy.stats") for kind in type(dist).__mro__)
+
+
+def describe(dist: Any) -> str:
+    if hasattr(dist, "kwds"):
+        arguments = [*map(str, dist.args), *(f"{key}={value}" for key, value in dist.kwds.items())]
+        return f"{dist.dist.name}({', '.join(arguments)})"
+    return str(dist) if hasattr(dist, "icdf") else type(dist).__name__
+
+
+def _support(dist: Any) -> tuple[float, float]:
+    lower, upper = dist.support()
+    if np.size(lower) > 1:
+        raise ValueError("its parameters are arrays; pass a list with one distribution for each input")
+    if not lower <= upper:
+        raise ValueError("SciPy rejects its parameters; check their signs and their order")
+    return np.asarray(lower, dtype=float).item(), np.asarray(upper, dtype=float).item()
+
+
+def _integer_atoms(dist: Any, survival: Function) -> Atoms:
+    lower, upper = _support(dist)
+    if upper - lower >= MAX_ATOMS:
+        median = float(dist.median())
+        distances = np.ceil(1.2 ** np.arange(70))
+        below = distances[dist.cdf(median - distances) < _NEGLIGIBLE]
+        above = distances[survival(median + distances) < _NEGLIGIBLE]
+        lower = max(lower, median - below.min(initial=math.inf))
+        upper = min(upper, median + above.min(initial=math.inf))
+    require_few_atoms(upper - lower + 1)
+    values = np.arange(lower, upper + 1)
+    return Atoms.of(values, dist.pmf(values))
+
+
+def _read_frozen(dist: Any) -> Source:
+    from scipy import stats
+
+    _support(dist)
+    family = dist.dist
+    shapes, shift, scale = family._parse_args(*dist.args, **dist.kwds)
+    shapes, shift, scale = tuple(map(float, shapes)), float(shift), float(scale)
+    if hasattr(family, "xk"):
+        return Source(Atoms.of(family.xk, family.pk), shift)
+    standard = family(*shapes)
+    if isinstance(family, stats.rv_discrete):
+        return Source(_integer_atoms(standard, standard.sf), shift)
+    built_in = type(family) is type(getattr(stats, family.name, None))
+    if built_in and family.name in ("norm", "uniform"):
+        return Source(Normal() if family.name == "norm" else Uniform(), shift, scale)
+
+    lower, upper = _support(standard)
+    if type(family)._ppf is stats.rv_continuous._ppf:
+        quantile = from_cdf(standard.cdf, lower, upper)
+    else:
+        quantile = from_ppf(
+            standard.ppf, None if type(family)._isf is stats.rv_continuous._isf else standard.isf
+        )
+    key = (family.name if built_in else dist, shapes, lower, upper)
+    return Source(Continuous(key, quantile, lower, upper, built_in), shift, scale)
+
+
+def _read_new_style(dist: Any) -> Source:
+    from scipy import stats
+
+    lower, upper = _support(dist)
+    kinds = {kind.__name__ for kind in type(dist).__mro__}
+    if "ShiftedScaledDistribution" in kinds:
+        return read_scipy(dist._dist).moved(float(dist.loc), float(dist.scale))
+    if isinstance(dist, stats.Normal):
+        return Source(Normal(), float(dist.mu), float(dist.sigma))
+    if isinstance(dist, stats.Uniform):
+        return Source(Uniform(), lower, upper - lower)
+    if "DiscreteDistribution" in kinds:
+        return Source(_integer_atoms(dist, dist.ccdf))
+    return Source(Continuous(dist, from_ppf(dist.icdf, dist.iccdf), lower, upper))
+
+
+def read_scipy(dist: Any) -> Source:
+    if hasattr(dist, "icdf"):
+        return _read_new_style(dist)
+    if hasattr(dist, "freeze"):
+        if dist.numargs:
+            raise ValueError(f"it lacks its parameters; call it with {dist.shapes}")
+        dist = dist.freeze()
+    if not hasattr(dist, "kwds"):
+        raise TypeError("it has no quantile function; pass a one-dimensional distribution, or use chaospy")
+    return _read_frozen(dist)

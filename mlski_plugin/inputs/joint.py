@@ -1,0 +1,131 @@
+"""All the inputs of a problem."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from mlski_plugin.arrays import Array
+from mlski_plugin.inputs.dependence import Block
+from mlski_plugin.inputs.from_scipy import describe, is_scipy, read_scipy
+from mlski_plugin.inputs.laws import Marginal
+from mlski_plugin.inputs.sources import Reader, quietly
+from mlski_plugin.limits import MAX_DIMENSION
+from mlski_registry.distributions import is_pair
+
+_KINDS = "a chaospy distribution, a list of scipy.stats distributions or (low, high) pairs, or a dimension"
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The grid is built on independent ``marginals``; ``blocks`` map some of them to dependent inputs."""
+
+    marginals: Sequence[Marginal]
+    blocks: Sequence[Block] = ()
+
+    def __len__(self) -> int:
+        return len(self.marginals)
+
+    def to_physical(self, points: Array) -> Array:
+        """Map grid points in place."""
+        for block in self.blocks:
+            points[block.axes] = block.to_physical(points[block.axes])
+            if not np.isfinite(points[block.axes]).all():
+                raise ValueError(
+                    f"the Rosenblatt map of inputs {block.axes.tolist()} is not finite at the outer nodes; "
+                    "check the distribution's parameters, or lower reach"
+                )
+        return points
+
+
+@contextmanager
+def blaming(which: int | list[int], label: str) -> Iterator[None]:
+    """Name the input in any error, and turn chaospy's assertions into errors that callers expect."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        label = label if len(label) <= 120 else label[:119] + "…"
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        ours = isinstance(error, TypeError | ValueError)
+        cause = str(error) if ours else f"its own methods fail with {type(error).__name__}: {error}"
+        raise kind(f"input{'s' * isinstance(which, list)} {which}, {label}: {cause}") from (
+            None if ours else error
+        )
+
+
+def _is_chaospy(dist: Any) -> bool:
+    return "chaospy" in sys.modules and isinstance(dist, sys.modules["chaospy"].Distribution)
+
+
+def _add_chaospy(dist: Any, marginals: list[Marginal], blocks: list[Block], reader: Reader) -> None:
+    from mlski_plugin.inputs.chaospy_joint import components, groups, read_block, read_component
+
+    start, found = len(marginals), {}
+    with blaming(list(range(start, start + len(dist))), type(dist).__name__):
+        parts = components(dist)
+    for group in groups(dist):
+        axes, first = [start + index for index in group], parts[group[0]]
+        if len(group) == 1:
+            with blaming(axes[0], first.label):
+                found[axes[0]] = read_component(first, reader)
+            continue
+        with blaming(axes, f"{first.dist}"):
+            scores, block = read_block([parts[index] for index in group], axes, reader)
+        found.update(zip(axes, scores))
+        blocks += [block] if block else []
+    marginals += [found[axis] for axis in sorted(found)]
+
+
+def _require_unrelated(items: Sequence[Any]) -> None:
+    owners: dict[int, Any] = {}
+    for item in filter(_is_chaospy, items):
+        if any(owners.setdefault(key, item) is not item for keys in item._dependencies for key in keys):
+            raise ValueError(
+                f"dist lists {item} beside an input that it depends on; join them with chaospy.J"
+            )
+
+
+def read_inputs(dist: Any) -> Inputs:
+    if isinstance(dist, Inputs):
+        return dist
+    if isinstance(dist, Integral) and not isinstance(dist, bool):
+        if not 1 <= int(dist) <= MAX_DIMENSION:
+            raise ValueError(f"dist={dist} is no dimension; pass an integer from 1 to {MAX_DIMENSION:,}")
+        return Inputs([Marginal.uniform(0.0, 1.0, "(0, 1)")] * int(dist))
+    if _is_chaospy(dist) or is_scipy(dist) or is_pair(dist):
+        dist = [dist]
+    if not isinstance(dist, list | tuple | np.ndarray) or getattr(dist, "ndim", 1) == 0:
+        raise TypeError(f"dist={dist!r} is not understood; pass {_KINDS}")
+    if not len(dist):
+        raise ValueError(f"dist is empty; pass {_KINDS}")
+    _require_unrelated(list(dist))
+
+    marginals: list[Marginal] = []
+    blocks: list[Block] = []
+    reader = Reader()
+    with quietly():
+        for item in dist:
+            if _is_chaospy(item):
+                _add_chaospy(item, marginals, blocks, reader)
+            elif is_pair(item):
+                label = f"({item[0]}, {item[1]})"
+                with blaming(len(marginals), label):
+                    marginals.append(Marginal.uniform(float(item[0]), float(item[1]), label))
+            elif is_scipy(item):
+                with blaming(len(marginals), describe(item)):
+                    marginal = reader.marginal(read_scipy(item), describe(item))
+                    lower, upper = (float(end) for end in item.support())
+                    marginals.append(
+                        replace(marginal, lower=max(marginal.lower, lower), upper=min(marginal.upper, upper))
+                    )
+            else:
+                raise TypeError(f"input {len(marginals)}, {item!r}, is not understood; pass {_KINDS}")
+    return Inputs(marginals, blocks)

@@ -1,0 +1,114 @@
+"""A continuous law as a table of its quantile x against the normal score z.
+
+The table stands in for the user's distribution everywhere after set-up. It is repeatable, quick
+and plain data, so surrogates can be saved and sent to other processes whatever the input was.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from mlski_plugin.arrays import Array
+
+#: The finest spacing of nodes in z.
+STEP = 3**0.5 / 512
+#: The normal density underflows a little beyond this score.
+FARTHEST = 37.0
+#: Where a panel is sampled: Chebyshev points with both ends, so that no jump can hide at an edge.
+SAMPLES = -np.cos(np.pi * np.arange(17) / 16)
+_LARGEST_LOG = 345.0
+
+
+@cache
+def _gauss() -> tuple[Array, Array]:
+    return np.polynomial.legendre.leggauss(20)
+
+
+def gauss_panels(edges: Array) -> tuple[Array, Array]:
+    """A 20-point Gauss–Legendre rule on each panel between increasing ``edges``."""
+    points, weights = _gauss()
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (points + 1)).ravel(), (half * weights).ravel()
+
+
+def normal_panels(edges: Array) -> tuple[Array, Array]:
+    """A rule for the standard normal density, on panels that are split at least at ``edges``."""
+    outer = np.arange(9.0, FARTHEST + 1, 2)
+    z, weights = gauss_panels(np.union1d(edges, np.concatenate([-outer, np.arange(-8.0, 9), outer])))
+    return z, weights * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+
+
+def to_series(samples: Array) -> Array:
+    """Chebyshev coefficients of each row of values at `SAMPLES`."""
+    return np.linalg.solve(np.polynomial.chebyshev.chebvander(SAMPLES, len(SAMPLES) - 1), samples.T).T
+
+
+def tail_terms(z: Array) -> Array:
+    """The terms in which log|x| is extrapolated. Log-normal and Pareto tails are exact in them."""
+    from scipy.special import log_ndtr
+
+    return np.stack([np.ones_like(z), np.abs(z), -log_ndtr(-np.abs(z))], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Quantiles:
+    """x(z) as Chebyshev panels, continued beyond them by a model of each tail."""
+
+    edges: Array
+    #: ``(panels, 17)``
+    series: Array
+    #: For the lower and the upper tail: a centre, and the coefficients of log|x − centre|.
+    tails: Array
+    bounds: Array
+
+    def __call__(self, z: Array) -> Array:
+        inside = z.clip(self.edges[0], self.edges[-1])
+        panel = np.searchsorted(self.edges[1:-1], inside)
+        local = 2 * (inside - self.edges[panel]) / np.diff(self.edges)[panel] - 1
+        x = np.polynomial.chebyshev.chebval(local, self.series[panel].T, tensor=False)
+        for sign, (centre, *model) in zip((-1, 1), self.tails):
+            beyond = sign * (z - inside) > 0
+            if beyond.any():
+                distance = np.exp((tail_terms(z[beyond]) @ model).clip(max=_LARGEST_LOG))
+                x[beyond] = centre + sign * np.maximum(distance, sign * (x[beyond] - centre))
+        return x.clip(*self.bounds)
+
+    def rule(self, edges: Array) -> tuple[Array, Array, Array]:
+        """Scores, quantiles and weights that integrate against the law, split also at ``edges``."""
+        z, weights = normal_panels(np.union1d(self.edges, edges))
+        return z, self(z), weights
+
+    @cached_property
+    def moments(self) -> int:
+        """How many moments exist, up to 32: those whose integrand has died out at `FARTHEST`."""
+        z = np.linspace(-FARTHEST, FARTHEST, 149)
+        x = self(z)
+        size = np.log(np.abs(x - x[len(z) // 2]) + 1e-300)
+        for power in range(1, 33):
+            integrand = power * size - z * z / 2
+            capped = integrand[size > _LARGEST_LOG - 1]
+            if max(integrand[0], integrand[-1], *capped) > integrand.max() - 25:
+                return power - 1
+        return 32
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Any continuous law but the uniform and the normal."""
+
+    quantiles: Quantiles
+    #: The mean, or the median if there is none, and its score.
+    centre: float
+    origin: float
+    #: The standard deviation, or half the distance between the scores ±1 if there is none.
+    spread: float
+    #: The law's own quantiles at the scores ``origin + (first + i)·STEP``. Nodes are picked from these.
+    knots: Array
+    first: int
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return float(self.quantiles.bounds[0]), float(self.quantiles.bounds[1])

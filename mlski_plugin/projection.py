@@ -1,0 +1,125 @@
+"""The exact projection of an interpolant onto a space of polynomials."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mlski_plugin.arrays import Array, Index
+from mlski_plugin.bases.axis import Axis
+from mlski_plugin.bases.hierarchy import Hierarchy
+from mlski_plugin.evaluation import Expansion
+from mlski_plugin.grids.contraction import Contraction
+from mlski_plugin.grids.halves import Halves
+from mlski_plugin.inputs.joint import blaming
+from mlski_plugin.inputs.laws import Atoms
+from mlski_plugin.inputs.profile import Profile
+
+MAX_DEGREE = 40
+
+
+def _require_polynomials(axis: Axis, degree: int) -> None:
+    law = axis.marginal.law
+    if isinstance(law, Atoms) and degree >= len(law.values):
+        raise ValueError(
+            f"its {len(law.values)} atoms carry no polynomial of degree {degree}; lower the expansion's order"
+        )
+    if isinstance(law, Profile) and law.quantiles.moments < 2 * degree:
+        raise ValueError(
+            f"degree {degree} needs {2 * degree} moments, and it has {law.quantiles.moments} that floats can hold; "
+            "lower the expansion's order"
+        )
+
+
+def _orthonormal(axis: Axis, functions: Hierarchy, degree: int) -> tuple[Array, Array]:
+    """For the input's orthonormal polynomials πₖ: their monomial coefficients, and E[πₖ·function]."""
+    _require_polynomials(axis, degree)
+    points, weights = axis.basis.measure(max(functions.top, degree.bit_length() + 2))
+    x, root = axis.physical(points), np.sqrt(weights)
+    centre = weights @ x
+    samples, monomials = np.zeros((degree + 1, len(x))), np.zeros((degree + 1, degree + 1))
+    samples[0], monomials[0, 0] = root, 1
+    for k in range(degree):
+        sample, monomial = (x - centre) * samples[k], np.roll(monomials[k], 1) - centre * monomials[k]
+        for _ in range(2):  # Gram–Schmidt twice is accurate to rounding.
+            overlap = samples @ sample
+            sample, monomial = sample - overlap @ samples, monomial - overlap @ monomials
+        norm = np.linalg.norm(sample)
+        samples[k + 1], monomials[k + 1] = sample / norm, monomial / norm
+    pieces = [slice(start, start + 4096) for start in range(0, len(x), 4096)]
+    moments = [functions.functions(points[..., at]) @ (samples[:, at] * root[at]).T for at in pieces]
+    return monomials, np.sum(moments, axis=0)
+
+
+def _closure(exponents: Index) -> Index:
+    """The exponents, then all smaller ones that they lack."""
+    known = dict.fromkeys(map(tuple, exponents.tolist()))
+    queue = list(known)
+    for exponent in queue:
+        for axis, power in enumerate(exponent):
+            if power and (below := (*exponent[:axis], power - 1, *exponent[axis + 1 :])) not in known:
+                known[below] = None
+                queue.append(below)
+    return np.array(queue)
+
+
+def _read(expansion: Any, dimension: int) -> tuple[Index, Array]:
+    """The exponents ``(T, d)`` of the expansion's terms, and its coefficients ``(T, polynomials)``."""
+    import numpoly
+
+    if not isinstance(expansion, numpoly.ndpoly):
+        raise TypeError(
+            f"expansion={expansion!r} is no polynomial array; make one with chaospy.generate_expansion"
+        )
+    names = [f"q{axis}" for axis in range(dimension)]
+    if unknown := [name for name in expansion.names if name not in names]:
+        raise ValueError(f"expansion has the variables {unknown}, but the inputs are q0 to {names[-1]}")
+    exponents = np.zeros((len(expansion.exponents), dimension), dtype=np.intp)
+    exponents[:, [names.index(name) for name in expansion.names]] = expansion.exponents
+    if exponents.max() > MAX_DEGREE:
+        raise ValueError(
+            f"expansion has degree {exponents.max()}, over the limit of {MAX_DEGREE}; lower its order"
+        )
+    coefficients = np.array(expansion.coefficients, dtype=float).reshape(len(exponents), -1)
+    used = coefficients.any(axis=1)
+    return exponents[used], coefficients[used]
+
+
+def _tensor(matrices: Sequence[Array], rows: Index, columns: Index) -> Array:
+    product = np.ones((len(rows), len(columns)))
+    for matrix, row, column in zip(matrices, rows.T, columns.T):
+        product *= matrix[np.ix_(row, column)]
+    return product
+
+
+def project(interpolant: Expansion, expansion: Any) -> tuple[Index, Array]:
+    """Exponents and ``(T, Q)`` monomial coefficients of the projection onto the expansion's span."""
+    given, coefficients = _read(expansion, len(interpolant.axes))
+    exponents = _closure(given)
+    factors = []
+    for index, (axis, functions) in enumerate(zip(interpolant.axes, interpolant.functions)):
+        with blaming(index, axis.marginal.label):
+            factors.append(_orthonormal(axis, functions, int(exponents[:, index].max())))
+    monomials, moments = zip(*factors)
+
+    # E[interpolant·π] is an evaluation, with moments in place of the functions' values.
+    ends = np.cumsum([1, *map(len, moments)])
+    rows = [np.arange(start, start + len(each)) for start, each in zip(ends, moments)]
+    contraction = Contraction(Halves(interpolant.grid), interpolant.coefficients, rows, ends[-1])
+    parts = []
+    for start in range(0, len(exponents), 64):
+        powers = exponents[start : start + 64].T
+        table = np.vstack(
+            [np.ones(powers.shape[1]), *(each[:, power] for each, power in zip(moments, powers))]
+        )
+        parts.append(contraction(table).T)
+    spectral = np.vstack(parts)
+
+    if coefficients.shape[1] < len(exponents):
+        # Not every polynomial with these exponents is in the span, so project once more.
+        span = _tensor([np.linalg.inv(each) for each in monomials], given, exponents).T @ coefficients
+        span /= np.linalg.norm(span, axis=0)
+        spectral = span @ np.linalg.lstsq(span, spectral, rcond=None)[0]
+    return exponents, _tensor(monomials, exponents, exponents).T @ spectral

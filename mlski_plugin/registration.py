@@ -1,0 +1,43 @@
+"""MLSKI's entry point. It registers through the same hooks as any other plugin."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from mlski_plugin.rules import SparseRule
+from mlski_registry import Adaptive, Interpolation, Quadrature, hookimpl
+
+
+def _exactness(order: int) -> int:
+    """The total degree that is integrated exactly, whatever the inputs. Light tails get more."""
+    return 2 if order else 0
+
+
+_BACKENDS = (
+    SparseRule("mlski").backends("Multilevel sparse Gaussian kernels, for any input", exactness=_exactness),
+    SparseRule("mlski_classic").backends("The paper's multilevel rule", inputs="bounded", normalized=False),
+    SparseRule("ski").backends("The paper's single-level rule", inputs="bounded", normalized=False),
+)
+
+
+def _adapt(model: Callable[[Any], Any], dist: Any, budget: int) -> tuple[Any, Any]:
+    from mlski_plugin.studies.study import adapt
+
+    surrogate = adapt(model, dist, rtol=0, max_evaluations=budget, vectorized=True)
+    return surrogate.mean(), surrogate.variance()
+
+
+@hookimpl
+def mlski_quadratures() -> list[Quadrature]:
+    return [quadrature for quadrature, _ in _BACKENDS]
+
+
+@hookimpl
+def mlski_interpolations() -> list[Interpolation]:
+    return [interpolation for _, interpolation in _BACKENDS]
+
+
+@hookimpl
+def mlski_adaptives() -> list[Adaptive]:
+    return [Adaptive("mlski_adaptive", _adapt, "Dimension-adaptive MLSKI")]

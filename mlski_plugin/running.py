@@ -1,0 +1,242 @@
+"""Run a model at points, on any executor, and keep every run that finishes."""
+
+from __future__ import annotations
+
+import queue
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import Executor, Future
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mlski_plugin.arrays import Array, Values
+from mlski_registry.progress import progress_bar
+
+if TYPE_CHECKING:
+    from mlski_plugin.studies.study import Study
+
+Model = Callable[[Array], Any]
+
+_IN_FLIGHT = 4096
+_VECTOR_TASKS = 64
+#: A model that fails this often before its first success is broken, not unlucky.
+HOPELESS = 20
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A run that gave no usable value."""
+
+    index: int
+    point: Array
+    cause: str
+    exception: BaseException | None = field(default=None, repr=False, compare=False)
+
+
+class ModelError(ValueError):
+    """Some runs raised, or returned NaN or infinity. The runs that finished are kept here.
+
+    Attributes
+    ----------
+    failures
+        One record for each failed run, with its ``index``, ``point`` and ``cause``.
+    values
+        From `fit` and `integrate`: the values at the grid's first nodes, NaN where a run failed
+        or was not made. Fill those in and pass the array to `fit`.
+    study
+        From `adapt` and `Study.run`: the study. Tell it the missing values, or run it again.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        failures: Sequence[Failure] = (),
+        values: Values | None = None,
+        study: Study | None = None,
+    ) -> None:
+        super().__init__(message)
+        self.failures = list(failures)
+        self.values = values
+        self.study = study
+        self.__cause__ = next((each.exception for each in failures if each.exception), None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ModelError, (str(self), self.failures, self.values)
+
+
+def describe(failures: Sequence[Failure], noun: str, remedy: str) -> str:
+    listed = "; ".join(
+        f"{noun} {each.index} at {np.array2string(each.point, threshold=12, max_line_width=999)}: {each.cause}"
+        for each in failures[:5]
+    )
+    more = f"; and {len(failures) - 5:,} more" if len(failures) > 5 else ""
+    return (
+        f"no usable value at {len(failures):,} {noun}{'s' * (len(failures) > 1)} ({listed}{more}). {remedy}"
+    )
+
+
+def as_numbers(values: Any, name: str) -> Values:
+    """A float64 or complex128 copy. Masked entries become NaN."""
+    try:
+        array = np.asarray(values)
+        if array.dtype == object and not any(item is None or isinstance(item, str) for item in array.flat):
+            array = array.astype(complex if any(isinstance(item, complex) for item in array.flat) else float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be numbers of one shape: {error}") from None
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must be numbers, not {values!r:.60}")
+    array = array.astype(complex if array.dtype.kind == "c" else float)
+    if np.ma.is_masked(values):
+        array[np.ma.getmaskarray(values)] = np.nan
+    return array
+
+
+def one_row_each(values: Any, count: int, name: str) -> Values:
+    array = as_numbers(values, name)
+    if array.shape[:1] != (count,) or (count and not array.size):
+        hint = "; transpose it" if array.shape[-1:] == (count,) else ""
+        raise ValueError(
+            f"{name} has shape {array.shape}, but there are {count:,} points; pass ({count}, ...){hint}"
+        )
+    return array
+
+
+def non_finite(values: Values, points: Array, first: int = 0) -> list[Failure]:
+    """A failure for each row that holds NaN or infinity."""
+    rows = values.reshape(len(values), -1)
+    return [
+        Failure(
+            first + row,
+            points[:, row].copy(),
+            f"the value is {'NaN' if np.isnan(rows[row]).any() else 'infinite'}",
+        )
+        for row in np.flatnonzero(~np.isfinite(rows).all(axis=1)).tolist()
+    ]
+
+
+@dataclass
+class Runner:
+    model: Model
+    vectorized: bool
+    executor: Executor | None
+    #: The shape of one output, once it is known.
+    shape: tuple[int, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if not callable(self.model):
+            raise TypeError(f"model={self.model!r:.60} is not callable; pass a function of one point")
+        is_executor = hasattr(self.executor, "submit") and not hasattr(self.executor, "get_executor")
+        if self.executor is not None and not is_executor:
+            raise TypeError(
+                f"executor={self.executor!r:.60} is no concurrent.futures executor; for Dask pass client.get_executor()"
+            )
+
+    def _calls(self, points: Array) -> Generator[tuple[slice, Callable[[], Any]], None, None]:
+        """Each task's points and a function that returns its result, in the order in which they finish."""
+        count = points.shape[1]
+        length = 1 if not self.vectorized else -(-count // _VECTOR_TASKS) if self.executor else count
+        spans = (slice(start, min(start + length, count)) for start in range(0, count, length))
+        tasks = ((span, points[:, span if self.vectorized else span.start].copy()) for span in spans)
+        if self.executor is None:
+            yield from ((span, partial(self.model, argument)) for span, argument in tasks)
+            return
+        finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        running: dict[Future[Any], slice] = {}
+        try:
+            while True:
+                for span, argument in islice(tasks, _IN_FLIGHT - len(running)):
+                    try:
+                        future = self.executor.submit(self.model, argument)
+                    except RuntimeError as error:  # The executor is broken or shut down.
+                        future = Future()
+                        future.set_exception(error)
+                    running[future] = span
+                    future.add_done_callback(finished.put)
+                    if not finished.empty():
+                        break
+                if not running:
+                    return
+                future = finished.get()
+                yield running.pop(future), future.result
+        finally:
+            for future in running:
+                future.cancel()
+
+    def _result(self, call: Callable[[], Any], count: int) -> Values:
+        result = call()
+        name = "the model's result"
+        values = one_row_each(result, count, name) if self.vectorized else as_numbers(result, name)[None]
+        if not values.size:
+            raise ValueError("the model's result is empty")
+        if self.shape not in (None, values.shape[1:]) and np.isfinite(values).all():
+            raise ValueError(
+                f"the model's result has shape {values.shape[1:]}, but earlier ones had {self.shape}"
+            )
+        return values
+
+    def outcomes(self, points: Array) -> Generator[tuple[slice, Values | None, list[Failure]], None, None]:
+        """As each task ends: its points, its values unless all of it failed, and its failed runs."""
+        failed_tasks = 0
+        with closing(self._calls(points)) as calls:
+            for span, call in calls:
+                values: Values | None
+                try:
+                    values = self._result(call, span.stop - span.start)
+                    failures = (
+                        [] if np.isfinite(values).all() else non_finite(values, points[:, span], span.start)
+                    )
+                except Exception as error:
+                    cause = f"{type(error).__name__}: {error}"
+                    failures = [
+                        Failure(at, points[:, at].copy(), cause, error) for at in range(span.start, span.stop)
+                    ]
+                    values = None
+                if values is None or len(failures) == len(values):
+                    values, failed_tasks = None, failed_tasks + 1
+                else:
+                    self.shape = values.shape[1:]
+                yield span, values, failures
+                if self.shape is None and failed_tasks >= HOPELESS and self.executor is None:
+                    return
+
+    def collect(self, points: Array, bar: Any, first: int = 0) -> tuple[Values, list[Failure]]:
+        """All values, NaN where a run failed, and the failures, numbered from ``first``."""
+        done, failures = [], []
+        for span, values, failed in self.outcomes(points):
+            bar.update(span.stop - span.start)
+            failures += [Failure(first + f.index, f.point, f.cause, f.exception) for f in failed]
+            if values is not None:
+                done.append((span, values))
+        kind = complex if any(values.dtype.kind == "c" for _, values in done) else float
+        result = np.full((points.shape[1], *(self.shape or ())), np.nan, dtype=kind)
+        for span, values in done:
+            result[span] = values
+        return result, sorted(failures, key=lambda failure: failure.index)
+
+    def values(self, points: Array) -> Values:
+        with progress_bar(points.shape[1]) as bar:
+            values, failures = self.collect(points, bar)
+        if failures:
+            raise grid_error(failures, values)
+        return values
+
+
+def grid_error(failures: Sequence[Failure], values: Values | None) -> ModelError:
+    remedy = "The finished runs are in this error's .values: fill in the rest and pass them to fit."
+    return ModelError(
+        describe(failures, "node", remedy if values is not None else "Mend the model there."),
+        failures,
+        values,
+    )
+
+
+def finite_values(values: Any, count: int, nodes: Callable[[], Array]) -> Values:
+    """The user's values for a grid, checked. The nodes are asked for only to name the bad ones."""
+    checked = one_row_each(values, count, "values")
+    if not np.isfinite(checked).all():
+        raise grid_error(non_finite(checked, nodes()), checked)
+    return checked

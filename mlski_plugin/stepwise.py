@@ -1,0 +1,145 @@
+"""The paper's variants that are no tensor basis: SKI, a shape for each step, a later start."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from mlski_plugin.arrays import Array
+from mlski_plugin.bases.hierarchy import Hierarchy
+from mlski_plugin.design import Design
+from mlski_plugin.evaluation import Expansion
+from mlski_plugin.grids.grid import Grid, ragged_range
+from mlski_plugin.grids.levels import shell_of
+from mlski_plugin.orders import Orders
+
+
+class Differences(Hierarchy):
+    """The functions of Iₗ − Iₗ₋₁, one for every node of every level, for the single-level operators Iₗ.
+
+    SKI is the sum of their tensor products over the levels, each times the value at its node.
+    """
+
+    def __init__(self, plain: Hierarchy) -> None:
+        super().__init__(plain.basis, plain.top)
+        self.widths = np.cumsum(plain.widths)
+        self.size = int(self.widths.sum())
+        self.node = ragged_range(self.widths)
+        self.is_new = self.node >= np.repeat(self.widths - plain.widths, self.widths)
+
+    def _join(self, per_level: list[Array]) -> Array:
+        joined = np.concatenate(per_level)
+        joined[~self.is_new] -= joined[: self.size - self.widths[-1]].copy()
+        return joined
+
+    def write(self, x: Array, out: Array) -> Array:
+        out[:] = self._join([self.basis.cardinals(level, x) for level in range(self.top + 1)])
+        return out
+
+    @cached_property
+    def at_nodes(self) -> Array:
+        """Entry (p, i) is function i at node p. It is zero unless i's level is at most p's."""
+        return self.functions(self.basis.nodes(self.top)).T
+
+
+class _Ski:
+    """Single-level sparse interpolation on the first ``blocks`` levels of a design."""
+
+    def __init__(self, design: Design, hierarchies: list[Hierarchy], blocks: int) -> None:
+        made = {each: Differences(each) for each in set(hierarchies)}
+        self.functions = [made[each] for each in hierarchies]
+        self.grid = Grid(design.grid.levels, [each.widths for each in self.functions])
+        self.nodes = np.flatnonzero(self.grid.product([each.is_new.astype(float) for each in self.functions]))
+        self.used = int(self.grid.sizes[:blocks].sum())
+        self.blocks = blocks
+        #: Copies the value at each node to the node's places on later levels.
+        self._copy = [
+            (each.node[:, None] == each.node) * each.is_new.astype(float) for each in self.functions
+        ]
+
+    def _place(self, values: Array) -> Array:
+        placed = np.zeros((self.grid.size, *values.shape[1:]))
+        placed[self.nodes] = values
+        return placed
+
+    def _to_nodes(self) -> list[Array]:
+        return [each.at_nodes[each.node] * each.is_new[:, None] for each in self.functions]
+
+    def coefficients(self, values: Array) -> Array:
+        coefficients = self.grid.sweep(self._place(values), self._copy)
+        coefficients[self.used :] = 0
+        return coefficients
+
+    def at_nodes(self, coefficients: Array) -> Array:
+        return self.grid.sweep(coefficients, self._to_nodes())[self.nodes]
+
+    def weights(self, later: Array) -> Array:
+        """The transpose of the two above: the weights of this step, given those of the later steps."""
+        means = self.grid.product([each.means for each in self.functions])
+        if later.any():
+            means -= self.grid.sweep(self._place(later), [matrix.T for matrix in self._to_nodes()])
+        means[self.used :] = 0
+        return self.grid.sweep(means, [matrix.T for matrix in self._copy])[self.nodes]
+
+
+def first_step(orders: Orders) -> int:
+    """The order of the first multilevel step. SKI is the scheme with no other step."""
+    options = orders.space.options
+    return orders.order if options.rule == "ski" else min(options.start_level - 1, orders.order)
+
+
+def is_stepwise(orders: Orders) -> bool:
+    options = orders.space.options
+    return options.rule == "ski" or options.start_level > 1 or isinstance(options.shape, tuple)
+
+
+def starts_with_ski(orders: Orders) -> bool:
+    return is_stepwise(orders) and (first_step(orders) > 0 or any(orders.skew))
+
+
+class StepwiseDesign(Design):
+    """The paper's residual loop. After the first step the residual is zero on the coarser grid,
+    so a step only adds the functions of its new nodes, with the residual there as coefficients."""
+
+    def __init__(self, orders: Orders) -> None:
+        super().__init__(orders.space, orders.levels())
+        first, shape = first_step(orders), self.space.options.shape
+        shell = shell_of(self.grid.levels, orders.skew)
+        blocks = np.searchsorted(shell, np.arange(first, orders.order + 1), "right")
+        ends = np.cumsum(self.grid.sizes)[blocks - 1].tolist()
+        shapes = shape if isinstance(shape, tuple) else [shape] * len(ends)
+        self._steps = [
+            (slice(start, stop), self.space.with_shape(c).hierarchies(self.tops))
+            for start, stop, c in zip([0, *ends], ends, shapes)
+        ]
+        self._ski = _Ski(self, self._steps.pop(0)[1], blocks[0]) if starts_with_ski(orders) else None
+
+    @cached_property
+    def _weights(self) -> Array:
+        weights = np.zeros(self.size)
+        for new, functions in reversed(self._steps):
+            spent = (
+                self.grid.sweep(weights, [each.at_nodes.T for each in functions])[new] if weights.any() else 0
+            )
+            weights[new] = self.grid.product([each.means for each in functions])[new] - spent
+        return weights + self._ski.weights(weights) if self._ski else weights
+
+    def weights(self, piece: slice) -> Array:
+        return self._weights[piece]
+
+    def expansions(self, values: Array) -> list[Expansion]:
+        residual, terms, axes = values.copy(), [], self.space.axes
+        if ski := self._ski:
+            coefficients = ski.coefficients(values)
+            grid = Grid(ski.grid.levels[: ski.blocks], ski.grid.widths)
+            terms.append(Expansion(grid, axes, ski.functions, coefficients[: ski.used]))
+            if self._steps:
+                residual -= ski.at_nodes(coefficients)
+        for new, functions in self._steps:
+            coefficients = np.zeros_like(residual)
+            coefficients[new] = residual[new]
+            grid = Grid(self.grid.levels[self.grid.offsets < new.stop], self.grid.widths)
+            terms.append(Expansion(grid, axes, functions, coefficients[: new.stop]))
+            residual -= self.grid.sweep(coefficients, [each.at_nodes for each in functions])
+        return terms

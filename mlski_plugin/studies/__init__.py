@@ -1,0 +1,1 @@
+"""Adaptive, resumable studies of costly models."""

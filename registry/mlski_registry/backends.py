@@ -1,0 +1,114 @@
+"""What a plugin registers: a rule's functions, and what it promises about them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mlski_registry.distributions import as_chaospy
+
+Rule = tuple[NDArray[np.float64], NDArray[np.float64]]
+InputKind = Literal["any", "continuous", "bounded", "uniform"]
+
+
+def _check(name: Any, function: Any) -> None:
+    # chaospy lowers the case of every rule name before it looks it up.
+    if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+        raise ValueError(f"name={name!r} must be lower-case letters, digits and underscores")
+    if not callable(function):
+        raise TypeError(f"backend {name!r} was given {function!r} where a function belongs")
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    """A quadrature rule. `mlski_registry.testing` holds it to what it declares here.
+
+    Parameters
+    ----------
+    name
+        What users pass as ``rule``.
+    build
+        ``build(order, dist, **options)`` returns nodes ``(d, N)`` and weights ``(N,)``.
+    summary
+        One line for ``mlski rules``.
+    inputs
+        The widest kind of independent input that it serves. ``"any"`` includes discrete ones.
+    normalized
+        Whether the weights sum to 1.
+    nested
+        Whether the nodes of one order are among those of the next.
+    exactness
+        The total degree of the polynomials that an order integrates exactly.
+    randomized
+        Whether ``build`` takes a ``seed``. Comparisons then average over several.
+    baseline
+        Whether it is an established rule, which a comparison may take as its reference.
+    count
+        Like ``build``, but returns only the number of nodes, cheaply.
+    tensor
+        ``tensor(order, dist)`` serves chaospy's ``sparse=False`` on dependent inputs.
+    raw_dist
+        Pass ``dist`` on as the user gave it. By default it arrives as a chaospy distribution.
+    """
+
+    name: str
+    build: Callable[..., Rule]
+    summary: str = ""
+    _: KW_ONLY
+    inputs: InputKind = "any"
+    normalized: bool = True
+    nested: bool = False
+    exactness: Callable[[int], int] | None = None
+    randomized: bool = False
+    baseline: bool = False
+    count: Callable[..., int] | None = None
+    tensor: Callable[..., Rule] | None = None
+    raw_dist: bool = False
+
+    def __post_init__(self) -> None:
+        _check(self.name, self.build)
+        if self.inputs not in get_args(InputKind):
+            raise ValueError(f"inputs={self.inputs!r} must be one of {get_args(InputKind)}")
+
+    def prepare(self, dist: Any) -> Any:
+        """``dist`` in the form that this backend's functions take."""
+        return dist if self.raw_dist else as_chaospy(dist)
+
+    def __call__(self, order: Any, dist: Any, **options: Any) -> Rule:
+        nodes, weights = self.build(order, self.prepare(dist), **options)
+        return np.asarray(nodes, dtype=float), np.asarray(weights, dtype=float)
+
+
+@dataclass(frozen=True)
+class Interpolation:
+    """Interpolation on the nodes of the `Quadrature` of the same name.
+
+    ``fit(values, order, dist, **options)`` returns a function of ``(d, M)`` points with a ``mean()``.
+    """
+
+    name: str
+    fit: Callable[..., Any]
+
+    def __post_init__(self) -> None:
+        _check(self.name, self.fit)
+
+
+@dataclass(frozen=True)
+class Adaptive:
+    """A rule that chooses its own points, for comparisons.
+
+    ``run(model, dist, budget)`` returns the mean and the variance, from at most ``budget`` distinct
+    points. ``model`` takes ``(d, N)`` points, and ``dist`` is a chaospy distribution.
+    """
+
+    name: str
+    run: Callable[[Callable[[Any], Any], Any, int], tuple[Any, Any]]
+    summary: str = ""
+
+    def __post_init__(self) -> None:
+        _check(self.name, self.run)

@@ -1,0 +1,62 @@
+"""Every form of ``dist``, as a chaospy distribution."""
+
+from __future__ import annotations
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+def is_pair(item: Any) -> bool:
+    """Whether this is a ``(low, high)`` pair."""
+    sized = isinstance(item, list | tuple) or (isinstance(item, np.ndarray) and item.ndim == 1)
+    return sized and len(item) == 2 and all(isinstance(bound, Real) for bound in item)
+
+
+def _one(index: int, item: Any) -> Any:
+    import chaospy
+
+    if isinstance(item, chaospy.Distribution):
+        return item
+    if is_pair(item):
+        if not -math.inf < item[0] < item[1] < math.inf:
+            raise ValueError(
+                f"input {index}, ({item[0]}, {item[1]}): its bounds must be finite and increasing"
+            )
+        return chaospy.Uniform(float(item[0]), float(item[1]))
+    if hasattr(item, "kwds") and hasattr(item, "pdf"):
+        # chaospy's own classes know their recurrences, which its Gauss rules need to do their best.
+        if item.dist.name == "norm":
+            return chaospy.Normal(item.mean(), item.std())
+        if item.dist.name == "uniform":
+            return chaospy.Uniform(*item.support())
+        return chaospy.ScipyStatsDist(item)
+    if hasattr(item, "icdf") and not any("Discrete" in kind.__name__ for kind in type(item).__mro__):
+        lower, upper = float(item.icdf(1e-15)), float(item.iccdf(1e-15))
+        return chaospy.UserDistribution(
+            lambda x: item.cdf(x), lambda x: item.pdf(x), lambda: lower, lambda: upper, lambda q: item.icdf(q)
+        )
+    raise TypeError(
+        f"input {index}, {item!r}, has no chaospy form; pass a chaospy distribution, "
+        "a continuous scipy.stats distribution or a (low, high) pair"
+    )
+
+
+def as_chaospy(dist: Any) -> Any:
+    """A chaospy distribution from one, from scipy.stats distributions or pairs, or from a dimension."""
+    import chaospy
+
+    if isinstance(dist, chaospy.Distribution):
+        return dist
+    if isinstance(dist, Integral) and not isinstance(dist, bool):
+        dist = [(0, 1)] * int(dist)
+    items = list(dist) if isinstance(dist, list | tuple | np.ndarray) and not is_pair(dist) else [dist]
+    if not items:
+        raise ValueError("dist has no inputs; pass at least one")
+    parts = [_one(index, item) for index, item in enumerate(items)]
+    # chaospy takes one object listed twice for a single variable; Iid makes independent copies.
+    return chaospy.J(
+        *(chaospy.Iid(p, 1)[0] if any(p is q for q in parts[:k]) else p for k, p in enumerate(parts))
+    )

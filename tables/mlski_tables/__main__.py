@@ -1,0 +1,3 @@
+from mlski_tables.generate import rebuild
+
+rebuild()
