@@ -5,22 +5,34 @@ The names in ``__all__`` are the public interface. Everything in a submodule is 
 
 from mlski_plugin.api import Integral, count_nodes, fit, integrate, quadrature
 from mlski_plugin.bases.protocol import Basis
+from mlski_plugin.plots import plot_convergence, plot_nodes, plot_sobol
 from mlski_plugin.rules import sparse_grid_backends
 from mlski_plugin.running import ModelError
+from mlski_plugin.storage.surrogates import load
+from mlski_plugin.studies.study import Study, adapt
 from mlski_plugin.surrogate import Surrogate
-from mlski_registry import install, uninstall
+from mlski_registry import Comparison, Problem, compare, install, uninstall
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Basis",
+    "Comparison",
     "Integral",
     "ModelError",
+    "Problem",
+    "Study",
     "Surrogate",
+    "adapt",
+    "compare",
     "count_nodes",
     "fit",
     "install",
     "integrate",
+    "load",
+    "plot_convergence",
+    "plot_nodes",
+    "plot_sobol",
     "quadrature",
     "sparse_grid_backends",
     "uninstall",

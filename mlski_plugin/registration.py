@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mlski_plugin.rules import SparseRule
+from mlski_plugin.studies.study import adapt
 from mlski_registry import Adaptive, Interpolation, Quadrature, hookimpl
 
 
@@ -22,8 +23,6 @@ _BACKENDS = (
 
 
 def _adapt(model: Callable[[Any], Any], dist: Any, budget: int) -> tuple[Any, Any]:
-    from mlski_plugin.studies.study import adapt
-
     surrogate = adapt(model, dist, rtol=0, max_evaluations=budget, vectorized=True)
     return surrogate.mean(), surrogate.variance()
 

@@ -125,6 +125,8 @@ class Runner:
     executor: Executor | None
     #: The shape of one output, once it is known.
     shape: tuple[int, ...] | None = None
+    #: Whether another task has already finished, so that storing results can wait for it.
+    backlog: bool = False
 
     def __post_init__(self) -> None:
         if not callable(self.model):
@@ -161,6 +163,7 @@ class Runner:
                 if not running:
                     return
                 future = finished.get()
+                self.backlog = not finished.empty()
                 yield running.pop(future), future.result
         finally:
             for future in running:

@@ -63,6 +63,8 @@ class Surrogate:
     def __init__(
         self, design: Design, values: Values, origin: Orders | Verdict, nodes: Array | None = None
     ) -> None:
+        if len(values) != design.size:
+            raise ValueError(f"there are {len(values):,} values for {design.size:,} nodes")
         self._design = design
         self._values = _frozen(values)
         self._origin = origin

@@ -122,7 +122,7 @@ class ProfileAxis(Axis):
             if not np.isfinite(exact).all():
                 raise ValueError("its quantiles overflow; check its parameters")
             knots = separate(exact, marginal.lower, marginal.upper)
-            z = profile.origin + STEP * (profile.first + skip + step * np.arange(len(knots)))
+            z = profile.scores[skip::step]
             density = np.exp(-z * z / 2)
             if density @ np.abs(knots - exact) <= 5e-8 * self._spread * density.sum():
                 return knots, profile.first + skip, step

@@ -9,7 +9,7 @@ import numpy as np
 from mlski_plugin.arrays import Array
 from mlski_plugin.bases.kernel import KernelBasis, constant_level, monomial_slopes, monomials
 from mlski_plugin.bases.protocol import expectation
-from mlski_plugin.inputs.profile import STEP, Profile, gauss_panels
+from mlski_plugin.inputs.profile import Profile, gauss_panels
 from mlski_tables import interval
 from mlski_tables.level import MAX_POINTS, Level
 
@@ -72,10 +72,9 @@ class ClassicBasis(IntervalBasis):
         if self.profile is None:
             return super().measure(level)
         profile, (lower, upper) = self.profile, self.profile.support
-        scores = profile.origin + (profile.first + np.arange(len(profile.knots))) * STEP
         # Halved panels, because the law's x is far from linear in the score near a bound.
         cuts = np.linspace(lower, upper, 2 * len(self._edges(level)))
-        _, x, weights = profile.quantiles.rule(np.interp(cuts, profile.knots, scores))
+        _, x, weights = profile.quantiles.rule(np.interp(cuts, profile.knots, profile.scores))
         return (x - lower) / (upper - lower), weights
 
     def integrals(self, level: int) -> Array:

@@ -33,8 +33,8 @@ class ScoreBasis(KernelBasis):
         super().__init__(shape)
         self.profile = profile
         self.origin = profile.origin if profile else 0.0
-        ends = profile.quantiles.edges[[0, -1]] if profile else (-_FARTHEST_NODE, _FARTHEST_NODE)
-        self._limits = max(-reach, ends[0]), min(reach, ends[1])
+        self._ends = profile.scores[[0, -1]] if profile else np.array([-_FARTHEST_NODE, _FARTHEST_NODE])
+        self._limits = max(-reach, self._ends[0] - STEP / 2), min(reach, self._ends[1] + STEP / 2)
         self._span = [Fraction((limit - self.origin) / STEP) for limit in self._limits]
         if min(-self._span[0], self._span[1]) < _COARSEST:
             needed = abs(self.origin) + 3**0.5
@@ -91,7 +91,7 @@ class ScoreBasis(KernelBasis):
             z, weights = normal_panels(edges)
             return np.stack([z, z]), weights
         z, x, weights = self.profile.quantiles.rule(np.append(edges, self._limits))
-        z = z.clip(*self.profile.quantiles.edges[[0, -1]])
+        z = z.clip(*self._ends)
         return np.stack([z, (x - self.profile.centre) / self.profile.spread]), weights
 
     def measure(self, level: int) -> tuple[Array, Array]:

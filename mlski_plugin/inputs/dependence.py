@@ -57,6 +57,8 @@ class ChaospyMap:
     dist: Any
     #: False where chaospy's inverse is a randomised search, which bisection then replaces.
     closed_form: bool
+    #: The `signature`, kept so that a distribution can be recognised after loading.
+    sample: Array | None = None
 
     def _in_batches(self, function: Callable[[Array], Array], points: Array) -> Array:
         """Equal batches give a point the same rounding however many follow it, so grids nest exactly."""
@@ -110,3 +112,10 @@ class ChaospyMap:
 
 
 Block = GaussianMap | ChaospyMap
+
+
+def signature(block: Block) -> Array:
+    """Where a few fixed scores go. Maps that agree on these are taken to be the same."""
+    if isinstance(block, ChaospyMap) and block.sample is not None:
+        return block.sample
+    return block.to_physical(2 * np.sin(np.arange(1.0, 1 + 4 * len(block.axes)) ** 2).reshape(-1, 4))

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import chaospy
@@ -125,7 +127,7 @@ def _truncate(inner: Source, lower: float, upper: float) -> Source:
             under, over = below + mass * ndtr(z), above + mass * ndtr(-z)
             return whole(np.where(under < over, ndtri(under), -ndtri(over)).clip(-8.1, 8.1)).clip(a, b)
 
-        cut = Source(Continuous((law.key, a, b), quantile, a, b, law.lasting))
+        cut = Source(replace(law, key=(law.key, a, b), quantile=quantile, lower=a, upper=b))
     return cut.moved(inner.shift, inner.scale)
 
 
@@ -136,38 +138,45 @@ def inverse_is_random(dist: Any) -> bool:
     return _key(before) != _key(np.random.get_state())  # noqa: NPY002
 
 
+def _real_bounds(cutoffs: Array, quantile: Function, ppf: Function | None) -> Array:
+    """The support. chaospy reports finite bounds for every law, so the quantiles must confirm them."""
+    far, inward = quantile(np.array([-7.0, -1.0, 1.0, 7.0])), np.array([1, -1])
+    gap = inward * (far[[0, 3]] - cutoffs) / (far[2] - far[1])
+    bounds = np.where((cutoffs == 0) | ((gap > -1e-12) & (gap < 1e-2)), cutoffs, -math.inf * inward)
+    if ppf is None:
+        return bounds
+    ends, before = ppf(np.array([0.0, 1.0])), ppf(np.array([2.0**-53, 1 - 2.0**-53]))
+    reached = np.isclose(ends, cutoffs, rtol=1e-12, atol=0) & (inward * (before - cutoffs) > 0)
+    return np.where(ends == 0, 0.0, np.where(reached, cutoffs, bounds))
+
+
 def _read_continuous(dist: Any) -> Source:
     if any(part.interpret_as_integer for part in walk(dist)):
         raise ValueError("it is a non-linear function of a discrete input; apply that function in the model")
-    lower, upper = float(dist.lower[0]), float(dist.upper[0])
-    if not lower < upper:
-        raise ValueError(f"chaospy gives it the range [{lower:g}, {upper:g}]; check its parameters")
+    cutoffs = np.array([dist.lower[0], dist.upper[0]])
+    if not cutoffs[0] < cutoffs[1]:
+        raise ValueError(f"chaospy gives it the range {cutoffs.tolist()}; check its parameters")
 
-    ppf: Function = dist.inv
+    ppf: Function | None
     if isinstance(dist, chaospy.SimpleDistribution):
         parameters = dist.get_parameters(0, {}, True)
-        ppf = lambda q: np.array(dist._ppf(q, **parameters), dtype=float)  # noqa: E731
-    try:
-        closed_form = not inverse_is_random(dist)
-        ends = ppf(np.array([0.0, 1.0])) if closed_form else None
-    except chaospy.UnsupportedFeature:
-        closed_form = False
-    quantile = from_ppf(ppf) if closed_form else from_cdf(dist.fwd, lower, upper)
+        cdf, ppf = partial(dist._cdf, **parameters), partial(dist._ppf, **parameters)
+        try:
+            ppf(np.array([0.5]))
+        except chaospy.UnsupportedFeature:
+            ppf = None
+        quantile = from_ppf(ppf) if ppf else from_cdf(cdf, *cutoffs)
+    else:
+        searched = isinstance(dist, chaospy.GaussianKDE) or inverse_is_random(dist)
+        quantile, ppf = from_cdf(dist.fwd, *cutoffs) if searched else from_ppf(dist.inv), None
 
-    # chaospy reports finite bounds for every distribution. A bound is real if the quantiles end there.
-    far = quantile(np.array([-7.0, -1.0, 1.0, 7.0]))
-    bounds = np.array([lower, upper])
-    real = (bounds == 0) | (np.abs(bounds - far[[0, 3]]) < 1e-2 * (far[2] - far[1]))
-    if closed_form and isinstance(dist, chaospy.SimpleDistribution):
-        declared = isinstance(dist, chaospy.UserDistribution) & real
-        real = (bounds == 0) | np.isclose(ends, bounds, rtol=1e-12, atol=0) | declared
-    lower, upper = np.where(real, bounds, [-math.inf, math.inf])
+    lower, upper = _real_bounds(cutoffs, quantile, ppf).tolist()
     built_in = all(
         type(part).__module__.startswith("chaospy.distributions")
         and not isinstance(part, chaospy.UserDistribution)
         for part in walk(dist)
     )
-    return Source(Continuous(_key(dist), quantile, float(lower), float(upper), built_in))
+    return Source(Continuous(_key(dist), quantile, lower, upper, built_in, tuple(cutoffs)))
 
 
 def _read_named(dist: Any, index: int) -> Source | None:

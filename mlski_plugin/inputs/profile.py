@@ -110,5 +110,9 @@ class Profile:
     first: int
 
     @property
+    def scores(self) -> Array:
+        return self.origin + (self.first + np.arange(len(self.knots))) * STEP
+
+    @property
     def support(self) -> tuple[float, float]:
         return float(self.quantiles.bounds[0]), float(self.quantiles.bounds[1])

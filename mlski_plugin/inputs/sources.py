@@ -29,6 +29,8 @@ class Continuous:
     upper: float = field(compare=False)
     #: False if the law runs the user's own code, whose meaning may change between calls.
     lasting: bool = field(compare=False, default=False)
+    #: Where the library cuts the law off. Nodes stay inside, but moments include what lies beyond.
+    cutoffs: tuple[float, ...] = field(compare=False, default=(-math.inf, math.inf))
 
 
 @dataclass(frozen=True)
@@ -61,16 +63,25 @@ class Source:
         elif isinstance(law, Continuous):
             quantile = law.quantile
             law = replace(
-                law, key=("−", law.key), quantile=lambda z: -quantile(-z), lower=-law.upper, upper=-law.lower
+                law,
+                key=("−", law.key),
+                quantile=lambda z: -quantile(-z),
+                lower=-law.upper,
+                upper=-law.lower,
+                cutoffs=(-law.cutoffs[1], -law.cutoffs[0]),
             )
         return Source(law, shift, -self.scale)
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Call a distribution in its far tails: no warnings, and NumPy's global random state kept."""
+    """Call a distribution in its far tails: no warnings, and NumPy's global random state kept.
+
+    chaospy finds some bounds by a randomised search, so the state is also fixed meanwhile.
+    """
     state = np.random.get_state()  # noqa: NPY002
     try:
+        np.random.seed(0)  # noqa: NPY002
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             yield
@@ -141,7 +152,7 @@ def _set_up(law: Continuous) -> Law:
     z, width = np.linspace(-3, 3, 37), law.upper - law.lower
     if math.isfinite(width) and np.abs(law.quantile(z) - law.lower - width * ndtr(z)).max() < 1e-14 * width:
         return Uniform()
-    return tabulate(law.quantile, law.lower, law.upper)
+    return tabulate(law.quantile, law.lower, law.upper, law.cutoffs)
 
 
 _set_up_once = lru_cache(maxsize=512)(_set_up)

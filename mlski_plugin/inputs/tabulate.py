@@ -102,7 +102,7 @@ def _centre(quantiles: Quantiles, median: float) -> tuple[float, float, float]:
     return mean, brentq(lambda z: quantiles(np.array([z]))[0] - mean, *ends, xtol=1e-15, maxiter=500), spread
 
 
-def tabulate(quantile: Quantile, lower: float, upper: float) -> Profile:
+def tabulate(quantile: Quantile, lower: float, upper: float, cutoffs: tuple[float, ...]) -> Profile:
     """Tabulate the law with this quantile function and support."""
     median = float(quantile(np.zeros(1))[0])
     if not abs(median) < 1e140:
@@ -124,4 +124,7 @@ def tabulate(quantile: Quantile, lower: float, upper: float) -> Profile:
     knots[-first] = centre
     knots[-first:] = np.maximum.accumulate(knots[-first:])
     knots[-first::-1] = np.minimum.accumulate(knots[-first::-1])
-    return Profile(quantiles, centre, origin, spread, knots.clip(lower, upper), first)
+    knots = knots.clip(lower, upper)
+    start, stop = np.searchsorted(knots, cutoffs[0]), np.searchsorted(knots, cutoffs[1], "right")
+    start, stop = (0 if cutoffs[0] <= lower else start), (len(knots) if cutoffs[1] >= upper else stop)
+    return Profile(quantiles, centre, origin, spread, knots[start:stop], first + int(start))

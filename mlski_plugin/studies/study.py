@@ -1,0 +1,281 @@
+"""Ask for points, tell their values, get a surrogate."""
+
+from __future__ import annotations
+
+import math
+import os
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlski_plugin.arrays import Array, Values
+from mlski_plugin.bases.protocol import widths
+from mlski_plugin.design import Design
+from mlski_plugin.grids.grid import Grid
+from mlski_plugin.inputs.joint import read_inputs
+from mlski_plugin.options import Options, read_orders, whole_number
+from mlski_plugin.orders import Orders
+from mlski_plugin.planning import plan
+from mlski_plugin.running import (
+    Failure,
+    Model,
+    ModelError,
+    Runner,
+    as_numbers,
+    describe,
+    non_finite,
+    one_row_each,
+)
+from mlski_plugin.space import Space
+from mlski_plugin.storage.checkpoint import Checkpoint
+from mlski_plugin.storage.fingerprint import fingerprint
+from mlski_plugin.studies.assessment import Assessment
+from mlski_plugin.studies.ledger import Ledger
+from mlski_plugin.studies.refinement import Planner
+from mlski_plugin.studies.rounds import Round
+from mlski_plugin.surrogate import Surrogate, Verdict
+from mlski_registry.progress import progress_bar
+
+
+class Study:
+    """A sparse grid that is grown in rounds, from model runs made anywhere and in any order.
+
+    Parameters
+    ----------
+    dist
+        The inputs, as in `quadrature`.
+    rtol
+        Stop when the estimated errors are within this share of the variance, and of the mean or the
+        standard deviation, whichever is larger, for every output.
+    max_evaluations
+        Never ask for more runs than this.
+    order
+        Use the grid of this order, in one round, instead of adapting.
+    checkpoint
+        An SQLite file that stores every run. If it exists the study resumes from it, with any
+        ``rtol``, ``batch`` and sufficient ``max_evaluations``; other differences are refused.
+    batch
+        How many runs a round aims for at least. Set it to your number of workers, or more.
+    **options
+        ``shape``, ``degree`` and ``reach``, as in `quadrature`.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> study = mlski.Study([(0, 1), (0, 2)], rtol=1e-6)
+    >>> while (points := study.ask()).size:
+    ...     study.tell(points, points[0] ** 2 + points[1])
+    >>> print(f"{study.surrogate().mean():.6f}", study.surrogate().stopped_by)
+    1.333333 rtol
+    """
+
+    def __init__(
+        self,
+        dist: Any,
+        *,
+        rtol: float = 1e-4,
+        max_evaluations: int | None = None,
+        order: Any = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        batch: int = 32,
+        **options: Any,
+    ) -> None:
+        if isinstance(rtol, bool) or not isinstance(rtol, Real) or not 0 <= float(rtol) < math.inf:
+            raise ValueError(f"rtol={rtol!r} must be a finite number, 0 or more, such as 1e-4")
+        self._budget = (
+            math.inf if max_evaluations is None else whole_number("max_evaluations", max_evaluations, 1)
+        )
+        max_bytes, checked = options.pop("max_bytes", None), Options.read("mlski", options)
+        self._space = space = Space(read_inputs(dist), checked)
+        self._planner = Planner(space, float(rtol), whole_number("batch", batch, 1))
+        self._orders = None if order is None else Orders(space, read_orders(order, len(space)))
+        if self._orders:
+            levels = plan(self._orders, 3 * len(space) + 50, max_bytes).grid.levels
+            self._require_budget(self._orders.count(), f"order={order} takes")
+            first = Round(levels, np.empty(0, dtype=np.intp), np.empty((len(space), 0)))
+        else:
+            first = self._planner.first(self._budget)
+
+        settings = {"order": self._orders.orders if self._orders else "adaptive", **checked.given()}
+        self._ledger = Ledger(Checkpoint(checkpoint, fingerprint(space.inputs), settings), len(space))
+        self._add(0, first)
+        self._require_budget(len(self._ledger), f"{checkpoint} already holds")
+        self._assessed: tuple[int, Design, Assessment] | None = None
+
+    def _require_budget(self, runs: int, reason: str) -> None:
+        if runs > self._budget:
+            raise ValueError(f"{reason} {runs:,} runs, more than max_evaluations={self._budget}; raise that")
+
+    def __repr__(self) -> str:
+        self._ledger.refresh()
+        done, waiting = len(self._ledger.results), len(self._ledger.pending())
+        return f"<Study: {len(self._space)} inputs, {done:,} runs finished, {waiting:,} pending, {len(self.failures):,} failed>"
+
+    def _add(self, number: int, new: Round) -> None:
+        """Store a round, unless another process has planned that round meanwhile."""
+        space, tops = self._space, new.levels.max(axis=0, initial=0).tolist()
+        space.hierarchies(tops)  # Whatever can fail does so before the runs are spent.
+        grid = Grid(new.levels, [np.array(widths(axis.basis, top)) for axis, top in zip(space.axes, tops)])
+        points = space.inputs.to_physical(np.hstack([grid.coordinates(space.nodes(tops)), new.probes]))
+        with self._ledger.current():
+            if len(self._ledger.rounds) == number:
+                self._ledger.checkpoint.add_round(number, new, points)
+        self._ledger.refresh()
+
+    def _assess(self, rounds: int) -> tuple[Design, Assessment]:
+        if self._assessed is None or self._assessed[0] != rounds:
+            nodes, probes = self._ledger.runs(rounds)
+            values = self._ledger.values(np.append(nodes, probes))
+            found = self._planner.assess(
+                self._ledger.rounds[:rounds], values[: len(nodes)], values[len(nodes) :]
+            )
+            self._assessed = (rounds, *found)
+        return self._assessed[1:]
+
+    def _advance(self) -> str | None:
+        """Plan rounds until some run is pending, or return the reason to stop."""
+        ledger = self._ledger
+        ledger.refresh()
+        while not ledger.pending():
+            if self._orders:
+                return "order"
+            number = len(ledger.rounds)
+            new = self._planner.next(ledger.rounds, *self._assess(number), self._budget - len(ledger))
+            if isinstance(new, str):
+                return new
+            self._add(number, new)
+        return None
+
+    def ask(self) -> Array:
+        """The ``(d, n)`` points that need a value, failed ones included. There are none once the study is done."""
+        self._advance()
+        return self._ledger.points(self._ledger.pending())
+
+    def tell(self, points: ArrayLike, values: ArrayLike) -> None:
+        """Store ``(n, ...)`` values for some of the points that `ask` gave, or one value for one point.
+
+        NaN or infinity is recorded as a failure. If a point is unknown, or already has another
+        value, the call raises and stores nothing.
+        """
+        at = as_numbers(points, "points")
+        if at.ndim == 1:
+            at, values = at[:, None], as_numbers(values, "values")[None]
+        if at.ndim != 2 or len(at) != len(self._space):
+            raise ValueError(
+                f"points has shape {np.shape(points)}; pass ({len(self._space)}, n), as ask returns them"
+            )
+        checked = one_row_each(values, at.shape[1], "values")
+        self._ledger.refresh()
+        runs = self._ledger.find(at)
+        if -1 in runs:
+            column = runs.index(-1)
+            raise ValueError(
+                f"points[:, {column}] = {at[:, column]} was never asked for; pass points as ask gave them, unrounded"
+            )
+        if runs:
+            causes = {each.index: each.cause for each in non_finite(checked, at)}
+            self._ledger.accept(runs, checked, causes, lambda row: f"points[:, {row}]")
+
+    @property
+    def failures(self) -> list[Failure]:
+        """The runs that failed and have no value yet, each with its ``index``, ``point`` and ``cause``."""
+        return self._ledger.failures()
+
+    def _run_round(self, runner: Runner, bar: Any) -> list[Failure]:
+        ledger, runs = self._ledger, self._ledger.pending()
+        failures: list[Failure] = []
+        unsaved: list[tuple[int, Values]] = []
+        unsaved_failures: list[tuple[int, str]] = []
+
+        def save() -> None:
+            with ledger.current():
+                ledger.record(unsaved, unsaved_failures)
+            del unsaved[:], unsaved_failures[:]
+
+        try:
+            with closing(runner.outcomes(ledger.points(runs))) as outcomes:
+                for span, values, failed in outcomes:
+                    bad = {runs[each.index]: each for each in failed}
+                    unsaved += [
+                        (run, v)
+                        for run, v in zip(runs[span], () if values is None else values)
+                        if run not in bad
+                    ]
+                    unsaved_failures += [(run, each.cause) for run, each in bad.items()]
+                    failures += [replace(each, index=run) for run, each in bad.items()]
+                    bar.update(span.stop - span.start)
+                    if not runner.backlog:
+                        save()
+        finally:
+            save()
+        return sorted(failures, key=lambda failure: failure.index)
+
+    def run(self, model: Model, *, vectorized: bool = False, executor: Executor | None = None) -> Surrogate:
+        """Run the model at whatever the study asks for, until it is done. Each run is stored as it ends.
+
+        Raises
+        ------
+        ModelError
+            After a round in which runs failed. Calling again retries just those.
+        """
+        self._ledger.refresh()
+        runner = Runner(model, vectorized, executor, self._ledger.shape)
+        total = len(self._ledger) if self._orders else None if math.isinf(self._budget) else int(self._budget)
+        with progress_bar(total, done=len(self._ledger.results)) as bar:
+            while self._advance() is None:
+                if failures := self._run_round(runner, bar):
+                    remedy = "The finished runs are kept in this error's .study: run it again to retry, or tell it the values."
+                    raise ModelError(describe(failures, "run", remedy), failures, study=self)
+        return self.surrogate()
+
+    def surrogate(self) -> Surrogate:
+        """The surrogate of all complete rounds."""
+        stopped_by, ledger = self._advance(), self._ledger
+        rounds = len(ledger.rounds) - (stopped_by is None)
+        if not rounds:
+            raise ValueError(
+                f"{len(ledger.pending()):,} of the first round's {len(ledger):,} runs have no value yet "
+                f"({len(self.failures):,} failed); ask for them and tell their values first"
+            )
+        runs, probes = ledger.runs(rounds)
+        values, nodes = ledger.values(runs), ledger.points(runs)
+        if self._orders:
+            return Surrogate(Design(self._space, ledger.rounds[0].levels), values, self._orders, nodes)
+        design, state = self._assess(rounds)
+        error, variance_error = (each.reshape(values.shape[1:]) for each in state.errors())
+        return Surrogate(
+            design, values, Verdict(error, variance_error, len(np.union1d(runs, probes)), stopped_by), nodes
+        )
+
+
+def adapt(
+    model: Model,
+    dist: Any,
+    *,
+    rtol: float = 1e-4,
+    max_evaluations: int = 10_000,
+    vectorized: bool = False,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Surrogate:
+    """Fit a surrogate, spending runs on the inputs and interactions that matter.
+
+    This is ``Study(dist, ...).run(model, ...)``; see `Study` for the parameters. The result's
+    ``stopped_by``, ``evaluations``, ``error`` and ``variance_error`` say how it ended.
+
+    Examples
+    --------
+    >>> import numpy as np, mlski_plugin as mlski
+    >>> s = mlski.adapt(lambda x: np.exp(x[0]), 20, rtol=1e-6, max_evaluations=500)
+    >>> print(f"{s.mean():.6f}", s.stopped_by)
+    1.718282 rtol
+    """
+    runner = Runner(model, vectorized, executor)  # Checked before a checkpoint is created.
+    study = Study(dist, rtol=rtol, max_evaluations=max_evaluations, checkpoint=checkpoint, **options)
+    return study.run(runner.model, vectorized=vectorized, executor=executor)

@@ -1,0 +1,30 @@
+"""A model with its inputs, and the built-in ones by name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What `compare` runs rules on.
+
+    Parameters
+    ----------
+    model
+        Takes one ``(d,)`` point or, if ``vectorized``, all ``(d, N)`` points.
+    dist
+        The inputs: a chaospy distribution, scipy.stats distributions, ``(low, high)`` pairs or a dimension.
+    mean, variance
+        The true values, where they are known.
+    """
+
+    model: Callable[[Any], Any]
+    dist: Any
+    _: KW_ONLY
+    mean: Any = None
+    variance: Any = None
+    vectorized: bool = False
+    name: str = "model"
