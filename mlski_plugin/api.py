@@ -79,12 +79,12 @@ def count_nodes(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) -
 def _stream(runner: Runner, orders: Orders, max_bytes: float | None) -> Integral:
     design = plan(orders, 1, max_bytes)
     summation = Summation([design, *coarser(orders)])
-    design.weights(slice(0, 1))  # Whatever can fail does so before the runs are spent.
+    design.weights_of(slice(0, 1))  # Whatever can fail does so before the runs are spent.
     kept: list[Values] = []
     failures: list[Failure] = []
     with progress_bar(design.size) as bar:
         for piece in design.pieces():
-            values, failed = runner.collect(design.points(piece), bar, piece.start)
+            values, failed = runner.collect(design.points_of(piece), bar, piece.start)
             failures += failed
             keeping = not kept or piece.stop * values[0].nbytes <= _KEPT
             kept += [values] if keeping else []

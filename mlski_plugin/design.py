@@ -11,8 +11,9 @@ from mlski_plugin.arrays import Array, Index, Levels
 from mlski_plugin.bases.protocol import widths
 from mlski_plugin.evaluation import Expansion
 from mlski_plugin.grids.grid import Grid
-from mlski_plugin.grids.halves import Halves
+from mlski_plugin.grids.halves import Halves, balanced_cut
 from mlski_plugin.space import Space
+from mlski_plugin.threads import for_each
 
 #: Points are made in pieces of about this many coordinates.
 _PIECE = 2**19
@@ -31,7 +32,7 @@ class Design:
 
     @cached_property
     def halves(self) -> Halves:
-        return Halves(self.grid)
+        return Halves(self.grid, balanced_cut(self.grid))
 
     @cached_property
     def reproduces_constants(self) -> bool:
@@ -67,27 +68,36 @@ class Design:
         for half, index, rows in zip(self._half_points, pairs, (out[:cut], out[cut:])):
             for source, row in zip(half, rows):
                 source.take(index, out=row, mode="clip")
-        return self.space.inputs.to_physical(out)
+        return out
 
-    def points(self, piece: slice | None = None) -> Array:
-        """The physical points, ``(d, N)``, or those of one of the `pieces`."""
-        pieces = [piece] if piece else list(self.pieces())
-        first = pieces[0].start
-        points = np.empty((len(self.space), pieces[-1].stop - first))
-        for each in pieces:
-            self._write_points(
-                self.halves.pairs(each.start, each.stop), points[:, each.start - first : each.stop - first]
-            )
+    def points_of(self, piece: slice) -> Array:
+        """The physical points of one of the `pieces`."""
+        out = np.empty((len(self.space), piece.stop - piece.start))
+        return self.space.inputs.to_physical(self._write_points(self.halves.pairs(piece), out))
+
+    def weights_of(self, piece: slice) -> Array:
+        return self._half_weights(*self.halves.pairs(piece))
+
+    def points(self, weights: Array | None = None) -> Array:
+        """All physical points, ``(d, N)``. An array given as ``weights`` is filled on the way."""
+        points, pieces = np.empty((len(self.space), self.size)), list(self.pieces())
+
+        def write(piece: slice) -> None:
+            pairs = self.halves.pairs(piece)
+            self._write_points(pairs, points[:, piece])
+            if weights is not None:
+                weights[piece] = self._half_weights(*pairs)
+
+        # The first piece alone, because it sets up what all of them use.
+        write(pieces[0])
+        for_each(write, pieces[1:])
+        for piece in pieces:
+            self.space.inputs.to_physical(points[:, piece])
         return points
-
-    def weights(self, piece: slice) -> Array:
-        return self._half_weights(*self.halves.pairs(piece.start, piece.stop))
 
     def rule(self) -> tuple[Array, Array]:
         weights = np.empty(self.size)
-        for piece in self.pieces():
-            weights[piece] = self.weights(piece)
-        return self.points(), weights
+        return self.points(weights), weights
 
     def surpluses(self, values: Array) -> Array:
         return self.grid.sweep(values, [each.to_surpluses for each in self.hierarchies])

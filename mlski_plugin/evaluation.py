@@ -12,7 +12,6 @@ from mlski_plugin.bases.axis import Axis
 from mlski_plugin.bases.hierarchy import Hierarchy
 from mlski_plugin.grids.contraction import Contraction
 from mlski_plugin.grids.grid import Grid
-from mlski_plugin.grids.halves import Halves
 from mlski_plugin.threads import for_each
 
 #: Numbers that one thread works on at a time. Larger falls out of cache; smaller is all call overhead.
@@ -92,7 +91,7 @@ class Expansion:
                 block[0] = 0
             rows.update(zip(family.members, block.T))
         return Contraction(
-            Halves(self.grid), self.coefficients, [rows[axis] for axis in sorted(rows)], self._height
+            self.grid, self.coefficients, [rows[axis] for axis in sorted(rows)], self._height
         )
 
     @property
@@ -123,7 +122,7 @@ class Expansion:
 
         def work(task: slice) -> None:
             for chunk, table, _ in self._tables(x[:, task]):
-                out[task][chunk] += self._contraction(table).T
+                out[task][chunk] += self._contraction(table)
 
         for_each(work, self._tasks(x.shape[1]))
 

@@ -12,7 +12,6 @@ from mlski_plugin.bases.axis import Axis
 from mlski_plugin.bases.hierarchy import Hierarchy
 from mlski_plugin.evaluation import Expansion
 from mlski_plugin.grids.contraction import Contraction
-from mlski_plugin.grids.halves import Halves
 from mlski_plugin.inputs.joint import blaming
 from mlski_plugin.inputs.laws import Atoms
 from mlski_plugin.inputs.profile import Profile
@@ -107,14 +106,14 @@ def project(interpolant: Expansion, expansion: Any) -> tuple[Index, Array]:
     # E[interpolant·π] is an evaluation, with moments in place of the functions' values.
     ends = np.cumsum([1, *map(len, moments)])
     rows = [np.arange(start, start + len(each)) for start, each in zip(ends, moments)]
-    contraction = Contraction(Halves(interpolant.grid), interpolant.coefficients, rows, ends[-1])
+    contraction = Contraction(interpolant.grid, interpolant.coefficients, rows, ends[-1])
     parts = []
     for start in range(0, len(exponents), 64):
         powers = exponents[start : start + 64].T
         table = np.vstack(
             [np.ones(powers.shape[1]), *(each[:, power] for each, power in zip(moments, powers))]
         )
-        parts.append(contraction(table).T)
+        parts.append(contraction(table))
     spectral = np.vstack(parts)
 
     if coefficients.shape[1] < len(exponents):

@@ -125,8 +125,11 @@ class StepwiseDesign(Design):
             weights[new] = self.grid.product([each.means for each in functions])[new] - spent
         return weights + self._ski.weights(weights) if self._ski else weights
 
-    def weights(self, piece: slice) -> Array:
+    def weights_of(self, piece: slice) -> Array:
         return self._weights[piece]
+
+    def rule(self) -> tuple[Array, Array]:
+        return self.points(), self._weights
 
     def expansions(self, values: Array) -> list[Expansion]:
         residual, terms, axes = values.copy(), [], self.space.axes

@@ -28,7 +28,7 @@ class Summation:
         shifted = values - self._offset
         for index, design in enumerate(self._designs):
             if piece.start < design.size:
-                weights = design.weights(slice(piece.start, min(piece.stop, design.size)))
+                weights = design.weights_of(slice(piece.start, min(piece.stop, design.size)))
                 self._sums[index] = self._sums[index] + np.tensordot(weights, shifted[: len(weights)], 1)
                 if index == 0:
                     self._size = self._size + np.tensordot(np.abs(weights), np.abs(values), 1)

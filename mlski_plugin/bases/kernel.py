@@ -9,11 +9,9 @@ from functools import cache
 import numpy as np
 
 from mlski_plugin.arrays import Array, Index
+from mlski_plugin.bases.features import Features
 from mlski_plugin.bases.protocol import Basis, first_new
 from mlski_tables.level import MAX_POINTS, Level
-
-#: Gaussians are floored at e⁻⁶⁰, because subnormal numbers would slow every later step.
-_FLOOR = -60.0
 
 
 class KernelBasis(Basis):
@@ -27,6 +25,7 @@ class KernelBasis(Basis):
         self.table: Callable[[int], tuple[Level, Array]] = cache(self._table)
         self._arrangement = cache(self._arrange)
         self._matrix = cache(self._gather)
+        self._layouts = cache(self._layout)
 
     @abstractmethod
     def lattice(self, level: int) -> range:
@@ -79,37 +78,23 @@ class KernelBasis(Basis):
             return np.ascontiguousarray(matrix[:, table.size :]), 0
         return matrix, table.size
 
-    def _distances(self, level: int, position: Array, out: Array) -> Array:
-        lattice = self.lattice(level)
-        return np.subtract((position - lattice.start) / lattice.step, np.arange(len(out))[:, None], out=out)
+    def _layout(self, levels: range) -> Features:
+        gathered = zip(map(self.lattice, levels), map(self._matrix, levels))
+        return Features(self.shape, [(lattice, count, matrix.shape[1] - count) for lattice, (matrix, count) in gathered])
 
-    def _gaussians(self, distances: Array) -> Array:
-        """In place."""
-        np.square(distances, out=distances)
-        distances *= -(self.shape**2)
-        np.maximum(distances, _FLOOR, out=distances)
-        return np.exp(distances, out=distances)
-
-    def _features(self, level: int, position: Array, powers: Array) -> Array:
-        matrix, count = self._matrix(level)
-        features = np.empty((matrix.shape[1], len(position)))
-        if count:
-            self._gaussians(self._distances(level, position, features[:count]))
-        features[count:] = powers[: len(features) - count]
-        return features
+    def _features(self, levels: range, x: Array) -> list[Array]:
+        features = self._layouts(levels)
+        return features(self.position(x), self.powers(x, features.powers))
 
     def cardinals(self, level: int, x: Array) -> Array:
-        powers = self.powers(x, len(self.table(level)[1]))
-        return self._matrix(level)[0] @ self._features(level, self.position(x), powers)
+        return self._matrix(level)[0] @ self._features(range(level, level + 1), x)[0]
 
     def hierarchical(self, top: int, x: Array, out: Array) -> None:
         """Write the functions of each level's new nodes to ``out``, without forming the others."""
-        position = self.position(x)
-        powers = self.powers(x, max(len(self.table(level)[1]) for level in range(top + 1)))
         start = 0
-        for level in range(top + 1):
+        for level, features in enumerate(self._features(range(top + 1), x)):
             matrix = self._matrix(level)[0]
-            np.matmul(matrix[start:], self._features(level, position, powers), out=out[start : len(matrix)])
+            np.matmul(matrix[start:], features, out=out[start : len(matrix)])
             start = len(matrix)
 
     def at_finer_nodes(self, level: int, top: int) -> Array:
@@ -124,9 +109,10 @@ class KernelBasis(Basis):
 
     def slopes(self, level: int, x: Array) -> Array:
         matrix, count = self._matrix(level)
-        distances = self._distances(level, self.position(x), np.empty((count, x.shape[-1])))
-        rates = -2 * self.shape**2 / self.lattice(level).step * distances
-        return self.chain(x, matrix[:, :count] @ (rates * self._gaussians(distances)), matrix[:, count:])
+        lattice, gaussians = self.lattice(level), self._features(range(level, level + 1), x)[0][:count]
+        distances = (self.position(x) - lattice.start) / lattice.step - np.arange(float(count))[:, None]
+        by_position = matrix[:, :count] @ (distances * gaussians) * (-2 * self.shape**2 / lattice.step)
+        return self.chain(x, by_position, matrix[:, count:])
 
     def integrals(self, level: int) -> Array:
         return self.table(level)[0].integrals[self._rows(level)]

@@ -10,6 +10,9 @@ import numpy as np
 from mlski_plugin.arrays import Array, Index, Levels, Values
 from mlski_plugin.grids.levels import RowFinder
 
+#: Grids up to this size keep their lines between sweeps.
+_REMEMBERED = 2**18
+
 
 def ragged_range(counts: Index) -> Index:
     """``arange(c)`` for each count c, joined."""
@@ -39,6 +42,7 @@ class Grid:
             self.sizes *= width[column]
         self.offsets = np.cumsum(self.sizes) - self.sizes
         self.size = int(self.sizes.sum())
+        self._known_lines: dict[tuple[int, int], list[Index]] = {}
 
     @cached_property
     def _find(self) -> RowFinder:
@@ -118,11 +122,13 @@ class Grid:
         result = np.array(values, dtype=float)
         for axis, stride in self._strides():
             matrix = matrices[axis]
-            trivial_start = self.widths[axis][0] == 1 and matrix[0, 0] == 1
-            for lines in self._lines(axis, stride, int(trivial_start)):
+            lowest = int(self.widths[axis][0] == 1 and matrix[0, 0] == 1)
+            found = self._known_lines.get((axis, lowest)) or list(self._lines(axis, stride, lowest))
+            if self.size <= _REMEMBERED:
+                self._known_lines[axis, lowest] = found
+            for lines in found:
                 length = len(lines)
                 gathered = result.take(lines, axis=0)
-                result[lines] = (matrix[:length, :length] @ gathered.reshape(length, -1)).reshape(
-                    gathered.shape
-                )
+                product = matrix[:length, :length] @ gathered.reshape(length, -1)
+                result[lines] = product.reshape(gathered.shape)
         return result

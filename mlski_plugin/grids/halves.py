@@ -21,7 +21,7 @@ def _sorted_by(key: Index, levels: Levels, ids: Index) -> tuple[Levels, Index]:
     return levels[order], np.argsort(order)[ids]
 
 
-def _balanced_cut(grid: Grid) -> int:
+def balanced_cut(grid: Grid) -> int:
     """The axis before which half of the grid's growth lies."""
     start = np.log2([width[0] for width in grid.widths]) * len(grid.levels)
     growth = np.cumsum(np.append(0, grid.levels.sum(axis=0) + start))
@@ -35,9 +35,9 @@ class Halves:
     full matrix, ``rows`` × ``columns``, and a total-degree grid has only order + 1 groups.
     """
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, cut: int) -> None:
         self.grid = grid
-        self.cut = cut = _balanced_cut(grid)
+        self.cut = cut
         left, left_of = _distinct(grid.levels[:, :cut])
         right, right_of = _distinct(grid.levels[:, cut:])
         # Most-paired first: then, in a total-degree grid, a group's columns are a leading slice.
@@ -60,21 +60,24 @@ class Halves:
             sizes = self.right.sizes[blocks]
             self.columns.append(np.repeat(self.right.offsets[blocks], sizes) + ragged_range(sizes))
 
-    def pairs(self, start: int, stop: int) -> tuple[Index, Index]:
+    def pairs(self, nodes: slice) -> tuple[Index, Index]:
         """The left and right node of each node in a range."""
-        offsets = self.grid.offsets
+        offsets, start, stop = self.grid.offsets, nodes.start, nodes.stop
         blocks = slice(np.searchsorted(offsets, start, "right") - 1, np.searchsorted(offsets, stop))
         counts = np.diff(np.append(offsets[blocks].clip(min=start), stop))
         left, right = self._left_of[blocks], self._right_of[blocks]
-        local = np.arange(start, stop) - np.repeat(offsets[blocks], counts)
-        row, column = np.divmod(local, np.repeat(self.right.sizes[right], counts))
-        row += np.repeat(self.left.offsets[left], counts)
-        column += np.repeat(self.right.offsets[right], counts)
-        return row, column
+        # Positions within a block nearly always fit 32 bits, where division is twice as quick.
+        kind = np.uint32 if self.grid.size < 2**32 else np.uint64
+        local = np.arange(start, stop, dtype=kind) - np.repeat(offsets[blocks].astype(kind), counts)
+        row, column = np.divmod(local, np.repeat(self.right.sizes[right].astype(kind), counts))
+        return (
+            np.repeat(self.left.offsets[left], counts) + row.astype(np.intp),
+            np.repeat(self.right.offsets[right], counts) + column.astype(np.intp),
+        )
 
     def matrices(self, values: Array) -> list[Array]:
         """``(N, Q)`` values as one ``(rows, columns, Q)`` array a group."""
-        row, column = self.pairs(0, self.grid.size)
+        row, column = self.pairs(slice(0, self.grid.size))
         order = np.argsort(row * self.right.size + column, kind="stable")
         shapes = [(rows.stop - rows.start, len(columns)) for rows, columns in zip(self.rows, self.columns)]
         parts = np.split(values[order], np.cumsum([a * b for a, b in shapes])[:-1])

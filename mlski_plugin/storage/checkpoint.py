@@ -36,6 +36,7 @@ class Checkpoint:
         self, path: str | os.PathLike[str] | None, inputs: list[Any], options: dict[str, Any]
     ) -> None:
         self._path = path
+        self.durable = path is not None
         self._dimension = len(inputs)
         location = ":memory:" if path is None else Path(path).absolute()
         with self._explaining():

@@ -21,7 +21,7 @@ from mlski_plugin.bases.protocol import first_new
 from mlski_plugin.design import Design
 from mlski_plugin.space import Space
 from mlski_plugin.studies.assessment import Assessment
-from mlski_plugin.studies.frontier import Frontier
+from mlski_plugin.studies.frontier import Frontier, raised
 from mlski_plugin.studies.rounds import Round
 
 _PROBES = 3
@@ -89,7 +89,7 @@ class Planner:
             return None
 
     def cost(self, level: bytes) -> int:
-        return math.prod(self.width(axis, value) or 0 for axis, value in enumerate(level) if value)
+        return math.prod(self.width(axis, level[axis]) or 0 for axis in raised(level))
 
     def _generic_points(self) -> Array:
         """Points of ordinary probability, away from the centre and from every lattice."""

@@ -209,7 +209,7 @@ class Study:
                     unsaved_failures += [(run, each.cause) for run, each in bad.items()]
                     failures += [replace(each, index=run) for run, each in bad.items()]
                     bar.update(span.stop - span.start)
-                    if not runner.backlog:
+                    if ledger.checkpoint.durable and not runner.backlog:
                         save()
         finally:
             save()

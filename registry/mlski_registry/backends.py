@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, get_args
 
@@ -48,6 +48,8 @@ class Quadrature:
         Whether ``build`` takes a ``seed``. Comparisons then average over several.
     baseline
         Whether it is an established rule, which a comparison may take as its reference.
+    fallback
+        Options with which a comparison tries again if the model fails at the rule's nodes.
     count
         Like ``build``, but returns only the number of nodes, cheaply.
     tensor
@@ -66,6 +68,7 @@ class Quadrature:
     exactness: Callable[[int], int] | None = None
     randomized: bool = False
     baseline: bool = False
+    fallback: Mapping[str, Any] | None = None
     count: Callable[..., int] | None = None
     tensor: Callable[..., Rule] | None = None
     raw_dist: bool = False

@@ -55,8 +55,11 @@ def _native(rule: str, order: Any, dist: Any) -> Rule:
     return _sparse(order, dist, [rule] * len(dist))
 
 
-def _through_scores(normal_rule: str, uniform_rule: str, order: Any, dist: Any) -> Rule:
-    """A normal rule, mapped to each input by its quantiles. Uniform inputs keep a rule of their own."""
+def _through_scores(normal_rule: str, uniform_rule: str, order: Any, dist: Any, reach: float = np.inf) -> Rule:
+    """A normal rule, mapped to each input by its quantiles. Uniform inputs keep a rule of their own.
+
+    Scores beyond ``reach`` are pulled in to it, for models that fail in the far tails.
+    """
     import chaospy
     from scipy.special import ndtr
 
@@ -65,6 +68,7 @@ def _through_scores(normal_rule: str, uniform_rule: str, order: Any, dist: Any) 
     )
     standard = chaospy.J(*(chaospy.Uniform(0, 1) if flat else chaospy.Normal(0, 1) for flat in uniform))
     nodes, weights = _sparse(order, standard, [uniform_rule if flat else normal_rule for flat in uniform])
+    nodes = np.where(uniform[:, None], nodes, nodes.clip(-reach, reach))
     points = _inverse(dist, np.where(uniform[:, None], nodes, ndtr(nodes).clip(2.0**-53, 1 - 2.0**-53)))
     for index, part in enumerate([] if dist.stochastic_dependent else _parts(dist)):
         if isinstance(part, chaospy.Normal):
@@ -137,12 +141,12 @@ def mlski_quadratures() -> list[Quadrature]:
         _baseline(
             "gauss_hermite_scores",
             partial(_through_scores, "gaussian", "gaussian"),
-            "Gauss–Hermite on normal scores, Gauss–Legendre on uniform inputs",
+            "Gauss–Hermite on normal scores, Gauss–Legendre on uniform inputs", fallback={"reach": 6},
         ),
         _baseline(
             "genz_keister_scores",
-            partial(_through_scores, "genz_keister_24", "clenshaw_curtis"),
-            "Genz–Keister on normal scores, Clenshaw–Curtis on uniform inputs",
+            partial(_through_scores, "genz_keister_16", "patterson"),
+            "Genz–Keister on normal scores, Gauss–Patterson on uniform inputs", fallback={"reach": 6},
             nested=True,
         ),
         _baseline(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -16,7 +16,7 @@ import numpy as np
 from mlski_registry.backends import Adaptive, Quadrature
 from mlski_registry.discovery import host
 from mlski_registry.distributions import as_chaospy
-from mlski_registry.memo import Memo
+from mlski_registry.memo import Memo, RunFailed
 from mlski_registry.problems import Problem
 from mlski_registry.progress import progress_bar
 from mlski_registry.report import Comparison, Row
@@ -75,27 +75,39 @@ class _Ladder:
             Row(rule, order, runs, samples["mean"][0], samples["variance"][0], build_seconds=seconds), samples
         )
 
+    def _at_order(self, rule: Quadrature, order: int, budget: int, settings: Mapping[str, Any]) -> _Step | None:
+        results, seconds = [], 0.0
+        for seeded in [{"seed": seed} for seed in range(self.seeds)] if rule.randomized else [{}]:
+            started = time.perf_counter()
+            nodes, weights = rule(order, self.dist, **settings, **seeded)
+            seconds += time.perf_counter() - started
+            runs = np.unique(nodes, axis=1).shape[1]
+            if runs > budget:
+                return None
+            if not np.isfinite(nodes).all():
+                raise ValueError("its nodes are NaN or infinite")
+            results.append(_moments(self.model(nodes), weights))
+        step = self._step(rule.name, order, runs, results, seconds / len(results))
+        note = ", ".join(f"{key}={value}" for key, value in settings.items())
+        return replace(step, row=replace(step.row, settings=note))
+
     def _fixed(self, rule: Quadrature, budget: int) -> Iterator[_Step]:
-        sizes = [1, 1]
+        sizes: list[int] = [1, 1]
+        settings: Mapping[str, Any] = {}
         for order in range(_MAX_ORDER + 1):
-            # A grid's growth factor falls slowly with the order. This spares building one that is far too large.
-            if (
-                rule.count(order, rule.prepare(self.dist)) if rule.count else sizes[-1] ** 2 / sizes[-2] / 3
-            ) > budget:
+            # A grid's growth factor falls slowly, so a third of the last one spares building a far too large grid.
+            at_least = rule.count(order, rule.prepare(self.dist)) if rule.count else sizes[-1] ** 2 / sizes[-2] / 3
+            try:
+                step = self._at_order(rule, order, budget, settings) if at_least <= budget else None
+            except RunFailed:
+                if settings or not rule.fallback:
+                    raise
+                settings = rule.fallback
+                step = self._at_order(rule, order, budget, settings)
+            if step is None:
                 return
-            results, seconds = [], 0.0
-            for options in [{"seed": seed} for seed in range(self.seeds)] if rule.randomized else [{}]:
-                started = time.perf_counter()
-                nodes, weights = rule(order, self.dist, **options)
-                seconds += time.perf_counter() - started
-                runs = np.unique(nodes, axis=1).shape[1]
-                if runs > budget:
-                    return
-                if not np.isfinite(nodes).all():
-                    raise ValueError("its nodes are NaN or infinite")
-                results.append(_moments(self.model(nodes), weights))
-            sizes.append(len(weights))
-            yield self._step(rule.name, order, runs, results, seconds / len(results))
+            sizes.append(step.row.runs or 1)
+            yield step
 
     def _adaptive(self, rule: Adaptive, budget: int) -> Iterator[_Step]:
         halved = (budget >> halvings for halvings in itertools.count(1))

@@ -28,6 +28,8 @@ class Row:
     variance_error: float | None = None
     #: The time spent outside the model.
     build_seconds: float | None = None
+    #: Options that the rule fell back on, because the model failed without them.
+    settings: str = ""
     failure: str | None = None
 
 
@@ -78,6 +80,7 @@ class Comparison:
                 "",
                 tabulate(cells, headers, disable_numparse=True, colalign=["left", *["right"] * 5]),
                 "",
+                *(f"{row.rule} ran with {row.settings}, as the model failed without." for row in last.values() if row.settings),
                 *(f"{row.rule} failed: {row.failure}" for row in shown if row.failure),
                 f"Reference: {self.reference}.",
                 f"Distinct model runs in all: {self.evaluations:,}.",
