@@ -164,9 +164,7 @@ def fit(
     """
     backend, interpolation = host().quadrature(rule), host().interpolation(rule)
     if isinstance(backend.build, SparseRule) and interpolation.fit == backend.build.fit:
-        return backend.build.fit(
-            model_or_values, order, dist, vectorized=vectorized, executor=executor, **options
-        )
+        return backend.build.fit(model_or_values, order, dist, vectorized=vectorized, executor=executor, **options)
     nodes, _ = backend(order, dist, **options)
     if callable(model_or_values):
         model_or_values = Runner(model_or_values, vectorized, executor).values(nodes)

@@ -11,3 +11,4 @@ Index = NDArray[np.intp]
 Levels = NDArray[np.uint8]
 #: Model outputs, real or complex.
 Values = NDArray[Any]
+Mask = NDArray[np.bool_]

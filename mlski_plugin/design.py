@@ -11,7 +11,7 @@ from mlski_plugin.arrays import Array, Index, Levels
 from mlski_plugin.bases.protocol import widths
 from mlski_plugin.evaluation import Expansion
 from mlski_plugin.grids.grid import Grid
-from mlski_plugin.grids.halves import Halves, balanced_cut
+from mlski_plugin.grids.halves import Halves
 from mlski_plugin.space import Space
 from mlski_plugin.threads import for_each
 
@@ -32,7 +32,7 @@ class Design:
 
     @cached_property
     def halves(self) -> Halves:
-        return Halves(self.grid, balanced_cut(self.grid))
+        return Halves(self.grid)
 
     @cached_property
     def reproduces_constants(self) -> bool:
@@ -53,9 +53,7 @@ class Design:
     @cached_property
     def _half_points(self) -> tuple[Array, Array]:
         halves = self.halves
-        return halves.left.coordinates(self.nodes[: halves.cut]), halves.right.coordinates(
-            self.nodes[halves.cut :]
-        )
+        return halves.left.coordinates(self.nodes[: halves.cut]), halves.right.coordinates(self.nodes[halves.cut :])
 
     @cached_property
     def _half_weights(self) -> Callable[[Index, Index], Array]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -13,10 +13,13 @@ from mlski_plugin.bases.hierarchy import Hierarchy
 from mlski_plugin.grids.contraction import Contraction
 from mlski_plugin.grids.grid import Grid
 from mlski_plugin.threads import for_each
+from mlski_plugin.vector.kernel import LANES
+from mlski_plugin.vector.program import ONE
 
-#: Numbers that one thread works on at a time. Larger falls out of cache; smaller is all call overhead.
-_WORKING_SET = 2**20
-_CHUNKS_A_TASK = 8
+#: A task's table of 1-D functions holds about this many numbers, so that it stays in cache.
+_TABLE = 2**19
+#: A task takes at most about this many multiplications, so that all cores get some and Ctrl-C is prompt.
+_WORK = 2**27
 
 
 class _Family:
@@ -30,40 +33,34 @@ class _Family:
         nodes = np.array([axis.nodes(functions.top) for axis in self.axes])
         self._order = np.argsort(nodes, axis=1)
         self._sorted = np.take_along_axis(nodes, self._order, axis=1)
+        self._first = np.arange(0, nodes.size, nodes.shape[1])[:, None]
 
-    def locate(self, x: Array) -> tuple[Array, Index]:
-        """The basis's coordinates, ``(…, axes, M)``, and the node that each value equals, or −1."""
-        node = np.empty((len(self.axes), x.shape[1]), dtype=np.intp)
-        for row, member, nodes, order in zip(node, self.members, self._sorted, self._order):
-            at = nodes[:-1].searchsorted(x[member])
-            row[:] = np.where(nodes[at] == x[member], order[at], -1)
-        return np.stack(
-            [axis.locate(x[member]) for axis, member in zip(self.axes, self.members)], axis=-2
-        ), node
+    def locate(self, x: Array) -> Array:
+        """The basis's coordinates of all members' values, one axis after another."""
+        return np.concatenate([axis.locate(x[member]) for axis, member in zip(self.axes, self.members)], axis=-1)
 
-    def write(self, coordinates: Array, node: Index, table: Array) -> None:
-        out = table[self.rows].reshape(-1, node.size)
-        self.functions.write(coordinates.reshape(*coordinates.shape[:-2], -1), out)
+    def write(self, x: Array, table: Array) -> None:
+        out = table[self.rows].reshape(self.functions.size, -1)
+        self.functions.write(self.locate(x), out)
         # At a node the values are known exactly. Using them keeps the rounding of 1e-12, times
         # the large surpluses of a far tail, out of the interpolation property.
-        hits = np.flatnonzero(node >= 0)
+        values = x[self.members]
+        at = np.array([nodes[:-1].searchsorted(row) for nodes, row in zip(self._sorted, values)]) + self._first
+        hits = np.flatnonzero(self._sorted.take(at) == values)
         if len(hits):
-            out[:, hits] = self.functions.at_nodes[node.ravel()[hits]].T
+            out[:, hits] = self.functions.at_nodes[self._order.take(at.take(hits))].T
 
-    def slopes(self, x: Array, coordinates: Array) -> Array:
-        """``(functions, axes, M)``, in the physical variables."""
-        rates = np.stack([axis.rate(x[member]) for axis, member in zip(self.axes, self.members)], axis=-2)
-        slopes = self.functions.slopes(coordinates.reshape(*coordinates.shape[:-2], -1))
-        shape = (len(self.axes), x.shape[1])
-        return (slopes.reshape(-1, self.functions.size, *shape) * rates.reshape(-1, 1, *shape)).sum(axis=0)
+    def slopes(self, x: Array) -> Array:
+        """``(functions, members, M)``, in the physical variables."""
+        rates = np.concatenate([axis.rate(x[member]) for axis, member in zip(self.axes, self.members)], axis=-1)
+        slopes = self.functions.slopes(self.locate(x)) * rates[..., None, :]
+        return slopes.reshape(-1, self.functions.size, len(self.members), x.shape[1]).sum(axis=0)
 
 
 class Expansion:
     """Σₚ coefficients[p]·Πⱼ functions[j][pⱼ](xⱼ), for real coefficients ``(N, Q)``."""
 
-    def __init__(
-        self, grid: Grid, axes: Sequence[Axis], functions: Sequence[Hierarchy], coefficients: Array
-    ) -> None:
+    def __init__(self, grid: Grid, axes: Sequence[Axis], functions: Sequence[Hierarchy], coefficients: Array) -> None:
         self.grid = grid
         self.axes = axes
         self.functions = functions
@@ -79,66 +76,57 @@ class Expansion:
             members.setdefault(functions, []).append(axis)
         families: list[_Family] = []
         for functions, group in members.items():
-            families.append(_Family(functions, group, self.axes, families[-1].rows.stop if families else 1))
+            families.append(_Family(functions, group, self.axes, families[-1].rows.stop if families else 0))
         return families
 
     @cached_property
     def _contraction(self) -> Contraction:
         rows: dict[int, Index] = {}
         for family in self._families:
-            block = np.arange(family.rows.start, family.rows.stop).reshape(-1, len(family.members))
+            block = 1 + np.arange(family.rows.start, family.rows.stop).reshape(-1, len(family.members))
             if family.functions.constant:
-                block[0] = 0
+                block[0] = ONE
             rows.update(zip(family.members, block.T))
-        return Contraction(
-            self.grid, self.coefficients, [rows[axis] for axis in sorted(rows)], self._height
-        )
+        return Contraction(self.grid, self.coefficients, [rows[axis] for axis in sorted(rows)], self._height)
 
     @property
     def _height(self) -> int:
         return self._families[-1].rows.stop
 
-    @cached_property
-    def _chunk(self) -> int:
-        return int(np.clip(_WORKING_SET // self._contraction.footprint // 16 * 16, 16, 2048))
+    def _in_tasks(self, x: Array, copies: int, work: Callable[[slice, Array, Array], None]) -> None:
+        """Call ``work(points, their x, their table)``. The last two are padded to whole strips."""
+        most = min(_TABLE // (copies * self._height), _WORK // self.coefficients.size, 8192)
+        # An odd number of strips, because rows a power of two apart would collide in the cache.
+        length = (most // LANES | 1) * LANES
 
-    def _tasks(self, count: int) -> list[slice]:
-        length = self._chunk * int(np.clip(count // (8 * self._chunk), 1, _CHUNKS_A_TASK))
-        return [slice(start, start + length) for start in range(0, count, length)]
+        def task(start: int) -> None:
+            points = slice(start, min(start + length, x.shape[1]))
+            padded = x[:, np.arange(start, points.stop + -points.stop % LANES).clip(max=points.stop - 1)]
+            table = np.empty((self._height, padded.shape[1]))
+            for family in self._families:
+                family.write(padded, table)
+            work(points, padded, table)
 
-    def _tables(self, x: Array) -> Iterator[tuple[slice, Array, list[Array]]]:
-        """For each chunk of points: the values of all 1-D functions, and each family's coordinates."""
-        located = [family.locate(x) for family in self._families]
-        for start in range(0, x.shape[1], self._chunk):
-            chunk = slice(start, min(start + self._chunk, x.shape[1]))
-            table = np.empty((self._height, chunk.stop - start))
-            table[0] = 1
-            for family, (coordinates, node) in zip(self._families, located):
-                family.write(coordinates[..., chunk], node[:, chunk], table)
-            yield chunk, table, [coordinates[..., chunk] for coordinates, _ in located]
+        for_each(task, range(0, x.shape[1], length))
 
     def add_values(self, x: Array, out: Array) -> None:
         """Add the values at ``(d, M)`` points to ``out``, ``(M, Q)``."""
+        sums = self._contraction.sums
 
-        def work(task: slice) -> None:
-            for chunk, table, _ in self._tables(x[:, task]):
-                out[task][chunk] += self._contraction(table)
+        def work(points: slice, _: Array, table: Array) -> None:
+            out[points] += sums(table).T[: points.stop - points.start]
 
-        for_each(work, self._tasks(x.shape[1]))
+        self._in_tasks(x, 1, work)
 
     def add_gradients(self, x: Array, out: Array) -> None:
         """Add the gradients at ``(d, M)`` points to ``out``, ``(d, M, Q)``."""
+        derivatives, outputs = self._contraction.derivatives, out.shape[2]
 
-        def work(task: slice) -> None:
-            for chunk, table, located in self._tables(x[:, task]):
-                slopes = [
-                    family.slopes(x[:, task][:, chunk], at) for family, at in zip(self._families, located)
-                ]
-                for output, derivative in enumerate(self._contraction.derivatives(table)):
-                    for family, slope in zip(self._families, slopes):
-                        by_function = derivative[family.rows].reshape(slope.shape)
-                        out[:, task][family.members, chunk, output] += np.einsum(
-                            "fam,fam->am", by_function, slope
-                        )
+        def work(points: slice, padded: Array, table: Array) -> None:
+            by_function = derivatives(table).reshape(outputs, *table.shape)
+            for family in self._families:
+                slopes = family.slopes(padded)
+                chained = np.einsum("qfam,fam->amq", by_function[:, family.rows].reshape(-1, *slopes.shape), slopes)
+                out[family.members, points] += chained[:, : points.stop - points.start]
 
-        for_each(work, self._tasks(x.shape[1]))
+        self._in_tasks(x, outputs + 1, work)

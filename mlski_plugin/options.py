@@ -14,11 +14,7 @@ from mlski_plugin.limits import MAX_ORDER
 from mlski_tables.level import MAX_SHAPE, MIN_SHAPE
 
 MAX_DEGREE = 8
-_ACCEPTED = {
-    "mlski": ("shape", "degree", "reach"),
-    "mlski_classic": ("shape", "start_level"),
-    "ski": ("shape",),
-}
+_ACCEPTED = {"mlski": ("shape", "degree", "reach"), "mlski_classic": ("shape", "start_level"), "ski": ("shape",)}
 
 
 def whole_number(name: str, value: Any, lowest: int, highest: float = math.inf) -> int:
@@ -36,9 +32,7 @@ def read_orders(order: Any, dimension: int) -> list[int]:
     if isinstance(order, str) or not isinstance(order, Sequence):
         order = [order]
     if len(order) not in (1, dimension):
-        raise ValueError(
-            f"order={order} has {len(order)} entries for {dimension} inputs; pass one, or one each"
-        )
+        raise ValueError(f"order={order} has {len(order)} entries for {dimension} inputs; pass one, or one each")
     return [whole_number("order", each, 0, MAX_ORDER) for each in order] * (dimension // len(order))
 
 
@@ -66,19 +60,13 @@ class Options:
             raise TypeError(
                 f"rule {rule!r} has no option {name!r}; it takes {', '.join(_ACCEPTED[rule])} and max_bytes"
             )
-        shape, degree, reach = (
-            given.get("shape", cls.shape),
-            given.get("degree"),
-            given.get("reach", cls.reach),
-        )
+        shape, degree, reach = (given.get("shape", cls.shape), given.get("degree"), given.get("reach", cls.reach))
         if np.ndim(shape) == 0:
             shape = _read_shape(shape)
         elif rule == "mlski_classic" and len(shape):
             shape = tuple(map(_read_shape, shape))
         else:
-            raise ValueError(
-                f"shape={shape!r} must be one number; only mlski_classic takes one for each step"
-            )
+            raise ValueError(f"shape={shape!r} must be one number; only mlski_classic takes one for each step")
         if isinstance(reach, bool) or not isinstance(reach, Real):
             raise TypeError(f"reach={reach!r} must be a number of standard deviations, such as 6")
         if not 3**0.5 < float(reach) < math.inf:

@@ -41,18 +41,11 @@ def plot_convergence(comparison: Comparison, ax: Axes | None = None, *, statisti
     ax = _axes(ax)
     for index, rule in enumerate(dict.fromkeys(row.rule for row in comparison.rows)):
         rows = [row for row in comparison.rows if row.rule == rule]
-        drawn = [
-            (row.runs, error) for row in rows if (error := getattr(row, f"{statistic}_error")) is not None
-        ]
+        drawn = [(row.runs, error) for row in rows if (error := getattr(row, f"{statistic}_error")) is not None]
         runs, errors = np.array(drawn, dtype=float).reshape(-1, 2).T
         label = f"{rule} (failed)" if rows[-1].failure else rule
         ax.loglog(
-            runs,
-            errors.clip(min=1e-16),
-            marker=_MARKERS[index % 10],
-            markersize=4,
-            color=f"C{index}",
-            label=label,
+            runs, errors.clip(min=1e-16), marker=_MARKERS[index % 10], markersize=4, color=f"C{index}", label=label
         )
     if floor := comparison.resolution[statistic]:
         ax.axhline(floor, color="gray", linestyle=":", label="accuracy of the reference")
@@ -72,7 +65,8 @@ def plot_nodes(nodes: ArrayLike, ax: Axes | None = None, *, inputs: tuple[int, i
         ax.scatter(points[0], np.arange(points.shape[1]), s=10)
         ax.set(xlabel="input 0", ylabel="node number")
     else:
-        ax.scatter(*np.unique(points[list(inputs)], axis=1), s=10)
+        across, up = np.unique(points[list(inputs)], axis=1)
+        ax.scatter(across, up, s=10)
         ax.set(xlabel=f"input {inputs[0]}", ylabel=f"input {inputs[1]}")
     return ax
 
@@ -81,9 +75,7 @@ def plot_sobol(
     surrogate: Surrogate, ax: Axes | None = None, *, names: Sequence[str] | None = None, output: int = 0
 ) -> Axes:
     """First-order and total Sobol' indices as bars. ``output`` counts through the flattened outputs."""
-    first, total = (
-        each.reshape(len(each), -1) for each in (surrogate.sobol_first(), surrogate.sobol_total())
-    )
+    first, total = (each.reshape(len(each), -1) for each in (surrogate.sobol_first(), surrogate.sobol_total()))
     names = [f"input {index}" for index in range(len(first))] if names is None else names
     if len(names) != len(first) or not 0 <= output < first.shape[1]:
         raise ValueError(f"pass {len(first)} names, and an output from 0 to {first.shape[1] - 1}")

@@ -22,9 +22,7 @@ class PointReader:
         self._blocks = []
         if nodes is not None:
             scores = design.grid.coordinates(design.nodes)
-            self._blocks = [
-                (b, RowFinder(nodes[b.axes].T), scores[b.axes]) for b in self._space.inputs.blocks
-            ]
+            self._blocks = [(b, RowFinder(nodes[b.axes].T), scores[b.axes]) for b in self._space.inputs.blocks]
 
     def read(self, x: ArrayLike) -> tuple[Array, tuple[int, ...]]:
         """``(d, M)`` points, and the shape that M stands for."""
@@ -47,9 +45,7 @@ class PointReader:
             for block, find, scores in self._blocks:
                 # A far node's score cannot be had back from its rounded value, so it is looked up.
                 node = find(x[block.axes].T)
-                mapped = np.where(
-                    np.isfinite(x[block.axes]).all(axis=0), block.to_scores(x[block.axes]), np.nan
-                )
+                mapped = np.where(np.isfinite(x[block.axes]).all(axis=0), block.to_scores(x[block.axes]), np.nan)
                 x[block.axes] = np.where(node >= 0, scores[:, node], mapped)
             for index, (axis, row) in enumerate(zip(self._space.axes, x)):
                 inside = axis.contains(row)

@@ -15,6 +15,7 @@ from mlski_plugin.grids.contraction import Contraction
 from mlski_plugin.inputs.joint import blaming
 from mlski_plugin.inputs.laws import Atoms
 from mlski_plugin.inputs.profile import Profile
+from mlski_plugin.vector.kernel import LANES
 
 MAX_DEGREE = 40
 
@@ -69,18 +70,14 @@ def _read(expansion: Any, dimension: int) -> tuple[Index, Array]:
     import numpoly
 
     if not isinstance(expansion, numpoly.ndpoly):
-        raise TypeError(
-            f"expansion={expansion!r} is no polynomial array; make one with chaospy.generate_expansion"
-        )
+        raise TypeError(f"expansion={expansion!r} is no polynomial array; make one with chaospy.generate_expansion")
     names = [f"q{axis}" for axis in range(dimension)]
     if unknown := [name for name in expansion.names if name not in names]:
         raise ValueError(f"expansion has the variables {unknown}, but the inputs are q0 to {names[-1]}")
     exponents = np.zeros((len(expansion.exponents), dimension), dtype=np.intp)
     exponents[:, [names.index(name) for name in expansion.names]] = expansion.exponents
     if exponents.max() > MAX_DEGREE:
-        raise ValueError(
-            f"expansion has degree {exponents.max()}, over the limit of {MAX_DEGREE}; lower its order"
-        )
+        raise ValueError(f"expansion has degree {exponents.max()}, over the limit of {MAX_DEGREE}; lower its order")
     coefficients = np.array(expansion.coefficients, dtype=float).reshape(len(exponents), -1)
     used = coefficients.any(axis=1)
     return exponents[used], coefficients[used]
@@ -106,15 +103,11 @@ def project(interpolant: Expansion, expansion: Any) -> tuple[Index, Array]:
     # E[interpolant·π] is an evaluation, with moments in place of the functions' values.
     ends = np.cumsum([1, *map(len, moments)])
     rows = [np.arange(start, start + len(each)) for start, each in zip(ends, moments)]
-    contraction = Contraction(interpolant.grid, interpolant.coefficients, rows, ends[-1])
-    parts = []
-    for start in range(0, len(exponents), 64):
-        powers = exponents[start : start + 64].T
-        table = np.vstack(
-            [np.ones(powers.shape[1]), *(each[:, power] for each, power in zip(moments, powers))]
-        )
-        parts.append(contraction(table))
-    spectral = np.vstack(parts)
+    sums = Contraction(interpolant.grid, interpolant.coefficients, rows, ends[-1] - 1).sums
+    padded = np.pad(exponents, ((0, -len(exponents) % LANES), (0, 0)))
+    strips = padded.reshape(-1, LANES, exponents.shape[1]).transpose(0, 2, 1)
+    parts = [sums(np.vstack([each[:, power] for each, power in zip(moments, strip)])) for strip in strips]
+    spectral = np.hstack(parts).T[: len(exponents)]
 
     if coefficients.shape[1] < len(exponents):
         # Not every polynomial with these exponents is in the span, so project once more.

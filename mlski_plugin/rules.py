@@ -45,9 +45,7 @@ class SparseRule:
         check_steps(orders)
         return orders.count()
 
-    def __call__(
-        self, order: Any, dist: Any, *, max_bytes: float | None = None, **options: Any
-    ) -> tuple[Array, Array]:
+    def __call__(self, order: Any, dist: Any, *, max_bytes: float | None = None, **options: Any) -> tuple[Array, Array]:
         orders = self.orders(order, dist, **options)
         return plan(orders, len(orders.space) + 1, max_bytes).rule()
 
@@ -81,14 +79,7 @@ class SparseRule:
 
     def backends(self, summary: str, **declared: Any) -> tuple[Quadrature, Interpolation]:
         quadrature = Quadrature(
-            self.name,
-            self,
-            summary,
-            count=self.count,
-            tensor=self.tensor,
-            nested=True,
-            raw_dist=True,
-            **declared,
+            self.name, self, summary, count=self.count, tensor=self.tensor, nested=True, raw_dist=True, **declared
         )
         return quadrature, Interpolation(self.name, self.fit)
 

@@ -52,11 +52,7 @@ class ModelError(ValueError):
     """
 
     def __init__(
-        self,
-        message: str,
-        failures: Sequence[Failure] = (),
-        values: Values | None = None,
-        study: Study | None = None,
+        self, message: str, failures: Sequence[Failure] = (), values: Values | None = None, study: Study | None = None
     ) -> None:
         super().__init__(message)
         self.failures = list(failures)
@@ -74,9 +70,7 @@ def describe(failures: Sequence[Failure], noun: str, remedy: str) -> str:
         for each in failures[:5]
     )
     more = f"; and {len(failures) - 5:,} more" if len(failures) > 5 else ""
-    return (
-        f"no usable value at {len(failures):,} {noun}{'s' * (len(failures) > 1)} ({listed}{more}). {remedy}"
-    )
+    return f"no usable value at {len(failures):,} {noun}{'s' * (len(failures) > 1)} ({listed}{more}). {remedy}"
 
 
 def as_numbers(values: Any, name: str) -> Values:
@@ -99,9 +93,7 @@ def one_row_each(values: Any, count: int, name: str) -> Values:
     array = as_numbers(values, name)
     if array.shape[:1] != (count,) or (count and not array.size):
         hint = "; transpose it" if array.shape[-1:] == (count,) else ""
-        raise ValueError(
-            f"{name} has shape {array.shape}, but there are {count:,} points; pass ({count}, ...){hint}"
-        )
+        raise ValueError(f"{name} has shape {array.shape}, but there are {count:,} points; pass ({count}, ...){hint}")
     return array
 
 
@@ -110,9 +102,7 @@ def non_finite(values: Values, points: Array, first: int = 0) -> list[Failure]:
     rows = values.reshape(len(values), -1)
     return [
         Failure(
-            first + row,
-            points[:, row].copy(),
-            f"the value is {'NaN' if np.isnan(rows[row]).any() else 'infinite'}",
+            first + row, points[:, row].copy(), f"the value is {'NaN' if np.isnan(rows[row]).any() else 'infinite'}"
         )
         for row in np.flatnonzero(~np.isfinite(rows).all(axis=1)).tolist()
     ]
@@ -176,9 +166,7 @@ class Runner:
         if not values.size:
             raise ValueError("the model's result is empty")
         if self.shape not in (None, values.shape[1:]) and np.isfinite(values).all():
-            raise ValueError(
-                f"the model's result has shape {values.shape[1:]}, but earlier ones had {self.shape}"
-            )
+            raise ValueError(f"the model's result has shape {values.shape[1:]}, but earlier ones had {self.shape}")
         return values
 
     def outcomes(self, points: Array) -> Generator[tuple[slice, Values | None, list[Failure]], None, None]:
@@ -189,14 +177,10 @@ class Runner:
                 values: Values | None
                 try:
                     values = self._result(call, span.stop - span.start)
-                    failures = (
-                        [] if np.isfinite(values).all() else non_finite(values, points[:, span], span.start)
-                    )
+                    failures = [] if np.isfinite(values).all() else non_finite(values, points[:, span], span.start)
                 except Exception as error:
                     cause = f"{type(error).__name__}: {error}"
-                    failures = [
-                        Failure(at, points[:, at].copy(), cause, error) for at in range(span.start, span.stop)
-                    ]
+                    failures = [Failure(at, points[:, at].copy(), cause, error) for at in range(span.start, span.stop)]
                     values = None
                 if values is None or len(failures) == len(values):
                     values, failed_tasks = None, failed_tasks + 1
@@ -231,9 +215,7 @@ class Runner:
 def grid_error(failures: Sequence[Failure], values: Values | None) -> ModelError:
     remedy = "The finished runs are in this error's .values: fill in the rest and pass them to fit."
     return ModelError(
-        describe(failures, "node", remedy if values is not None else "Mend the model there."),
-        failures,
-        values,
+        describe(failures, "node", remedy if values is not None else "Mend the model there."), failures, values
     )
 
 

@@ -40,9 +40,7 @@ def _default_axis(marginal: Marginal, shape: float, degree: int | None, reach: f
 def _classic_axis(marginal: Marginal, shape: float) -> Axis:
     law = marginal.law
     if isinstance(law, Atoms) or not math.isfinite(marginal.upper - marginal.lower):
-        raise ValueError(
-            "the paper's rules need continuous, bounded and independent inputs; use rule='mlski'"
-        )
+        raise ValueError("the paper's rules need continuous, bounded and independent inputs; use rule='mlski'")
     return IntervalAxis(marginal, _shared(ClassicBasis, shape, law if isinstance(law, Profile) else None))
 
 

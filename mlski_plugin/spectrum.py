@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mlski_plugin.arrays import Array
+from mlski_plugin.arrays import Array, Index
 from mlski_plugin.bases.hierarchy import Hierarchy
 from mlski_plugin.grids.grid import Grid
 from mlski_plugin.limits import require_memory
@@ -48,14 +48,14 @@ class Spectrum:
     def variance(self) -> Array:
         return self.energy.sum(axis=0)
 
-    def _interactions(self, size: int) -> tuple[Array, Array]:
+    def _interactions(self, size: int) -> tuple[Index, Array]:
         blocks = self.involved.sum(axis=1) == size
         return np.nonzero(self.involved[blocks])[1].reshape(-1, size).T, self.energy[blocks]
 
     def first(self) -> Array:
         (axes,), energy = self._interactions(1)
         partial = np.zeros((self.involved.shape[1], energy.shape[1]))
-        np.add.at(partial, axes.astype(np.intp), energy)
+        np.add.at(partial, axes, energy)
         return partial
 
     def second(self) -> Array:

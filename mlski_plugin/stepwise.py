@@ -33,9 +33,8 @@ class Differences(Hierarchy):
         joined[~self.is_new] -= joined[: self.size - self.widths[-1]].copy()
         return joined
 
-    def write(self, x: Array, out: Array) -> Array:
-        out[:] = self._join([self.basis.cardinals(level, x) for level in range(self.top + 1)])
-        return out
+    def write(self, x: Array, out: Array) -> None:
+        out[:] = self.functions(x)
 
     @cached_property
     def at_nodes(self) -> Array:
@@ -54,9 +53,7 @@ class _Ski:
         self.used = int(self.grid.sizes[:blocks].sum())
         self.blocks = blocks
         #: Copies the value at each node to the node's places on later levels.
-        self._copy = [
-            (each.node[:, None] == each.node) * each.is_new.astype(float) for each in self.functions
-        ]
+        self._copy = [(each.node[:, None] == each.node) * each.is_new.astype(float) for each in self.functions]
 
     def _place(self, values: Array) -> Array:
         placed = np.zeros((self.grid.size, *values.shape[1:]))
@@ -119,9 +116,7 @@ class StepwiseDesign(Design):
     def _weights(self) -> Array:
         weights = np.zeros(self.size)
         for new, functions in reversed(self._steps):
-            spent = (
-                self.grid.sweep(weights, [each.at_nodes.T for each in functions])[new] if weights.any() else 0
-            )
+            spent = self.grid.sweep(weights, [each.at_nodes.T for each in functions])[new] if weights.any() else 0
             weights[new] = self.grid.product([each.means for each in functions])[new] - spent
         return weights + self._ski.weights(weights) if self._ski else weights
 

@@ -60,9 +60,7 @@ class Surrogate:
     array([0.2, 0.8])
     """
 
-    def __init__(
-        self, design: Design, values: Values, origin: Orders | Verdict, nodes: Array | None = None
-    ) -> None:
+    def __init__(self, design: Design, values: Values, origin: Orders | Verdict, nodes: Array | None = None) -> None:
         if len(values) != design.size:
             raise ValueError(f"there are {len(values):,} values for {design.size:,} nodes")
         self._design = design
@@ -134,9 +132,7 @@ class Surrogate:
         rounding = 1e-15 * np.sqrt(variance) * (np.abs(self.mean()) + np.sqrt(variance))
         if self._design.is_exhaustive:
             return rounding
-        lower = [
-            Spectrum(each.grid, each.hierarchies, surpluses[: each.size]).variance() for each in self._coarser
-        ]
+        lower = [Spectrum(each.grid, each.hierarchies, surpluses[: each.size]).variance() for each in self._coarser]
         return from_history([variance, *map(self._shape_squares, lower)], rounding)[()]
 
     def _shape(self, columns: Array) -> Any:
@@ -235,18 +231,12 @@ class Surrogate:
 
         space, term = self._design.space, self._tensor_form("projections")
         if space.inputs.blocks:
-            raise ValueError(
-                "to_pce needs independent inputs; fit the model as a function of independent ones"
-            )
+            raise ValueError("to_pce needs independent inputs; fit the model as a function of independent ones")
         surpluses = term.coefficients.copy()
         surpluses[0] += self._offset
-        exponents, coefficients = project(
-            Expansion(term.grid, term.axes, term.functions, surpluses), expansion
-        )
+        exponents, coefficients = project(Expansion(term.grid, term.axes, term.functions, surpluses), expansion)
         names = tuple(f"q{axis}" for axis in range(len(space)))
-        return numpoly.polynomial_from_attributes(
-            exponents, list(self._shape(coefficients)), names, retain_names=True
-        )
+        return numpoly.polynomial_from_attributes(exponents, list(self._shape(coefficients)), names, retain_names=True)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file that `load` reads. An existing file is replaced only by a complete one."""

@@ -1,42 +1,31 @@
-"""Spread independent tasks over the cores that BLAS would otherwise use."""
+"""Spread independent tasks over the cores."""
 
 from __future__ import annotations
 
 import os
-import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 Task = TypeVar("Task")
 
-_busy = threading.Lock()
 
-
-@cache
-def _blas() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
+def thread_count() -> int:
+    """``OMP_NUM_THREADS`` if it is set, as for BLAS, else the cores that this process may use."""
+    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    if asked.isdecimal() and int(asked):
+        return int(asked)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def for_each(work: Callable[[Task], None], tasks: Sequence[Task]) -> None:
-    """Run the tasks on threads that each use single-threaded BLAS, or in turn if such a loop is running.
-
-    Threading the whole task beats threading its matrix products, which are half of its time at most.
-    """
-    if len(tasks) < 2 or not _busy.acquire(blocking=False):
+    threads = min(thread_count(), len(tasks))
+    if threads < 2:
         for task in tasks:
             work(task)
         return
+    pool = ThreadPoolExecutor(threads)
     try:
-        threads = max((library["num_threads"] for library in _blas().info()), default=os.cpu_count() or 1)
-        pool = ThreadPoolExecutor(threads)
-        with _blas().limit(limits=1):
-            try:
-                list(pool.map(work, tasks))
-            finally:
-                pool.shutdown(cancel_futures=True)
+        list(pool.map(work, tasks))
     finally:
-        _busy.release()
+        pool.shutdown(cancel_futures=True)

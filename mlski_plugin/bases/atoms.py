@@ -33,9 +33,7 @@ class AtomBasis(Basis):
 
     def _choose(self, level: int) -> Index:
         if self.size(level) > MAX_POINTS:
-            raise ValueError(
-                f"level {level} has over {MAX_POINTS:,} nodes, which is the limit; lower the order"
-            )
+            raise ValueError(f"level {level} has over {MAX_POINTS:,} nodes, which is the limit; lower the order")
         values, chance = self.atoms.values, self.atoms.probabilities
         # Scores are rounded so that ties fall the same way on every machine.
         offset = np.abs(values - chance @ values) / max(np.ptp(values), 1e-300)
@@ -61,9 +59,7 @@ class AtomBasis(Basis):
             # Lagrange's products, in logarithms because they overflow beyond a few dozen nodes.
             size = np.log(np.abs(distance))
             sign = np.sign(distance) * np.sign(distance).prod(axis=0) * np.sign(spacing).prod(axis=1)[:, None]
-            result[:, between] = sign * np.exp(
-                size.sum(axis=0) - size - np.log(np.abs(spacing)).sum(axis=1)[:, None]
-            )
+            result[:, between] = sign * np.exp(size.sum(axis=0) - size - np.log(np.abs(spacing)).sum(axis=1)[:, None])
         return result
 
     def slopes(self, level: int, x: Array) -> Array:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mlski_plugin.arrays import Array
+from mlski_plugin.arrays import Array, Index, Mask
 from mlski_plugin.bases.atoms import AtomBasis
 from mlski_plugin.bases.protocol import Basis
 from mlski_plugin.bases.scores import ScoreBasis
@@ -15,9 +15,7 @@ from mlski_plugin.inputs.floats import separate
 from mlski_plugin.inputs.laws import Marginal
 from mlski_plugin.inputs.profile import STEP, Profile
 
-_TOO_NARROW = (
-    "it is so narrow for its distance from zero that floats cannot keep the nodes of level {} apart; "
-)
+_TOO_NARROW = "it is so narrow for its distance from zero that floats cannot keep the nodes of level {} apart; "
 _RECENTRE = "lower the order, or subtract the offset here and add it in the model"
 
 
@@ -48,7 +46,7 @@ class Axis(ABC):
             raise ValueError(_TOO_NARROW.format(level) + _RECENTRE)
         return nodes
 
-    def contains(self, x: Array) -> Array:
+    def contains(self, x: Array) -> Mask:
         """Whether each value is finite and in the support, give or take rounding."""
         lower, upper = self.marginal.lower, self.marginal.upper
         slack = 1e-15 * max((abs(end) for end in (lower, upper) if abs(end) < np.inf), default=0.0)
@@ -149,7 +147,7 @@ class ProfileAxis(Axis):
             raise ValueError(_TOO_NARROW.format(level) + _RECENTRE)
         return knots[(sites - first) // step]
 
-    def _cells(self, x: Array) -> tuple[Array, Array, Array, Array, Array]:
+    def _cells(self, x: Array) -> tuple[Index, Array, Array, Array, Array]:
         knots = self._knots[0]
         cell = np.searchsorted(knots[1:-1], x, "right")
         width = knots[cell + 1] - knots[cell]
@@ -188,6 +186,6 @@ class AtomAxis(Axis):
     def rate(self, x: Array) -> Array:
         return np.zeros_like(x)
 
-    def contains(self, x: Array) -> Array:
+    def contains(self, x: Array) -> Mask:
         nearest = self.physical(self.locate(x))
         return np.abs(x - nearest) <= 1e-9 * self.marginal.scale + 1e-15 * np.abs(nearest)

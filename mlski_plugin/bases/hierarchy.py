@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -27,26 +28,23 @@ class Hierarchy:
         """Whether the first function is the constant 1, alone on its level."""
         if self.widths[0] > 1:
             return False
-        return (
-            self.basis.integrals(0)[0] == 1
-            and (self.basis.cardinals(0, self.basis.nodes(self.top)) == 1).all()
-        )
+        return self.basis.integrals(0)[0] == 1 and (self.basis.cardinals(0, self.basis.nodes(self.top)) == 1).all()
 
     def _join(self, per_level: list[Array]) -> Array:
         """Of each level's rows, those of its new nodes."""
         new = [rows[..., first_new(self.basis, level) :, :] for level, rows in enumerate(per_level)]
         return np.concatenate(new, axis=-2)
 
-    def write(self, x: Array, out: Array) -> Array:
-        """The functions at ``x``, into ``out``, ``(size, M)``."""
+    def functions(self, x: Array) -> Array:
+        """``(size, M)``"""
+        return self._join([self.basis.cardinals(level, x) for level in self._levels])
+
+    def write(self, x: Array, out: Array) -> None:
+        """The `functions` into ``out``, as fast as the basis allows, for whole strips of the vector machine."""
         if isinstance(self.basis, KernelBasis):
             self.basis.hierarchical(self.top, x, out)
         else:
-            out[:] = self._join([self.basis.cardinals(level, x) for level in self._levels])
-        return out
-
-    def functions(self, x: Array) -> Array:
-        return self.write(x, np.empty((self.size, x.shape[-1])))
+            out[:] = self.functions(x)
 
     def slopes(self, x: Array) -> Array:
         return self._join([self.basis.slopes(level, x) for level in self._levels])
@@ -83,7 +81,7 @@ class Hierarchy:
     def _qr(self, prepend_constant: bool) -> Array:
         # QR of the weighted samples: the Gram matrix itself would square their condition number.
         count = self.size + prepend_constant
-        factor = np.zeros((count, count))
+        factor: Any = np.zeros((count, count))
         for x, weights in measure_in_pieces(self.basis, self.top, max(4096, 2 * count)):
             samples = np.vstack([np.ones((int(prepend_constant), len(weights))), self.functions(x)])
             factor = np.linalg.qr(np.vstack([factor, (samples * np.sqrt(weights)).T]), mode="r")

@@ -9,8 +9,9 @@ from functools import cache
 import numpy as np
 
 from mlski_plugin.arrays import Array, Index
-from mlski_plugin.bases.features import Features
 from mlski_plugin.bases.protocol import Basis, first_new
+from mlski_plugin.vector.kernel import FLOOR
+from mlski_plugin.vector.program import ONE, Memory, Program, gaussians, matrix_product
 from mlski_tables.level import MAX_POINTS, Level
 
 
@@ -25,7 +26,7 @@ class KernelBasis(Basis):
         self.table: Callable[[int], tuple[Level, Array]] = cache(self._table)
         self._arrangement = cache(self._arrange)
         self._matrix = cache(self._gather)
-        self._layouts = cache(self._layout)
+        self._program = cache(self._compile)
 
     @abstractmethod
     def lattice(self, level: int) -> range:
@@ -78,24 +79,35 @@ class KernelBasis(Basis):
             return np.ascontiguousarray(matrix[:, table.size :]), 0
         return matrix, table.size
 
-    def _layout(self, levels: range) -> Features:
-        gathered = zip(map(self.lattice, levels), map(self._matrix, levels))
-        return Features(self.shape, [(lattice, count, matrix.shape[1] - count) for lattice, (matrix, count) in gathered])
-
-    def _features(self, levels: range, x: Array) -> list[Array]:
-        features = self._layouts(levels)
-        return features(self.position(x), self.powers(x, features.powers))
+    def _gaussians(self, level: int, x: Array) -> tuple[Array, Array]:
+        """The level's Gaussians, and the distances from their centres in spacings."""
+        lattice, count = self.lattice(level), self._matrix(level)[1]
+        distances = (self.position(x) - lattice.start) / lattice.step - np.arange(float(count))[:, None]
+        distances.clip(-1e6, 1e6, out=distances)
+        return np.exp(np.maximum(-(self.shape**2) * distances**2, FLOOR)), distances
 
     def cardinals(self, level: int, x: Array) -> Array:
-        return self._matrix(level)[0] @ self._features(range(level, level + 1), x)[0]
+        matrix, count = self._matrix(level)
+        return matrix @ np.vstack([self._gaussians(level, x)[0], self.powers(x, matrix.shape[1] - count)])
+
+    def _compile(self, top: int) -> tuple[Program, int]:
+        """A program from the position and the powers to `hierarchical`, and how many powers it takes."""
+        terms = max(len(self.table(level)[1]) for level in range(top + 1))
+        memory, steps = Memory(1 + terms), []
+        outputs = memory.new(self.size(top))
+        for level in range(top + 1):
+            (matrix, count), lattice, start = self._matrix(level), self.lattice(level), first_new(self, level)
+            kernels = memory.new(count)
+            shifts = -lattice.start / lattice.step - np.arange(float(count))
+            steps += gaussians(kernels, memory.inputs[0], 1 / lattice.step, shifts, -(self.shape**2))
+            sources = np.append(kernels, memory.inputs[1:])[: matrix.shape[1]]
+            steps += matrix_product(outputs[start : len(matrix)], memory.zero, matrix[start:], sources, ONE)
+        return Program(memory, steps, outputs), terms
 
     def hierarchical(self, top: int, x: Array, out: Array) -> None:
-        """Write the functions of each level's new nodes to ``out``, without forming the others."""
-        start = 0
-        for level, features in enumerate(self._features(range(top + 1), x)):
-            matrix = self._matrix(level)[0]
-            np.matmul(matrix[start:], features, out=out[start : len(matrix)])
-            start = len(matrix)
+        """Write the `cardinals` of each level's new nodes to ``out``, on the vector machine."""
+        program, terms = self._program(top)
+        program(np.vstack([self.position(x), self.powers(x, terms)]), out)
 
     def at_finer_nodes(self, level: int, top: int) -> Array:
         """The functions of the level's new nodes at the nodes of ``top``, to full precision."""
@@ -103,16 +115,13 @@ class KernelBasis(Basis):
         lattice, finer = self.lattice(level), self.lattice(top).step
         terms = factors[:, None] * self.powers(self.nodes(top), len(factors))
         rows = self._rows(level)[first_new(self, level) :]
-        return table.on_lattice(
-            rows, (self.sites(top) - lattice.start) // finer, lattice.step // finer, terms
-        )
+        return table.on_lattice(rows, (self.sites(top) - lattice.start) // finer, lattice.step // finer, terms)
 
     def slopes(self, level: int, x: Array) -> Array:
         matrix, count = self._matrix(level)
-        lattice, gaussians = self.lattice(level), self._features(range(level, level + 1), x)[0][:count]
-        distances = (self.position(x) - lattice.start) / lattice.step - np.arange(float(count))[:, None]
-        by_position = matrix[:, :count] @ (distances * gaussians) * (-2 * self.shape**2 / lattice.step)
-        return self.chain(x, by_position, matrix[:, count:])
+        values, distances = self._gaussians(level, x)
+        rate = -2 * self.shape**2 / self.lattice(level).step
+        return self.chain(x, rate * (matrix[:, :count] @ (distances * values)), matrix[:, count:])
 
     def integrals(self, level: int) -> Array:
         return self.table(level)[0].integrals[self._rows(level)]

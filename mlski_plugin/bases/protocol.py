@@ -65,6 +65,4 @@ def measure_in_pieces(basis: Basis, level: int, length: int = 4096) -> Iterator[
 
 def expectation(basis: Basis, level: int) -> Array:
     """The integrals of the cardinal functions, by the basis's own `measure`."""
-    return np.sum(
-        [basis.cardinals(level, x) @ weights for x, weights in measure_in_pieces(basis, level)], axis=0
-    )
+    return np.sum([basis.cardinals(level, x) @ weights for x, weights in measure_in_pieces(basis, level)], axis=0)

@@ -44,9 +44,7 @@ class ScoreBasis(KernelBasis):
             )
         self._moments = profile.quantiles.moments if profile else math.inf
         if degree is not None and degree > self._moments:
-            raise ValueError(
-                f"it has only {self._moments} moments, too few for degree={degree}; lower degree"
-            )
+            raise ValueError(f"it has only {self._moments} moments, too few for degree={degree}; lower degree")
         self._automatic = degree is None
         self.degree = self._default_degree() if degree is None else degree
         # With a short reach, level 3 would add nothing and is left out.
@@ -115,9 +113,7 @@ class ScoreBasis(KernelBasis):
         (z, u), weights = self._rule(np.empty(0))
         sides = self._beyond_reach(z)
         return {
-            power: [
-                _moment(u[side], weights[side], power) / max(weights[side].sum(), 1e-300) for side in sides
-            ]
+            power: [_moment(u[side], weights[side], power) / max(weights[side].sum(), 1e-300) for side in sides]
             for power in wild
         }
 
@@ -142,10 +138,7 @@ class ScoreBasis(KernelBasis):
     @cached_property
     def _power_means(self) -> list[float]:
         if self.profile is None:
-            return [
-                float(math.prod(range(power - 1, 0, -2)) * (1 - power % 2))
-                for power in range(self.degree + 1)
-            ]
+            return [float(math.prod(range(power - 1, 0, -2)) * (1 - power % 2)) for power in range(self.degree + 1)]
         (_, u), weights = self._rule(np.empty(0))
         return [1.0, *(_moment(u, weights, power) for power in range(1, self.degree + 1))]
 
@@ -160,9 +153,7 @@ class ScoreBasis(KernelBasis):
         u = self._at_sites(np.array(lattice))[1]
         factors = 0.5 ** np.ceil(np.log2(np.abs(monomials(u, degree + 1)).max(axis=1)))
         variable = z if self.profile is None else map(mp.mpf, u)
-        terms = [
-            [value**power * factor for power, factor in enumerate(factors.tolist())] for value in variable
-        ]
+        terms = [[value**power * factor for power, factor in enumerate(factors.tolist())] for value in variable]
         means += [mp.mpf(mean * factor) for mean, factor in zip(self._power_means, factors.tolist())]
         return Level(self.shape, np.array(terms, dtype=object), means), factors
 

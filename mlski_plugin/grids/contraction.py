@@ -1,87 +1,89 @@
-"""Σₚ c[p]·Πⱼ table[row(j, pⱼ)] for many table columns at once: the hot loop of evaluation."""
+"""Σₚ c[p]·Πⱼ table[row(j, pⱼ)], and its derivatives, as programs for the vector machine."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from mlski_plugin.arrays import Array, Index
 from mlski_plugin.grids.grid import Grid
-from mlski_plugin.grids.halves import Halves, balanced_cut
-from mlski_plugin.grids.products import Products, factors_of
-
-#: A smaller part of a grid is not worth matrix products of its own.
-_SMALLEST_PART = 1000
-
-
-def _parts(grid: Grid, coefficients: Array, rows: Sequence[Index]) -> Iterator[tuple[Halves, Array, Sequence[Index]]]:
-    """Cut a grid into staircases.
-
-    Most nodes of a half grid pair only with the other half's constant, so their products would be
-    formed for a single use. Such nodes are a grid of their own, which is cut in half again.
-    """
-    cut, rest = balanced_cut(grid), np.ones(len(grid.levels), dtype=bool)
-    for side, other in ((slice(cut), slice(cut, None)), (slice(cut, None), slice(cut))):
-        if 0 < cut < len(rows) and all(row[0] == 0 for row in rows[other]):
-            alone = rest & ~grid.levels[:, other].any(axis=1)
-            if _SMALLEST_PART < grid.sizes[alone].sum() < grid.sizes[rest].sum():
-                part = Grid(grid.levels[alone, side], grid.widths[side])
-                yield from _parts(part, coefficients[np.repeat(alone, grid.sizes)], rows[side])
-                rest &= ~alone
-    yield Halves(Grid(grid.levels[rest], grid.widths), cut), coefficients[np.repeat(rest, grid.sizes)], rows
+from mlski_plugin.grids.halves import Halves
+from mlski_plugin.vector.program import ONE, Memory, Program, matrix_product, multiply_add
 
 
 class Contraction:
-    """Coefficients on a grid, arranged so that nearly all the work is matrix products.
+    """The products are formed for the two half grids only. Matrix products do the rest.
 
     Parameters
     ----------
     coefficients
         ``(N, Q)``, real.
     rows
-        For each axis, the table row of each of its 1-D functions. Row 0 must be all ones.
+        For each axis, the table row of each of its 1-D functions, counted from 1. `ONE` stands for
+        the constant function, which costs nothing.
     """
 
     def __init__(self, grid: Grid, coefficients: Array, rows: Sequence[Index], table_size: int) -> None:
-        self.outputs = coefficients.shape[1]
-        #: For each group of each staircase: its matrix ``(short, Q, long)``, and its two sides' products.
-        self._groups: list[tuple[Array, Index, slice | Index]] = []
-        factors, start = [], 0
-        for halves, values, part_rows in _parts(grid, coefficients, rows):
-            factors += [factors_of(halves.left, part_rows[: halves.cut]), factors_of(halves.right, part_rows[halves.cut :])]
-            middle = start + halves.left.size
-            for matrix, left, right in zip(halves.matrices(values), halves.rows, halves.columns):
-                short, long = np.arange(start + left.start, start + left.stop), middle + right
-                if len(short) > len(long):
-                    matrix, short, long = matrix.transpose(1, 0, 2), long, short
-                contiguous = long[-1] - long[0] < len(long)
-                arranged = np.ascontiguousarray(matrix.transpose(0, 2, 1))
-                self._groups.append((arranged, short, slice(long[0], long[-1] + 1) if contiguous else long))
-            start = middle + halves.right.size
-        self._products = Products(factors, table_size)
-        self._shorts = np.concatenate([short for _, short, _ in self._groups])
-        #: Numbers held at once for each table column.
-        self.footprint = self._products.size + (self.outputs + 1) * len(self._shorts)
+        self._memory = Memory(table_size)
+        self._halves = halves = Halves(grid)
+        self._coefficients = coefficients
+        #: (target, a, b) of every multiplication, stage by stage.
+        self._stages: list[tuple[Index, Index, Index]] = []
+        self._left = self._products(halves.left, rows[: halves.cut])
+        self._right = self._products(halves.right, rows[halves.cut :])
+        self._products_end = self._memory.size
+        self._forward = [
+            step for target, a, b in self._stages for step in multiply_add(target, self._memory.zero, a, b)
+        ]
 
-    def __call__(self, table: Array) -> Array:
-        """The sums, ``(M, Q)``, for a table of M columns."""
-        products = self._products(table)[-1]
-        partial, start = np.empty((len(self._shorts) * self.outputs, table.shape[1])), 0
-        for matrix, short, long in self._groups:
-            stop = start + len(short) * self.outputs
-            np.matmul(matrix.reshape(stop - start, -1), products[long], out=partial[start:stop])
-            start = stop
-        shorts = products.take(self._shorts, axis=0)
-        return np.einsum("sqm,sm->qm", partial.reshape(len(shorts), self.outputs, -1), shorts).T
+    def _products(self, grid: Grid, rows: Sequence[Index]) -> Index:
+        """The row that will hold each node's product. Nodes share their partial products."""
+        product = np.full(grid.size, ONE)
+        for axis, where, which in grid.entries([row[0] == ONE for row in rows]):
+            factor, first = rows[axis][which], product[where] == ONE
+            product[where[first]] = factor[first]
+            where, size = where[~first], self._memory.size
+            distinct, inverse = np.unique(product[where] * size + factor[~first], return_inverse=True)
+            self._stages.append((self._memory.new(len(distinct)), *np.divmod(distinct, size)))
+            product[where] = self._stages[-1][0][inverse]
+        return product
 
-    def derivatives(self, table: Array) -> Iterator[Array]:
-        """For each output, the derivative of its sums with respect to each table entry."""
-        stages = self._products(table)
-        products = stages[-1]
-        for output in range(self.outputs):
-            adjoint = np.zeros_like(products)
-            for matrix, short, long in self._groups:
-                adjoint[short] += matrix[:, output] @ products[long]
-                adjoint[long] += matrix[:, output].T @ products[short]
-            yield self._products.pull_back(stages, adjoint)
+    def _groups(self) -> list[tuple[Array, Index, Index]]:
+        """Each group's coefficients ``(short, Q, long)``, and the rows of its short and long side."""
+        halves, groups = self._halves, []
+        for matrix, left, right in zip(halves.matrices(self._coefficients), halves.rows, halves.columns):
+            if matrix.shape[0] <= matrix.shape[1]:
+                groups.append((matrix.transpose(0, 2, 1), self._left[left], self._right[right]))
+            else:
+                groups.append((matrix.transpose(1, 2, 0), self._right[right], self._left[left]))
+        return groups
+
+    @cached_property
+    def sums(self) -> Program:
+        """From the table, ``(rows, M)``, to the sums, ``(Q, M)``."""
+        outputs = self._memory.new(self._coefficients.shape[1])
+        steps = self._forward + self._memory.clear(outputs)
+        for matrix, short, long in self._groups():
+            target = np.tile(outputs, len(short))
+            steps += matrix_product(target, target, matrix.reshape(len(target), -1), long, short.repeat(len(outputs)))
+        return Program(self._memory, steps, outputs)
+
+    @cached_property
+    def derivatives(self) -> Program:
+        """From the table to each sum's derivative with respect to it, ``(Q·rows, M)``, in reverse mode."""
+        memory, groups, outputs = self._memory, self._groups(), []
+        adjoint = memory.new(self._products_end)
+        clear, backward, steps = memory.clear(adjoint), [], list(self._forward)
+        for target, a, b in reversed(self._stages):
+            backward += multiply_add(adjoint[a], adjoint[a], adjoint[target], b)
+            backward += multiply_add(adjoint[b], adjoint[b], adjoint[target], a)
+        for output in range(self._coefficients.shape[1]):
+            steps += clear
+            for matrix, short, long in groups:
+                steps += matrix_product(adjoint[short], adjoint[short], matrix[:, output], long, ONE)
+                steps += matrix_product(adjoint[long], adjoint[long], matrix[:, output].T, short, ONE)
+            outputs.append(memory.new(len(memory.inputs)))
+            steps += backward + multiply_add(outputs[-1], memory.zero, adjoint[memory.inputs], ONE)
+        return Program(memory, steps, np.concatenate(outputs))

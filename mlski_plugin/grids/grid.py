@@ -107,9 +107,7 @@ class Grid:
             lines = np.empty((ends[top], len(local)), dtype=np.intp)
             for level in range(top, -1, -1):
                 start = np.repeat(self.offsets[blocks], counts) + (local - inner) * width[level] + inner
-                lines[ends[level] - width[level] : ends[level]] = (
-                    start + np.arange(width[level])[:, None] * step
-                )
+                lines[ends[level] - width[level] : ends[level]] = start + np.arange(width[level])[:, None] * step
                 blocks = parent[blocks]
             yield lines
 

@@ -16,12 +16,7 @@ def _distinct(levels: Levels) -> tuple[Levels, Index]:
     return levels[first], inverse
 
 
-def _sorted_by(key: Index, levels: Levels, ids: Index) -> tuple[Levels, Index]:
-    order = np.argsort(key, kind="stable")
-    return levels[order], np.argsort(order)[ids]
-
-
-def balanced_cut(grid: Grid) -> int:
+def _balanced_cut(grid: Grid) -> int:
     """The axis before which half of the grid's growth lies."""
     start = np.log2([width[0] for width in grid.widths]) * len(grid.levels)
     growth = np.cumsum(np.append(0, grid.levels.sum(axis=0) + start))
@@ -35,21 +30,18 @@ class Halves:
     full matrix, ``rows`` × ``columns``, and a total-degree grid has only order + 1 groups.
     """
 
-    def __init__(self, grid: Grid, cut: int) -> None:
+    def __init__(self, grid: Grid) -> None:
         self.grid = grid
-        self.cut = cut
+        self.cut = cut = _balanced_cut(grid)
         left, left_of = _distinct(grid.levels[:, :cut])
-        right, right_of = _distinct(grid.levels[:, cut:])
-        # Most-paired first: then, in a total-degree grid, a group's columns are a leading slice.
-        right, self._right_of = _sorted_by(-np.bincount(right_of), right, right_of)
+        right, self._right_of = _distinct(grid.levels[:, cut:])
 
         paired = self._right_of[np.lexsort((self._right_of, left_of))]
         ends = np.cumsum(np.bincount(left_of)).tolist()
         groups: dict[bytes, int] = {}
-        group_of = np.array(
-            [groups.setdefault(paired[a:b].tobytes(), len(groups)) for a, b in zip([0, *ends], ends)]
-        )
-        left, self._left_of = _sorted_by(group_of, left, left_of)
+        group_of = np.array([groups.setdefault(paired[a:b].tobytes(), len(groups)) for a, b in zip([0, *ends], ends)])
+        order = np.argsort(group_of, kind="stable")
+        left, self._left_of = left[order], np.argsort(order)[left_of]
 
         self.left, self.right = Grid(left, grid.widths[:cut]), Grid(right, grid.widths[cut:])
         edges = np.append(self.left.offsets, self.left.size)[np.append(0, np.cumsum(np.bincount(group_of)))]
@@ -83,9 +75,7 @@ class Halves:
         parts = np.split(values[order], np.cumsum([a * b for a, b in shapes])[:-1])
         return [part.reshape(*shape, -1) for part, shape in zip(parts, shapes)]
 
-    def sweep_product(
-        self, factors: Sequence[Array], matrices: Sequence[Array]
-    ) -> Callable[[Index, Index], Array]:
+    def sweep_product(self, factors: Sequence[Array], matrices: Sequence[Array]) -> Callable[[Index, Index], Array]:
         """``grid.sweep(grid.product(factors), matrices)`` for upper matrices, as a function of `pairs`.
 
         The product is a sum over groups of a left vector times a right one, and the sweep acts on

@@ -35,9 +35,7 @@ def components(dist: Any) -> list[Component]:
     if len(dist) == 1:
         return [Component(dist, 0)]
     if isinstance(dist, chaospy.J):
-        return [
-            Component(part, 0) if len(part) == 1 else components(part)[k] for part, k in joint_parts(dist)
-        ]
+        return [Component(part, 0) if len(part) == 1 else components(part)[k] for part, k in joint_parts(dist)]
     layer = affine_layer(dist, 0)
     if layer is None or len(layer[0]) != len(dist):
         return [Component(dist, index) for index in range(len(dist))]
@@ -84,23 +82,17 @@ def _gaussian(dist: Any) -> tuple[Any, Any] | None:
     return tuple(np.asarray(dist._parameters[name], dtype=float) for name in names)  # type: ignore[return-value]
 
 
-def read_block(
-    parts: list[Component], axes: list[int], reader: Reader
-) -> tuple[list[Marginal], Block | None]:
+def read_block(parts: list[Component], axes: list[int], reader: Reader) -> tuple[list[Marginal], Block | None]:
     """The marginals that the grid sees for dependent inputs, and the map from them."""
     shift, scale = np.array([(part.shift, part.scale) for part in parts]).T
     dist = parts[0].dist
-    if any(part.dist is not dist for part in parts) or [part.index for part in parts] != list(
-        range(len(dist))
-    ):
+    if any(part.dist is not dist for part in parts) or [part.index for part in parts] != list(range(len(dist))):
         whole = {id(part.dist): part.dist for part in parts}
         dist = chaospy.J(*whole.values())
         if len(dist) != len(parts):
             raise ValueError("they are only some components of a multivariate distribution; pass all of it")
     if any(part.interpret_as_integer for part in walk(dist)):
-        raise ValueError(
-            "a discrete input among them has no smooth Rosenblatt map; run one study for each value"
-        )
+        raise ValueError("a discrete input among them has no smooth Rosenblatt map; run one study for each value")
 
     scores = [Marginal(Normal(), 0.0, 1.0, -math.inf, math.inf, part.label) for part in parts]
     if (gaussian := _gaussian(dist)) is None:

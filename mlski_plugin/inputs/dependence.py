@@ -74,9 +74,7 @@ class ChaospyMap:
         return np.hstack([points[:, :0], *batches])[:, :count]
 
     def _search(self, q: Array) -> Array:
-        lower, upper = (
-            np.repeat(end[:, None], q.shape[1], axis=1) for end in (self.dist.lower, self.dist.upper)
-        )
+        lower, upper = (np.repeat(end[:, None], q.shape[1], axis=1) for end in (self.dist.lower, self.dist.upper))
         x = (lower + upper) / 2
         for axis in self.dist._rotation:
 
@@ -97,9 +95,7 @@ class ChaospyMap:
         """NaN or infinite outside the support."""
         from scipy.special import ndtri
 
-        return ndtri(
-            self._in_batches(lambda y: self.dist.fwd(y), (x - self.shift[:, None]) / self.scale[:, None])
-        )
+        return ndtri(self._in_batches(lambda y: self.dist.fwd(y), (x - self.shift[:, None]) / self.scale[:, None]))
 
     def jacobian(self, x: Array) -> Array:
         """∂zᵢ/∂xⱼ, ``(i, j, M)``, by central differences: chaospy does not differentiate its maps."""

@@ -44,7 +44,7 @@ def walk(dist: Any) -> Iterator[Any]:
             yield from walk(part)
 
 
-def _key(value: Any) -> Hashable:
+def _key(value: Any) -> Any:
     """A fingerprint that equal distributions share, also the copies in an ``Iid``."""
     if _is_distribution(value):
         state = {name: item for name, item in vars(value).items() if not any(w in name for w in _BOOKKEEPING)}
@@ -66,11 +66,7 @@ def affine_layer(dist: Any, index: int) -> tuple[Any, float, float] | None:
         return given["left"], 0.0, -1.0
     if isinstance(dist, chaospy.Add | chaospy.Multiply) and len(random) == 1:
         constant = _pick(given["right" if random == ["left"] else "left"], index)
-        return (
-            (given[random[0]], constant, 1.0)
-            if isinstance(dist, chaospy.Add)
-            else (given[random[0]], 0.0, constant)
-        )
+        return (given[random[0]], constant, 1.0) if isinstance(dist, chaospy.Add) else (given[random[0]], 0.0, constant)
     if isinstance(dist, chaospy.ShiftScaleDistribution) and not random:
         scale = _pick(given["scale"], index)
         if scale < 0:
@@ -94,11 +90,7 @@ def joint_parts(joint: Any) -> list[tuple[Any, int]]:
 
 
 def _truncated_normal(lower: float, upper: float) -> Source:
-    return (
-        Source(Normal())
-        if math.isinf(lower) and math.isinf(upper)
-        else read_scipy(stats.truncnorm(lower, upper))
-    )
+    return Source(Normal()) if math.isinf(lower) and math.isinf(upper) else read_scipy(stats.truncnorm(lower, upper))
 
 
 def _truncate(inner: Source, lower: float, upper: float) -> Source:
@@ -172,8 +164,7 @@ def _read_continuous(dist: Any) -> Source:
 
     lower, upper = _real_bounds(cutoffs, quantile, ppf).tolist()
     built_in = all(
-        type(part).__module__.startswith("chaospy.distributions")
-        and not isinstance(part, chaospy.UserDistribution)
+        type(part).__module__.startswith("chaospy.distributions") and not isinstance(part, chaospy.UserDistribution)
         for part in walk(dist)
     )
     return Source(Continuous(_key(dist), quantile, lower, upper, built_in, tuple(cutoffs)))
@@ -220,9 +211,7 @@ def read_chaospy(dist: Any, index: int = 0) -> Source:
         if not math.isfinite(upper - lower):
             raise ValueError("its bounds must be finite; for an unbounded input pass another distribution")
         if not lower < upper:
-            raise ValueError(
-                f"its lower bound {lower:g} is not below its upper bound {upper:g}; swap or widen them"
-            )
+            raise ValueError(f"its lower bound {lower:g} is not below its upper bound {upper:g}; swap or widen them")
         low, high = float(dist._dist.lower[0]), float(dist._dist.upper[0])
         standard = read_chaospy(dist._dist).moved(-low / (high - low), 1 / (high - low))
         return standard.moved(lower, upper - lower)

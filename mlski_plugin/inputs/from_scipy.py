@@ -67,9 +67,7 @@ def _read_frozen(dist: Any) -> Source:
     if type(family)._ppf is stats.rv_continuous._ppf:
         quantile = from_cdf(standard.cdf, lower, upper)
     else:
-        quantile = from_ppf(
-            standard.ppf, None if type(family)._isf is stats.rv_continuous._isf else standard.isf
-        )
+        quantile = from_ppf(standard.ppf, None if type(family)._isf is stats.rv_continuous._isf else standard.isf)
     key = (family.name if built_in else dist, shapes, lower, upper)
     return Source(Continuous(key, quantile, lower, upper, built_in), shift, scale)
 

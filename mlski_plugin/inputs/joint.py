@@ -56,9 +56,7 @@ def blaming(which: int | list[int], label: str) -> Iterator[None]:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         ours = isinstance(error, TypeError | ValueError)
         cause = str(error) if ours else f"its own methods fail with {type(error).__name__}: {error}"
-        raise kind(f"input{'s' * isinstance(which, list)} {which}, {label}: {cause}") from (
-            None if ours else error
-        )
+        raise kind(f"input{'s' * isinstance(which, list)} {which}, {label}: {cause}") from (None if ours else error)
 
 
 def _is_chaospy(dist: Any) -> bool:
@@ -88,9 +86,7 @@ def _require_unrelated(items: Sequence[Any]) -> None:
     owners: dict[int, Any] = {}
     for item in filter(_is_chaospy, items):
         if any(owners.setdefault(key, item) is not item for keys in item._dependencies for key in keys):
-            raise ValueError(
-                f"dist lists {item} beside an input that it depends on; join them with chaospy.J"
-            )
+            raise ValueError(f"dist lists {item} beside an input that it depends on; join them with chaospy.J")
 
 
 def read_inputs(dist: Any) -> Inputs:

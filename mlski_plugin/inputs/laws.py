@@ -70,9 +70,7 @@ class Marginal:
         if not math.isfinite(upper - lower):
             raise ValueError("its bounds must be finite; for an unbounded input pass a distribution")
         if not lower < upper:
-            raise ValueError(
-                f"its lower bound {lower:g} is not below its upper bound {upper:g}; swap or widen them"
-            )
+            raise ValueError(f"its lower bound {lower:g} is not below its upper bound {upper:g}; swap or widen them")
         return cls(Uniform(), lower, upper - lower, lower, upper, label)
 
 

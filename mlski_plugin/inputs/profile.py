@@ -43,7 +43,7 @@ def normal_panels(edges: Array) -> tuple[Array, Array]:
 
 def to_series(samples: Array) -> Array:
     """Chebyshev coefficients of each row of values at `SAMPLES`."""
-    return np.linalg.solve(np.polynomial.chebyshev.chebvander(SAMPLES, len(SAMPLES) - 1), samples.T).T
+    return np.linalg.solve(np.polynomial.chebyshev.chebvander(SAMPLES, len(SAMPLES) - 1), samples.T).T.astype(float)
 
 
 def tail_terms(z: Array) -> Array:

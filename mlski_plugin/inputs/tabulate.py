@@ -62,9 +62,7 @@ def _panels(quantile: Quantile, lowest: float, highest: float, median: float) ->
             raise ValueError("it has no spread that floating point can hold; drop it, or rescale it")
         error = np.abs(to_series(x - x[:, :1])[:, -3:]).max(axis=1)
         # Rounding of x, and of the probability behind it, is not something that splitting mends.
-        noise = (
-            4 * _EPSILON * (np.abs(x).max(axis=1) + np.ptp(x, axis=1) / (width * density + 1e-9 * density))
-        )
+        noise = 4 * _EPSILON * (np.abs(x).max(axis=1) + np.ptp(x, axis=1) / (width * density + 1e-9 * density))
         noise = np.minimum(noise, 4 * _EPSILON * np.abs(x).max(axis=1) + 0.01 * np.ptp(x, axis=1))
         relative = distance / (mass @ distance)
         harm = (error > noise) * error / (mass @ distance) * mass * (1 + relative / (mass @ relative**2))
@@ -86,19 +84,17 @@ def _centre(quantiles: Quantiles, median: float) -> tuple[float, float, float]:
     from scipy.optimize import brentq
 
     _, x, weights = quantiles.rule(np.empty(0))
-    offset = weights @ (x - median) if quantiles.moments >= 1 else 0.0
+    offset = float(weights @ (x - median)) if quantiles.moments >= 1 else 0.0
     if quantiles.moments >= 2:
         spread = float(np.linalg.norm(np.sqrt(weights) * (x - median - offset)))
     else:
         spread = float(np.ptp(quantiles(np.array([-1.0, 1.0])))) / 2
     if abs(offset) <= 1e-13 * spread:
         return median, 0.0, spread
-    mean = median + float(offset)
+    mean = median + offset
     ends = quantiles.edges[[0, -1]]
     if not quantiles(ends)[0] < mean < quantiles(ends)[1]:
-        raise ValueError(
-            "it is so skewed that its mean lies beyond its quantiles; use its logarithm as the input"
-        )
+        raise ValueError("it is so skewed that its mean lies beyond its quantiles; use its logarithm as the input")
     return mean, brentq(lambda z: quantiles(np.array([z]))[0] - mean, *ends, xtol=1e-15, maxiter=500), spread
 
 
@@ -125,6 +121,5 @@ def tabulate(quantile: Quantile, lower: float, upper: float, cutoffs: tuple[floa
     knots[-first:] = np.maximum.accumulate(knots[-first:])
     knots[-first::-1] = np.minimum.accumulate(knots[-first::-1])
     knots = knots.clip(lower, upper)
-    start, stop = np.searchsorted(knots, cutoffs[0]), np.searchsorted(knots, cutoffs[1], "right")
-    start, stop = (0 if cutoffs[0] <= lower else start), (len(knots) if cutoffs[1] >= upper else stop)
-    return Profile(quantiles, centre, origin, spread, knots[start:stop], first + int(start))
+    start, stop = int(np.searchsorted(knots, cutoffs[0])), int(np.searchsorted(knots, cutoffs[1], "right"))
+    return Profile(quantiles, centre, origin, spread, knots[start:stop], first + start)

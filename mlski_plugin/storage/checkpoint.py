@@ -32,9 +32,7 @@ _SCHEMA = (
 class Checkpoint:
     """Opens or creates the record of a study with these inputs and options. With no path it is in memory."""
 
-    def __init__(
-        self, path: str | os.PathLike[str] | None, inputs: list[Any], options: dict[str, Any]
-    ) -> None:
+    def __init__(self, path: str | os.PathLike[str] | None, inputs: list[Any], options: dict[str, Any]) -> None:
         self._path = path
         self.durable = path is not None
         self._dimension = len(inputs)
@@ -56,19 +54,13 @@ class Checkpoint:
             self._db.execute(f"PRAGMA {key}").fetchone()[0] for key in ("application_id", "user_version")
         )
         if application != _APPLICATION:
-            raise ValueError(
-                f"{self._path} is another program's database, not a checkpoint; choose another path"
-            )
+            raise ValueError(f"{self._path} is another program's database, not a checkpoint; choose another path")
         if version > VERSION:
-            raise ValueError(
-                f"{self._path} has format version {version}, newer than {VERSION}; upgrade mlski-plugin"
-            )
+            raise ValueError(f"{self._path} has format version {version}, newer than {VERSION}; upgrade mlski-plugin")
         stored = self.get("options")
         found = differences(self.get("inputs"), inputs)
         found += [
-            f"its {key} is {stored.get(key)}, not {value}"
-            for key, value in options.items()
-            if stored.get(key) != value
+            f"its {key} is {stored.get(key)}, not {value}" for key, value in options.items() if stored.get(key) != value
         ]
         if found:
             raise ValueError(
@@ -116,25 +108,19 @@ class Checkpoint:
         def rows(blob: bytes, kind: str) -> Any:
             return np.frombuffer(blob, kind).reshape(-1, self._dimension)
 
-        found = self._db.execute(
-            "SELECT * FROM rounds WHERE number >= ? ORDER BY number", (start,)
-        ).fetchall()
+        found = self._db.execute("SELECT * FROM rounds WHERE number >= ? ORDER BY number", (start,)).fetchall()
         for _, levels, retired, probes, screens, points in found:
             plan = Round(rows(levels, "u1"), np.frombuffer(retired, "<i8"), rows(probes, "<f8").T, screens)
             yield plan, rows(points, "<f8").T
 
     def add_results(self, results: Iterable[tuple[int, Values]]) -> None:
         """A run keeps the first value that it was given."""
-        rows = (
-            (run, v.dtype.kind == "c", v.astype(v.dtype.newbyteorder("<")).tobytes()) for run, v in results
-        )
+        rows = ((run, v.dtype.kind == "c", v.astype(v.dtype.newbyteorder("<")).tobytes()) for run, v in results)
         self._db.executemany("INSERT OR IGNORE INTO results (run, complex, value) VALUES (?, ?, ?)", rows)
 
     def results(self, after: int) -> Iterator[tuple[int, int, Values]]:
         """The arrival number, the run and the flat value of each result that came after a given one."""
-        found = self._db.execute(
-            "SELECT * FROM results WHERE arrival > ? ORDER BY arrival", (after,)
-        ).fetchall()
+        found = self._db.execute("SELECT * FROM results WHERE arrival > ? ORDER BY arrival", (after,)).fetchall()
         for arrival, run, is_complex, value in found:
             yield arrival, run, np.frombuffer(value, "<c16" if is_complex else "<f8")
 

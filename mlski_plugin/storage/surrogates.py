@@ -75,9 +75,7 @@ def _read(file: BinaryIO, path: Any) -> tuple[dict[str, Any], list[Any]]:
     if header is None:
         raise foreign
     if not known:
-        raise ValueError(
-            f"{path} has format version {header['version']}, newer than {VERSION}; upgrade mlski-plugin"
-        )
+        raise ValueError(f"{path} has format version {header['version']}, newer than {VERSION}; upgrade mlski-plugin")
     return header, arrays
 
 

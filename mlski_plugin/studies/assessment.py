@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mlski_plugin.arrays import Array, Index, Values
+from mlski_plugin.arrays import Array, Index, Mask, Values
 from mlski_plugin.design import Design
 from mlski_plugin.spectrum import Spectrum
 from mlski_plugin.studies.rounds import Round
@@ -32,16 +31,14 @@ class Assessment:
         rounds: Sequence[Round],
         values: Values,
         probe_values: Values,
-        open_levels: NDArray[np.bool_],
+        open_levels: Mask,
     ) -> None:
         self._rounds = rounds
         self._parts = 2 if values.dtype.kind == "c" else 1
         columns, grid = real_columns(values), design.grid
         (term,) = design.expansions(columns - columns[0])
         spectrum = Spectrum(grid, design.hierarchies, term.coefficients)
-        means = grid.block_sums(
-            grid.product([each.means for each in design.hierarchies])[:, None] * term.coefficients
-        )
+        means = grid.block_sums(grid.product([each.means for each in design.hierarchies])[:, None] * term.coefficients)
         # Removing a level changes the variance by 2·Cov(surrogate, level), to first order.
         pulled = grid.sweep(spectrum.coefficients, [factor.T for factor in spectrum.factors])
         covariances = self._join(grid.block_sums(pulled * term.coefficients))
@@ -50,9 +47,7 @@ class Assessment:
 
         self.variance = self._join(spectrum.variance())
         self.mean_size = self._size(columns[0] + means.sum(axis=0))
-        self._rounding = (
-            16 * np.finfo(float).eps * max(np.abs(values).max(), np.abs(probe_values).max(initial=1e-150))
-        )
+        self._rounding = 16 * np.finfo(float).eps * max(np.abs(values).max(), np.abs(probe_values).max(initial=1e-150))
         signal = open_levels[:, None] & (np.sqrt(energy) > self._rounding)
         self._scale = np.maximum(np.sqrt(self.variance), self._rounding)
         #: Each level's L² size, over all outputs; 0 if it is rounding or the level is not open.
@@ -62,26 +57,18 @@ class Assessment:
 
         probes = np.hstack([each.probes for each in rounds])
         self._residuals = (
-            (columns[0] - real_columns(probe_values))
-            if len(probe_values)
-            else np.empty((0, columns.shape[1]))
+            (columns[0] - real_columns(probe_values)) if len(probe_values) else np.empty((0, columns.shape[1]))
         )
         term.add_values(probes, self._residuals)
-        self._explained = (
-            _SURPRISE * np.sqrt((signal * energy).sum(axis=0)) + 1e-9 * self._scale + 100 * self._rounding
-        )
+        self._explained = _SURPRISE * np.sqrt((signal * energy).sum(axis=0)) + 1e-9 * self._scale + 100 * self._rounding
         #: The positions of the probes that test the surrogate, as opposed to screening one of those.
-        self.tests = np.flatnonzero(
-            np.repeat([r.screens is None for r in rounds], [r.probes.shape[1] for r in rounds])
-        )
+        self.tests = np.flatnonzero(np.repeat([r.screens is None for r in rounds], [r.probes.shape[1] for r in rounds]))
         misses = self._size(self._residuals[self.tests])
         self._missed = np.where(misses > self._explained, misses, 0.0)
 
     def _join(self, columns: Array) -> Array:
         """Add up the real and imaginary part of each output."""
-        return columns.reshape(*columns.shape[:-1], columns.shape[-1] // self._parts, self._parts).sum(
-            axis=-1
-        )
+        return columns.reshape(*columns.shape[:-1], columns.shape[-1] // self._parts, self._parts).sum(axis=-1)
 
     def _size(self, columns: Array) -> Array:
         return np.sqrt(self._join(columns**2))

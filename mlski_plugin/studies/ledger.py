@@ -90,9 +90,7 @@ class Ledger:
 
     def failures(self) -> list[Failure]:
         with self.current():
-            return [
-                Failure(run, self.points([run])[:, 0], cause) for run, cause in self.checkpoint.failures()
-            ]
+            return [Failure(run, self.points([run])[:, 0], cause) for run, cause in self.checkpoint.failures()]
 
     def record(self, results: Sequence[tuple[int, Values]], failures: Sequence[tuple[int, str]]) -> None:
         """Store finite values of one shape, and failures. Call it within `current`."""
@@ -114,18 +112,12 @@ class Ledger:
                 if row in causes:
                     continue
                 known = self.results[run] if run in self.results else new.setdefault(run, value)
-                if (
-                    known is not value
-                    and known.size == value.size
-                    and not _agree(known.ravel(), value.ravel())
-                ):
+                if known is not value and known.size == value.size and not _agree(known.ravel(), value.ravel()):
                     raise ValueError(
                         f"{where(row)} gives the value {value} for a run that already has {known.reshape(value.shape)}; "
                         "remove one of them. Nothing was stored"
                     )
             if len(causes) < len(runs) and self.shape not in (None, values.shape[1:]):
-                raise ValueError(
-                    f"each value has shape {values.shape[1:]}, but the earlier ones have {self.shape}"
-                )
+                raise ValueError(f"each value has shape {values.shape[1:]}, but the earlier ones have {self.shape}")
             self.record(list(new.items()), [(runs[row], cause) for row, cause in causes.items()])
         return len(new)

@@ -14,9 +14,8 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mlski_plugin.arrays import Array, Index, Levels, Values
+from mlski_plugin.arrays import Array, Index, Levels, Mask, Values
 from mlski_plugin.bases.protocol import first_new
 from mlski_plugin.design import Design
 from mlski_plugin.space import Space
@@ -46,9 +45,7 @@ class _Selection:
         if index in self.retired:
             return False
         level = self._levels[index].tobytes()
-        opened = [
-            new for axis, new in self._frontier.opened_by(level) if self._planner.width(axis, new[axis])
-        ]
+        opened = [new for axis, new in self._frontier.opened_by(level) if self._planner.width(axis, new[axis])]
         cost = sum(map(self._planner.cost, opened))
         if self.cost + cost > self.room:
             self.short_of_room = True
@@ -97,9 +94,7 @@ class Planner:
         rows = []
         for axis in self.space.axes:
             points, weights = axis.basis.measure(4)
-            chance = 0.5 + random.uniform(0.12, 0.42, _PROBES) * random.permutation(
-                [-1, 1, random.choice([-1, 1])]
-            )
+            chance = 0.5 + random.uniform(0.12, 0.42, _PROBES) * random.permutation([-1, 1, random.choice([-1, 1])])
             rows.append(axis.physical(points[..., np.searchsorted(np.cumsum(weights), chance)]))
         return np.array(
             [row.clip(axis.marginal.lower, axis.marginal.upper) for row, axis in zip(rows, self.space.axes)]
@@ -119,9 +114,7 @@ class Planner:
         probes = self._generic_points() if room >= 1 + sizes.sum() + _PROBES else np.empty((dimension, 0))
         return Round(levels, np.zeros(1, dtype=np.intp), probes)
 
-    def assess(
-        self, rounds: Sequence[Round], values: Values, probe_values: Values
-    ) -> tuple[Design, Assessment]:
+    def assess(self, rounds: Sequence[Round], values: Values, probe_values: Values) -> tuple[Design, Assessment]:
         design = Design(self.space, np.vstack([each.levels for each in rounds]))
         levels = design.grid.levels
         open_levels = np.ones(len(levels), dtype=bool)
@@ -167,7 +160,7 @@ class Planner:
         return Round(added, np.array(list(selection.retired), dtype=np.intp), probes, screens)
 
 
-def _lowest_first(levels: Levels, active: NDArray[np.bool_], inputs: Index) -> list[int]:
+def _lowest_first(levels: Levels, active: Mask, inputs: Index) -> list[int]:
     """The active levels that involve only these inputs, by Σ l², which puts products before deep levels."""
     within = np.flatnonzero(active & ~np.delete(levels, inputs, axis=1).any(axis=1))
     return within[np.argsort((levels[within].astype(int) ** 2).sum(axis=1), kind="stable")].tolist()

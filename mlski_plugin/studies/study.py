@@ -21,16 +21,7 @@ from mlski_plugin.inputs.joint import read_inputs
 from mlski_plugin.options import Options, read_orders, whole_number
 from mlski_plugin.orders import Orders
 from mlski_plugin.planning import plan
-from mlski_plugin.running import (
-    Failure,
-    Model,
-    ModelError,
-    Runner,
-    as_numbers,
-    describe,
-    non_finite,
-    one_row_each,
-)
+from mlski_plugin.running import Failure, Model, ModelError, Runner, as_numbers, describe, non_finite, one_row_each
 from mlski_plugin.space import Space
 from mlski_plugin.storage.checkpoint import Checkpoint
 from mlski_plugin.storage.fingerprint import fingerprint
@@ -87,13 +78,14 @@ class Study:
     ) -> None:
         if isinstance(rtol, bool) or not isinstance(rtol, Real) or not 0 <= float(rtol) < math.inf:
             raise ValueError(f"rtol={rtol!r} must be a finite number, 0 or more, such as 1e-4")
-        self._budget = (
+        self._budget: float = (
             math.inf if max_evaluations is None else whole_number("max_evaluations", max_evaluations, 1)
         )
         max_bytes, checked = options.pop("max_bytes", None), Options.read("mlski", options)
-        self._space = space = Space(read_inputs(dist), checked)
-        self._planner = Planner(space, float(rtol), whole_number("batch", batch, 1))
-        self._orders = None if order is None else Orders(space, read_orders(order, len(space)))
+        space = Space(read_inputs(dist), checked)
+        self._space: Space = space
+        self._planner: Planner = Planner(space, float(rtol), whole_number("batch", batch, 1))
+        self._orders: Orders | None = None if order is None else Orders(space, read_orders(order, len(space)))
         if self._orders:
             levels = plan(self._orders, 3 * len(space) + 50, max_bytes).grid.levels
             self._require_budget(self._orders.count(), f"order={order} takes")
@@ -102,7 +94,7 @@ class Study:
             first = self._planner.first(self._budget)
 
         settings = {"order": self._orders.orders if self._orders else "adaptive", **checked.given()}
-        self._ledger = Ledger(Checkpoint(checkpoint, fingerprint(space.inputs), settings), len(space))
+        self._ledger: Ledger = Ledger(Checkpoint(checkpoint, fingerprint(space.inputs), settings), len(space))
         self._add(0, first)
         self._require_budget(len(self._ledger), f"{checkpoint} already holds")
         self._assessed: tuple[int, Design, Assessment] | None = None
@@ -131,9 +123,7 @@ class Study:
         if self._assessed is None or self._assessed[0] != rounds:
             nodes, probes = self._ledger.runs(rounds)
             values = self._ledger.values(np.append(nodes, probes))
-            found = self._planner.assess(
-                self._ledger.rounds[:rounds], values[: len(nodes)], values[len(nodes) :]
-            )
+            found = self._planner.assess(self._ledger.rounds[:rounds], values[: len(nodes)], values[len(nodes) :])
             self._assessed = (rounds, *found)
         return self._assessed[1:]
 
@@ -166,9 +156,7 @@ class Study:
         if at.ndim == 1:
             at, values = at[:, None], as_numbers(values, "values")[None]
         if at.ndim != 2 or len(at) != len(self._space):
-            raise ValueError(
-                f"points has shape {np.shape(points)}; pass ({len(self._space)}, n), as ask returns them"
-            )
+            raise ValueError(f"points has shape {np.shape(points)}; pass ({len(self._space)}, n), as ask returns them")
         checked = one_row_each(values, at.shape[1], "values")
         self._ledger.refresh()
         runs = self._ledger.find(at)
@@ -202,9 +190,7 @@ class Study:
                 for span, values, failed in outcomes:
                     bad = {runs[each.index]: each for each in failed}
                     unsaved += [
-                        (run, v)
-                        for run, v in zip(runs[span], () if values is None else values)
-                        if run not in bad
+                        (run, v) for run, v in zip(runs[span], () if values is None else values) if run not in bad
                     ]
                     unsaved_failures += [(run, each.cause) for run, each in bad.items()]
                     failures += [replace(each, index=run) for run, each in bad.items()]

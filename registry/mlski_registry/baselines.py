@@ -14,7 +14,7 @@ from mlski_registry.hookspecs import hookimpl
 
 
 def _check_order(order: Any) -> None:
-    if not all(isinstance(each, Integral) and each >= 0 for each in np.ravel(order)):
+    if not all(isinstance(each, Integral) and int(each) >= 0 for each in np.ravel(order)):
         raise ValueError(f"order={order!r} must be an integer, 0 or more")
 
 
@@ -26,7 +26,7 @@ def _merge(nodes: Any, weights: Any) -> Rule:
         close = np.diff(values) <= 1e-13 * np.maximum(np.abs(values[1:]), np.median(np.abs(values)))
         label[:] = np.append(0, np.cumsum(~close))[inverse]
     _, first, inverse = np.unique(labels, axis=1, return_index=True, return_inverse=True)
-    return nodes[:, first], np.bincount(inverse.ravel(), weights)
+    return nodes[:, first], np.bincount(inverse.ravel(), weights).astype(float)
 
 
 def _parts(dist: Any) -> list[Any]:
@@ -39,9 +39,7 @@ def _sparse(order: Any, dist: Any, rules: list[str]) -> Rule:
     _check_order(order)
     rules = [
         # chaospy's rule for discrete inputs has equal weights, so it serves only uniform ones.
-        ("discrete" if isinstance(part, chaospy.DiscreteUniform) else "gaussian")
-        if part.interpret_as_integer
-        else rule
+        ("discrete" if isinstance(part, chaospy.DiscreteUniform) else "gaussian") if part.interpret_as_integer else rule
         for rule, part in zip(rules, _parts(dist))
     ]
     order = order if np.ndim(order) == 0 else np.asarray(order)
@@ -63,9 +61,7 @@ def _through_scores(normal_rule: str, uniform_rule: str, order: Any, dist: Any, 
     import chaospy
     from scipy.special import ndtr
 
-    uniform = np.array(
-        [isinstance(part, chaospy.Uniform) and not dist.stochastic_dependent for part in _parts(dist)]
-    )
+    uniform = np.array([isinstance(part, chaospy.Uniform) and not dist.stochastic_dependent for part in _parts(dist)])
     standard = chaospy.J(*(chaospy.Uniform(0, 1) if flat else chaospy.Normal(0, 1) for flat in uniform))
     nodes, weights = _sparse(order, standard, [uniform_rule if flat else normal_rule for flat in uniform])
     nodes = np.where(uniform[:, None], nodes, nodes.clip(-reach, reach))
@@ -95,9 +91,7 @@ def _sobol(order: int, dist: Any, seed: int = 0) -> Rule:
 
     count = _count_sobol(order, dist)
     if count * len(dist) > 2**28:
-        raise ValueError(
-            f"order={order} means {count:,} Sobol' points, over the limit of 2 GiB; lower the order"
-        )
+        raise ValueError(f"order={order} means {count:,} Sobol' points, over the limit of 2 GiB; lower the order")
     points = qmc.Sobol(len(dist), bits=52, rng=seed).random_base2(int(order))
     return _inverse(dist, points.T), np.full(count, 1 / count)
 
@@ -108,6 +102,7 @@ def _baseline(name: str, build: Callable[..., Rule], summary: str, **declared: A
 
 @hookimpl
 def mlski_quadratures() -> list[Quadrature]:
+    # Gauss and Leja declare no exactness: on some laws, such as the triangle, chaospy misses it.
     return [
         _baseline(
             "clenshaw_curtis",
@@ -117,12 +112,7 @@ def mlski_quadratures() -> list[Quadrature]:
             nested=True,
             exactness=lambda order: 2 * order + 1,
         ),
-        _baseline(
-            "gaussian",
-            partial(_native, "gaussian"),
-            "chaospy's sparse Gauss",
-            exactness=lambda order: 2 * order + 1,
-        ),
+        _baseline("gaussian", partial(_native, "gaussian"), "chaospy's sparse Gauss"),
         _baseline(
             "patterson",
             partial(_native, "patterson"),
@@ -131,22 +121,18 @@ def mlski_quadratures() -> list[Quadrature]:
             nested=True,
             exactness=lambda order: 2 * order + 1,
         ),
-        _baseline(
-            "leja",
-            partial(_native, "leja"),
-            "chaospy's sparse Leja",
-            nested=True,
-            exactness=lambda order: order,
-        ),
+        _baseline("leja", partial(_native, "leja"), "chaospy's sparse Leja", nested=True),
         _baseline(
             "gauss_hermite_scores",
             partial(_through_scores, "gaussian", "gaussian"),
-            "Gauss–Hermite on normal scores, Gauss–Legendre on uniform inputs", fallback={"reach": 6},
+            "Gauss–Hermite on normal scores, Gauss–Legendre on uniform inputs",
+            fallback={"reach": 6},
         ),
         _baseline(
             "genz_keister_scores",
             partial(_through_scores, "genz_keister_16", "patterson"),
-            "Genz–Keister on normal scores, Gauss–Patterson on uniform inputs", fallback={"reach": 6},
+            "Genz–Keister on normal scores, Gauss–Patterson on uniform inputs",
+            fallback={"reach": 6},
             nested=True,
         ),
         _baseline(

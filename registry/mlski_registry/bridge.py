@@ -46,12 +46,7 @@ def _tensor_rule(backend: Quadrature, order: Any, dist: Any) -> Rule:
 
 
 def _sparse_grid(
-    original: Callable[..., Rule],
-    added: dict[str, Quadrature],
-    order: Any,
-    dist: Any,
-    *rest: Any,
-    **named: Any,
+    original: Callable[..., Rule], added: dict[str, Quadrature], order: Any, dist: Any, *rest: Any, **named: Any
 ) -> Rule:
     rule = named.get("rule", "")
     names = [rule] if isinstance(rule, str) else list(rule)

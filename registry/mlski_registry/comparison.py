@@ -71,9 +71,7 @@ class _Ladder:
         samples = dict(zip(_STATISTICS, map(np.array, zip(*results))))
         if not all(np.isfinite(each).all() for each in samples.values()):
             raise ValueError("its mean or variance is NaN or infinite")
-        return _Step(
-            Row(rule, order, runs, samples["mean"][0], samples["variance"][0], build_seconds=seconds), samples
-        )
+        return _Step(Row(rule, order, runs, samples["mean"][0], samples["variance"][0], build_seconds=seconds), samples)
 
     def _at_order(self, rule: Quadrature, order: int, budget: int, settings: Mapping[str, Any]) -> _Step | None:
         results, seconds = [], 0.0
@@ -111,10 +109,7 @@ class _Ladder:
 
     def _adaptive(self, rule: Adaptive, budget: int) -> Iterator[_Step]:
         halved = (budget >> halvings for halvings in itertools.count(1))
-        for limit in [
-            *reversed(list(itertools.takewhile(lambda n: n >= 4 * len(self.dist) + 8, halved))),
-            budget,
-        ]:
+        for limit in [*reversed(list(itertools.takewhile(lambda n: n >= 4 * len(self.dist) + 8, halved))), budget]:
             self.model.start()
             started = time.perf_counter()
             result = rule.run(self.model, self.dist, limit)
@@ -126,11 +121,7 @@ class _Ladder:
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")
-                for step in (
-                    self._fixed(rule, budget)
-                    if isinstance(rule, Quadrature)
-                    else self._adaptive(rule, budget)
-                ):
+                for step in self._fixed(rule, budget) if isinstance(rule, Quadrature) else self._adaptive(rule, budget):
                     steps.append(step)
             if not steps:
                 raise ValueError("its smallest grid is over the budget")
@@ -138,9 +129,7 @@ class _Ladder:
             cause = " ".join(
                 (str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}").split()
             )
-            steps.append(
-                _Step(Row(rule.name, len(steps) if isinstance(rule, Quadrature) else None, failure=cause), {})
-            )
+            steps.append(_Step(Row(rule.name, len(steps) if isinstance(rule, Quadrature) else None, failure=cause), {}))
         return steps
 
 
@@ -165,7 +154,7 @@ def _best_baseline(ladders: dict[str, list[_Step]], statistic: str) -> tuple[flo
 
 def _references(problem: Problem, baselines: dict[str, list[_Step]]) -> dict[str, tuple[Any, float, str]]:
     """For each statistic: the value to measure against or None, its uncertainty, and where it is from."""
-    references = {}
+    references: dict[str, tuple[Any, float, str]] = {}
     for statistic in _STATISTICS:
         if (known := getattr(problem, statistic)) is not None:
             references[statistic] = (np.asarray(known), 0.0, "the known value")
@@ -256,17 +245,14 @@ def compare(
             bar.update(1)
 
     references = _references(problem, {name: ladders[name] for name in baselines})
-    sizes = {
-        statistic: 0.0 if value is None else _norm(value) for statistic, (value, *_) in references.items()
-    }
+    sizes = {statistic: 0.0 if value is None else _norm(value) for statistic, (value, *_) in references.items()}
     # A mean near zero has no relative error to speak of, so it is measured against the spread.
     if sizes["mean"] < 1e-3 * sizes["variance"] ** 0.5:
         sizes["mean"] = sizes["variance"] ** 0.5
 
     def scored(step: _Step) -> Row:
         errors: dict[str, Any] = {
-            f"{statistic}_error": max(_distance(step.samples[statistic], value), uncertainty)
-            / (sizes[statistic] or 1)
+            f"{statistic}_error": max(_distance(step.samples[statistic], value), uncertainty) / (sizes[statistic] or 1)
             for statistic, (value, uncertainty, _) in references.items()
             if step.samples and value is not None
         }
@@ -276,13 +262,8 @@ def compare(
     return Comparison(
         problem.name,
         int(budget),
-        for_mean
-        if for_mean == for_variance
-        else f"for the mean, {for_mean}; for the variance, {for_variance}",
-        {
-            statistic: uncertainty / (sizes[statistic] or 1)
-            for statistic, (_, uncertainty, _) in references.items()
-        },
+        for_mean if for_mean == for_variance else f"for the mean, {for_mean}; for the variance, {for_variance}",
+        {statistic: uncertainty / (sizes[statistic] or 1) for statistic, (_, uncertainty, _) in references.items()},
         len(ladder.model.known),
         [scored(step) for steps in ladders.values() for step in steps],
     )

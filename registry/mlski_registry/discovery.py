@@ -37,7 +37,7 @@ def _offered(name: str, plugin: object) -> list[Any]:
 
 
 class Host:
-    """The rules of some plugins, each given as a name and a function that loads it. The first to use a name keeps it."""
+    """The rules of some plugins, given as names and loaders. The first plugin to use a rule name keeps it."""
 
     def __init__(self, plugins: Iterable[tuple[str, Callable[[], object]]]) -> None:
         self.rules: dict[str, Quadrature | Adaptive] = {}
@@ -48,9 +48,7 @@ class Host:
             try:
                 backends = _offered(name, load())
             except (Exception, SystemExit) as error:
-                self.problems.append(
-                    f"plugin {name!r} is broken and was left out: {type(error).__name__}: {error}"
-                )
+                self.problems.append(f"plugin {name!r} is broken and was left out: {type(error).__name__}: {error}")
             else:
                 self._add(name, backends)
 
@@ -62,45 +60,33 @@ class Host:
                 if name in mine:
                     self.interpolations[name] = backend
                 elif name not in offered:
-                    self.problems.append(
-                        f"interpolation {name!r} of plugin {plugin!r} has no quadrature of that name"
-                    )
+                    self.problems.append(f"interpolation {name!r} of plugin {plugin!r} has no quadrature of that name")
                 continue
             offered.add(name)
             if name in self.rules:
                 owner = self.owners[name]
-                self.problems.append(
-                    f"rule {name!r} of plugin {plugin!r} was left out: plugin {owner!r} has that name"
-                )
+                self.problems.append(f"rule {name!r} of plugin {plugin!r} was left out: plugin {owner!r} has that name")
             else:
                 self.rules[name], self.owners[name] = backend, plugin
                 mine.add(name)
 
     def rule(self, name: str) -> Quadrature | Adaptive:
         if not isinstance(name, str):
-            raise TypeError(
-                f"rule={name!r} must be one name; lists of rules work in chaospy.generate_quadrature"
-            )
+            raise TypeError(f"rule={name!r} must be one name; lists of rules work in chaospy.generate_quadrature")
         if name.lower() not in self.rules:
             notes = "".join(f"; note that {problem}" for problem in self.problems)
-            raise ValueError(
-                f"rule={name!r} is unknown; the known rules are {', '.join(sorted(self.rules))}{notes}"
-            )
+            raise ValueError(f"rule={name!r} is unknown; the known rules are {', '.join(sorted(self.rules))}{notes}")
         return self.rules[name.lower()]
 
     def quadrature(self, name: str) -> Quadrature:
         rule = self.rule(name)
         if not isinstance(rule, Quadrature):
-            raise ValueError(
-                f"rule={name!r} is adaptive, so it has no fixed nodes; use it in compare, or call adapt"
-            )
+            raise ValueError(f"rule={name!r} is adaptive, so it has no fixed nodes; use it in compare, or call adapt")
         return rule
 
     def interpolation(self, name: str) -> Interpolation:
         if self.rule(name).name not in self.interpolations:
-            raise ValueError(
-                f"rule={name!r} cannot interpolate; those that can are {', '.join(self.interpolations)}"
-            )
+            raise ValueError(f"rule={name!r} cannot interpolate; those that can are {', '.join(self.interpolations)}")
         return self.interpolations[name.lower()]
 
 

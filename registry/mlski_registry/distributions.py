@@ -22,9 +22,7 @@ def _one(index: int, item: Any) -> Any:
         return item
     if is_pair(item):
         if not -math.inf < item[0] < item[1] < math.inf:
-            raise ValueError(
-                f"input {index}, ({item[0]}, {item[1]}): its bounds must be finite and increasing"
-            )
+            raise ValueError(f"input {index}, ({item[0]}, {item[1]}): its bounds must be finite and increasing")
         return chaospy.Uniform(float(item[0]), float(item[1]))
     if hasattr(item, "kwds") and hasattr(item, "pdf"):
         # chaospy's own classes know their recurrences, which its Gauss rules need to do their best.
@@ -57,6 +55,4 @@ def as_chaospy(dist: Any) -> Any:
         raise ValueError("dist has no inputs; pass at least one")
     parts = [_one(index, item) for index, item in enumerate(items)]
     # chaospy takes one object listed twice for a single variable; Iid makes independent copies.
-    return chaospy.J(
-        *(chaospy.Iid(p, 1)[0] if any(p is q for q in parts[:k]) else p for k, p in enumerate(parts))
-    )
+    return chaospy.J(*(chaospy.Iid(p, 1)[0] if any(p is q for q in parts[:k]) else p for k, p in enumerate(parts)))

@@ -41,10 +41,8 @@ class Memo:
                 raise RunFailed(f"the model returned shape {values.shape} for {len(points)} points")
             return list(values)
         executor = self._executor
-        calls = [
-            executor.submit(model, p.copy()).result if executor else partial(model, p.copy()) for p in points
-        ]
-        results = []
+        calls = [executor.submit(model, p.copy()).result if executor else partial(model, p.copy()) for p in points]
+        results: list[Any] = []
         for call in calls:
             try:
                 results.append(np.array(call()))

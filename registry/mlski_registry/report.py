@@ -80,7 +80,11 @@ class Comparison:
                 "",
                 tabulate(cells, headers, disable_numparse=True, colalign=["left", *["right"] * 5]),
                 "",
-                *(f"{row.rule} ran with {row.settings}, as the model failed without." for row in last.values() if row.settings),
+                *(
+                    f"{row.rule} ran with {row.settings}, as the model failed without."
+                    for row in last.values()
+                    if row.settings
+                ),
                 *(f"{row.rule} failed: {row.failure}" for row in shown if row.failure),
                 f"Reference: {self.reference}.",
                 f"Distinct model runs in all: {self.evaluations:,}.",
@@ -101,11 +105,7 @@ class Comparison:
         for row in self.rows:
             cells = [self.problem, *asdict(row).values(), self.reference]
             writer.writerow(
-                as_text(cell)
-                if isinstance(cell, str)
-                else ""
-                if np.ndim(cell) or np.iscomplexobj(cell)
-                else cell
+                as_text(cell) if isinstance(cell, str) else "" if np.ndim(cell) or np.iscomplexobj(cell) else cell
                 for cell in cells
             )
         return text.getvalue()

@@ -78,16 +78,12 @@ class Level:
         # The system is symmetric, so one right-hand side gives them all.
         return self._solve(to_pair([[mean] for mean in self.means]))[0][: self.size, 0]
 
-    def on_lattice(
-        self, rows: NDArray[np.intp], positions: NDArray[np.intp], subdivision: int, terms: Array
-    ) -> Array:
+    def on_lattice(self, rows: NDArray[np.intp], positions: NDArray[np.intp], subdivision: int, terms: Array) -> Array:
         """Functions ``rows`` at ``s = positions / subdivision``, where the ``p_m`` equal ``terms``.
 
         The large coefficients cancel without loss here, which multilevel weights depend on.
         """
         high, low = (part[rows] for part in self.coefficients)
         size = self.size
-        exact, rest = multiply(
-            (high[:, :size], low[:, :size]), _kernel(self.shape, size, positions, subdivision)
-        )
+        exact, rest = multiply((high[:, :size], low[:, :size]), _kernel(self.shape, size, positions, subdivision))
         return exact + rest + high[:, size:] @ terms

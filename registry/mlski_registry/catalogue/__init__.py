@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 from mlski_registry.catalogue import engineering, genz, paper
 from mlski_registry.problems import Problem
 
-_MAKERS = {
+_MAKERS: dict[str, Callable[[], Problem]] = {
     **{make.__name__: make for make in (*engineering.PROBLEMS, *paper.PROBLEMS)},
     **{f"genz_{family}": partial(genz.problem, family) for family in genz.FAMILIES},
 }

@@ -20,9 +20,7 @@ def borehole() -> Problem:
 
     ranges = [(63070, 115600), (990, 1110), (63.1, 116), (700, 820), (1120, 1680), (9855, 12045)]
     dist = chaospy.J(
-        chaospy.Normal(0.1, 0.0161812),
-        chaospy.LogNormal(7.71, 1.0056),
-        *(chaospy.Uniform(*pair) for pair in ranges),
+        chaospy.Normal(0.1, 0.0161812), chaospy.LogNormal(7.71, 1.0056), *(chaospy.Uniform(*pair) for pair in ranges)
     )
     return Problem(flow, dist, mean=73.7389364703, variance=817.7226623, vectorized=True)
 

@@ -24,10 +24,7 @@ Moments = tuple[Callable[[Any], Any], float, float]
 
 def _oscillatory(a: Any, u: Any) -> Moments:
     def mean(multiple: int) -> float:
-        return (
-            np.cos(multiple * (2 * np.pi * u[0, 0] + a.sum() / 2))
-            * np.sinc(multiple * a / (2 * np.pi)).prod()
-        )
+        return np.cos(multiple * (2 * np.pi * u[0, 0] + a.sum() / 2)) * np.sinc(multiple * a / (2 * np.pi)).prod()
 
     return lambda x: np.cos(2 * np.pi * u[0] + (a * x).sum(axis=0)), mean(1), (1 + mean(2)) / 2
 
@@ -38,10 +35,7 @@ def _corner_peak(a: Any) -> Moments:
     def mean(power: int) -> float:
         # s⁻ᵖ is a Gamma integral of e^(−ts), and that factorises over the inputs.
         def integrand(t: float) -> float:
-            return (
-                math.exp((power - 1) * math.log(t) - t - math.lgamma(power))
-                * (-np.expm1(-a * t) / (a * t)).prod()
-            )
+            return math.exp((power - 1) * math.log(t) - t - math.lgamma(power)) * (-np.expm1(-a * t) / (a * t)).prod()
 
         return quad(integrand, 0, 4 * power + 60, epsabs=0, epsrel=1e-13, limit=200)[0]
 

@@ -17,20 +17,14 @@ def _gauss() -> tuple[Any, Any]:
 
 def product_5d() -> Problem:
     mean, square = (2 / 3) ** 5, (8 / 15) ** 5
-    return Problem(
-        lambda x: np.prod(4 * x * (1 - x), axis=0), 5, mean=mean, variance=square - mean**2, vectorized=True
-    )
+    return Problem(lambda x: np.prod(4 * x * (1 - x), axis=0), 5, mean=mean, variance=square - mean**2, vectorized=True)
 
 
 def exponential_10d() -> Problem:
     x, weights = _gauss()
     mean, square = ((weights @ np.exp(-power * x * (1 - x))) ** 10 for power in (1, 2))
     return Problem(
-        lambda x: np.exp(-(x * (1 - x)).sum(axis=0)),
-        10,
-        mean=mean,
-        variance=square - mean**2,
-        vectorized=True,
+        lambda x: np.exp(-(x * (1 - x)).sum(axis=0)), 10, mean=mean, variance=square - mean**2, vectorized=True
     )
 
 
@@ -48,21 +42,13 @@ def franke_4d() -> Problem:
     mean = heights @ (factors @ weights).prod(axis=1)
     square = heights @ ((factors[:, None] * factors) @ weights).prod(axis=2) @ heights
     return Problem(
-        lambda x: heights @ np.exp(exponents(x).sum(axis=1)),
-        4,
-        mean=mean,
-        variance=square - mean**2,
-        vectorized=True,
+        lambda x: heights @ np.exp(exponents(x).sum(axis=1)), 4, mean=mean, variance=square - mean**2, vectorized=True
     )
 
 
 def payoff_5d() -> Problem:
     return Problem(
-        lambda x: np.maximum(x - 0.5, 0).sum(axis=0),
-        5,
-        mean=5 / 8,
-        variance=5 * (1 / 24 - 1 / 64),
-        vectorized=True,
+        lambda x: np.maximum(x - 0.5, 0).sum(axis=0), 5, mean=5 / 8, variance=5 * (1 / 24 - 1 / 64), vectorized=True
     )
 
 

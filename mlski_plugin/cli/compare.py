@@ -1,0 +1,95 @@
+"""``mlski compare``."""
+
+from __future__ import annotations
+
+import runpy
+import sys
+from contextlib import redirect_stdout
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from mlski_plugin.cli.output import file_option, plot_option, save_figure, write_text
+from mlski_plugin.plots import plot_convergence, pyplot
+from mlski_registry import Problem, comparison
+
+
+def load_problem(name: str) -> Problem:
+    """A built-in problem, or ``file.py:name`` for a `Problem`, or for a model beside a ``dist``."""
+    file, _, attribute = name.rpartition(":")
+    if name.endswith(".py"):
+        raise ValueError(f"say which name in {name} to use, as in {name}:model")
+    if not file.endswith(".py"):
+        from mlski_registry.catalogue import named
+
+        return named(name)
+    if not Path(file).is_file():
+        raise ValueError(f"there is no file {file}")
+    # As when Python runs the file, it can import its neighbours.
+    sys.path.insert(0, str(Path(file).resolve().parent))
+    try:
+        with redirect_stdout(sys.stderr):
+            namespace = runpy.run_path(file, run_name=Path(file).stem)
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"running {file} raised {type(error).__name__}: {error}") from error
+    found = namespace.get(attribute)
+    if isinstance(found, Problem):
+        return replace(found, name=attribute) if found.name == "model" else found
+    if not callable(found):
+        raise ValueError(f"{file} has no function or Problem named {attribute!r}")
+    if "dist" not in namespace:
+        raise ValueError(
+            f"{file} must define the inputs of {attribute} as 'dist', or wrap both in an mlski_plugin.Problem"
+        )
+    return Problem(found, namespace["dist"], name=attribute)
+
+
+@click.command()
+@click.argument("problem")
+@click.option(
+    "--rules", "-r", multiple=True, help="Names from 'mlski rules', with commas.  [default: mlski and the baselines]"
+)
+@click.option("--budget", type=click.IntRange(1), default=1000, help="The most model runs for one step of one rule.")
+@click.option("--seeds", type=click.IntRange(1), default=5, help="How often a randomised rule is repeated.")
+@click.option("--all", "every_step", is_flag=True, help="Show every step, not only each rule's largest.")
+@file_option("--json", "json_file", help="Write every step as JSON.")
+@file_option("--csv", "csv_file", help="Write every step as CSV.")
+@plot_option("the errors against the runs")
+def compare(
+    problem: str,
+    rules: tuple[str, ...],
+    budget: int,
+    seeds: int,
+    every_step: bool,
+    json_file: str | None,
+    csv_file: str | None,
+    plot: str | None,
+) -> int:
+    """Compare rules on a built-in problem or your own.
+
+    PROBLEM is file.py:name, uqtestfuns:NAME, or one of borehole, otl, ishigami, normal_peak,
+    product_5d, exponential_10d, franke_4d, payoff_5d, and genz_FAMILY[:DIMENSION] for oscillatory,
+    product_peak, corner_peak, gaussian, continuous or discontinuous.
+    """
+    if json_file == csv_file is not None:
+        raise click.UsageError("--json and --csv need different destinations; give one of them a file")
+    names = [name.strip() for each in rules for name in each.split(",") if name.strip()]
+    with redirect_stdout(sys.stderr):  # Whatever the model prints stays out of piped results.
+        result = comparison.compare(
+            load_problem(problem), rules=names or comparison.DEFAULT_RULES, budget=budget, seeds=seeds
+        )
+    if "-" not in (json_file, csv_file):
+        click.echo(result.table(every_step))
+    if json_file:
+        write_text(json_file, result.to_json())
+    if csv_file:
+        write_text(csv_file, result.to_csv())
+    if plot:
+        figure, axes = pyplot().subplots(1, 2, figsize=(11, 4.5), layout="constrained")
+        plot_convergence(result, axes[0])
+        plot_convergence(result, axes[1], statistic="variance").get_legend().remove()  # type: ignore[union-attr]
+        save_figure(figure, plot)
+    if all(row.failure for row in result.rows):
+        raise ValueError(f"every rule failed; {result.rows[0].rule} said: {result.rows[0].failure}")
+    return 0

@@ -1,0 +1,86 @@
+"""Where the commands' results go."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO, TypeVar
+
+import click
+
+from mlski_plugin.plots import pyplot
+from mlski_plugin.storage.atomic import replacing
+from mlski_registry.cells import as_text
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def _writable(_: Any, __: Any, path: str | None) -> str | None:
+    """Refuse a hopeless path before any costly work is done."""
+    if path not in (None, "-") and not Path(path).absolute().parent.is_dir():
+        raise click.BadParameter(f"there is no folder {Path(path).parent}")
+    return path
+
+
+def _drawable(_: Any, __: Any, path: str | None) -> str | None:
+    if path is not None:
+        if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise click.BadParameter(f"{path} must end in .png, .svg or .pdf")
+        pyplot().switch_backend("agg")
+    return _writable(_, __, path)
+
+
+def file_option(*names: str, **settings: Any) -> Callable[[Command], Command]:
+    """An option that names a file to write. With no value, or ``-``, it means standard output."""
+    kind = click.Path(dir_okay=False, allow_dash=True)
+    return click.option(
+        *names, type=kind, callback=_writable, is_flag=False, flag_value="-", metavar="[FILE]", **settings
+    )
+
+
+def plot_option(what: str) -> Callable[[Command], Command]:
+    kind = click.Path(dir_okay=False)
+    return click.option("--plot", type=kind, callback=_drawable, help=f"Draw {what} to a .png, .svg or .pdf file.")
+
+
+@contextmanager
+def text_output(path: str) -> Iterator[TextIO]:
+    if path == "-":
+        with click.open_file("-", "w", encoding="utf-8") as stream:
+            yield stream  # type: ignore[misc]
+        return
+    with replacing(path) as file:
+        text = io.TextIOWrapper(file, encoding="utf-8", newline="")
+        yield text
+        text.detach()
+
+
+def write_text(path: str, text: str) -> None:
+    with text_output(path) as stream:
+        stream.write(text.rstrip("\n") + "\n")
+
+
+def write_csv(path: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Floats are written in the shortest form that reads back exactly."""
+    with text_output(path) as stream:
+        if path != "-" and not "".join(header).isascii():
+            stream.write("\ufeff")  # Without the mark, spreadsheets guess a legacy code page.
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(map(as_text, header))
+        writer.writerows(rows)
+
+
+def save_figure(figure: Any, path: str) -> None:
+    with replacing(path) as file:
+        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=130)
+    pyplot().close(figure)
+
+
+def table(rows: Iterable[Sequence[Any]], headers: Sequence[str], numeric_from: int | None = None) -> str:
+    from tabulate import tabulate
+
+    left = len(headers) if numeric_from is None else numeric_from
+    return tabulate(rows, headers, disable_numparse=True, colalign=["left"] * left + ["right"] * (len(headers) - left))

@@ -1,0 +1,141 @@
+"""``mlski study``: a study that is driven through files."""
+
+from __future__ import annotations
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mlski_plugin.cli.output import file_option, plot_option, save_figure, table, write_csv, write_text
+from mlski_plugin.plots import plain, plot_sobol, pyplot
+from mlski_plugin.studies.config import TEMPLATE
+from mlski_plugin.studies.filed import FiledStudy
+
+_config = click.argument("config", type=click.Path(dir_okay=False, path_type=Path))
+_MOST_PANELS = 12
+_STATUS = {
+    None: "not finished",
+    "rtol": "finished: the estimated errors are within rtol",
+    "max_evaluations": "finished: max_evaluations allows no further runs",
+    "resolution": "finished: the grid cannot be refined further",
+    "order": "finished: the grid of the given order is complete",
+}
+
+
+@click.group()
+def study() -> None:
+    """Run a study with an external solver: init, then ask and tell in turn, then report.
+
+    CONFIG is a TOML file that names the inputs. The runs are stored beside it, in a .sqlite file.
+    """
+
+
+@study.command()
+@_config
+def init(config: Path) -> None:
+    """Start the study that CONFIG describes. If there is no such file, write an example to edit."""
+    if not config.exists():
+        write_text(str(config), TEMPLATE)
+        click.echo(f"Wrote an example to {config}. Describe your inputs there, then run this command again.")
+        return
+    filed = FiledStudy(config, create=True)
+    click.echo(f"{filed.path} holds the study: {filed.progress()}.")
+
+
+@study.command()
+@_config
+@file_option("-o", "--output", default="-", help="Write the CSV here.")
+def ask(config: Path, output: str) -> None:
+    """Write the id and point of each run that needs a value. A finished study writes only the header."""
+    filed = FiledStudy(config)
+    header, rows = filed.sheet()
+    if output != "-":
+        filed.protect(Path(output))
+    write_csv(output, header, rows)
+    click.echo(f"{len(rows):,} runs to make." if rows else "No runs to make: the study is finished.", err=True)
+
+
+@study.command()
+@_config
+@click.argument("results", nargs=-1, required=True, type=click.File("rb"))
+@click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, where a file leaves it open.")
+def tell(config: Path, results: tuple[Any, ...], decimal: str | None) -> None:
+    """Store the values in RESULTS: CSV with an id column and one for each output, in any order, in parts."""
+    filed = FiledStudy(config)
+    new, failed = filed.tell([(file.name, file.read()) for file in results], decimal)
+    click.echo(f"Stored {new:,} new values{f' and {failed:,} failures' if failed else ''}: {filed.progress()}.")
+
+
+def _number(value: Any) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _summary(filed: FiledStudy, surrogate: Any) -> dict[str, Any]:
+    names, first, total = filed.config.inputs, surrogate.sobol_first(), surrogate.sobol_total()
+    outputs = {
+        name: {
+            "mean": _number(surrogate.mean()[at]),
+            "std": _number(surrogate.std()[at]),
+            "variance": _number(surrogate.variance()[at]),
+            "error": _number(surrogate.error[at]),
+            "variance_error": _number(surrogate.variance_error[at]),
+            "sobol_first": dict(zip(names, first[:, at].tolist())),
+            "sobol_total": dict(zip(names, total[:, at].tolist())),
+        }
+        for at, name in enumerate(filed.config.outputs)
+    }
+    return {
+        "stopped_by": "order" if "order" in filed.config.settings else surrogate.stopped_by,
+        "evaluations": surrogate.evaluations,
+        "pending": filed.study.ask().shape[1],
+        "failures": [{"id": each.index, "cause": each.cause} for each in filed.study.failures],
+        "outputs": outputs,
+    }
+
+
+def _as_text(summary: dict[str, Any]) -> str:
+    def plus_minus(error: float | None) -> str:
+        return "(no error estimate yet)" if error is None else f"± {error:.1e}"
+
+    lines = [f"From {summary['evaluations']:,} runs; {_STATUS[summary['stopped_by']]}."]
+    if summary["pending"]:
+        lines += [f"{summary['pending']:,} runs of the next round have no value yet."]
+    lines += [f"Run {each['id']} failed: {each['cause']}" for each in summary["failures"]]
+    for name, output in summary["outputs"].items():
+        indices = [
+            (key, f"{first:.4f}", f"{output['sobol_total'][key]:.4f}") for key, first in output["sobol_first"].items()
+        ]
+        lines += [
+            f"\n{name}",
+            f"  mean                {output['mean']:.10g} {plus_minus(output['error'])}",
+            f"  variance            {output['variance']:.10g} {plus_minus(output['variance_error'])}",
+            f"  standard deviation  {output['std']:.10g}\n",
+            table(indices, ["Sobol' index", "first order", "total"], 1),
+        ]
+    return "\n".join(lines)
+
+
+@study.command()
+@_config
+@file_option("--json", "json_file", help="Write the report as JSON.")
+@plot_option(f"the Sobol' indices of up to {_MOST_PANELS} outputs")
+def report(config: Path, json_file: str | None, plot: str | None) -> None:
+    """Print the mean, standard deviation, error estimate and Sobol' indices of the complete rounds."""
+    filed = FiledStudy(config)
+    surrogate = filed.study.surrogate()
+    summary = _summary(filed, surrogate)
+    if json_file != "-":
+        click.echo(_as_text(summary))
+    if json_file:
+        filed.protect(Path(json_file))
+        write_text(json_file, json.dumps(summary, indent=1))
+    if plot:
+        names, outputs = filed.config.inputs, filed.config.outputs[:_MOST_PANELS]
+        size = (6.4, len(outputs) * min(1.3 + 0.35 * len(names), 30))
+        figure, axes = pyplot().subplots(len(outputs), figsize=size, layout="constrained", squeeze=False)
+        for at, name in enumerate(outputs):
+            plot_sobol(surrogate, axes[at, 0], names=names, output=at).set_title(plain(name))
+        save_figure(figure, plot)

@@ -1,0 +1,1 @@
+"""Read the text files that come back from people, spreadsheets and solvers."""

@@ -1,0 +1,34 @@
+"""Bytes to text, and names to a form that survives a spreadsheet."""
+
+from __future__ import annotations
+
+import codecs
+import unicodedata
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(data: bytes, name: str) -> str:
+    """Text with plain line ends. What is not Unicode is read as Windows-1252, which numbers do not depend on."""
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ValueError(f"{name} is a workbook or an archive, not text; save it as CSV")
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 4 * data.count(0) > len(data):
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise ValueError(f"{name} is cut off or damaged: {error}") from None
+        text = data.decode("cp1252", errors="replace")
+    return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def canonical(name: str) -> str:
+    """A column's name without case, padding, or the apostrophes that keep it text."""
+    return " ".join(unicodedata.normalize("NFKC", name).replace("'", "").replace("’", "").casefold().split())
