@@ -9,6 +9,7 @@ import numpy as np
 
 from mlski_plugin.arrays import Array, Index, Levels
 from mlski_plugin.bases.protocol import widths
+from mlski_plugin.bases.scores import ScoreBasis
 from mlski_plugin.evaluation import Expansion
 from mlski_plugin.grids.grid import Grid
 from mlski_plugin.grids.halves import Halves
@@ -44,6 +45,14 @@ class Design:
         axes = zip(self.space.axes, self.tops)
         finished = all(widths(axis.basis, top + 1)[-1] == 0 for axis, top in axes)
         return finished and self.grid.levels.sum(axis=1).max() == sum(self.tops)
+
+    @property
+    def tail_error(self) -> float:
+        """The relative error that may hide beyond the inputs' reach.
+
+        It is ten times the probability out there, because the surrogate extrapolates freely.
+        """
+        return 10 * sum(axis.basis.unreached for axis in self.space.axes if isinstance(axis.basis, ScoreBasis))
 
     def pieces(self) -> Iterator[slice]:
         # Multiples of 512, the batch in which dependent inputs are mapped.

@@ -19,6 +19,7 @@ class Summation:
         self._designs = designs
         self._sums: list[Any] = [0.0] * len(designs)
         self._size: Any = 0.0
+        self._spread: Any = 0.0
         self._offset: Any = 0.0
 
     def add(self, piece: slice, values: Values) -> None:
@@ -32,6 +33,7 @@ class Summation:
                 self._sums[index] = self._sums[index] + np.tensordot(weights, shifted[: len(weights)], 1)
                 if index == 0:
                     self._size = self._size + np.tensordot(np.abs(weights), np.abs(values), 1)
+                    self._spread = self._spread + np.tensordot(np.abs(weights), np.abs(shifted), 1)
 
     @property
     def value(self) -> Values:
@@ -40,4 +42,7 @@ class Summation:
     @property
     def error(self) -> Array:
         rounding = 4 * np.finfo(float).eps * self._size
-        return rounding if self._designs[0].is_exhaustive else from_history(self._sums, rounding)
+        design = self._designs[0]
+        return (
+            rounding if design.is_exhaustive else from_history(self._sums, rounding, design.tail_error * self._spread)
+        )

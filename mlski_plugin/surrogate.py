@@ -132,8 +132,10 @@ class Surrogate:
         rounding = 1e-15 * np.sqrt(variance) * (np.abs(self.mean()) + np.sqrt(variance))
         if self._design.is_exhaustive:
             return rounding
+        tails = self._design.tail_error * variance
         lower = [Spectrum(each.grid, each.hierarchies, surpluses[: each.size]).variance() for each in self._coarser]
-        return from_history([variance, *map(self._shape_squares, lower)], rounding)[()]
+        # Doubled, because the variance settles more slowly than the mean.
+        return 2 * from_history([variance, *map(self._shape_squares, lower)], rounding, tails)[()]
 
     def _shape(self, columns: Array) -> Any:
         """From ``(…, Q)`` real columns back to the model's outputs."""

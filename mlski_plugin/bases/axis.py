@@ -7,16 +7,20 @@ from functools import cached_property
 
 import numpy as np
 
-from mlski_plugin.arrays import Array, Index, Mask
+from mlski_plugin.arrays import Array, Mask
 from mlski_plugin.bases.atoms import AtomBasis
 from mlski_plugin.bases.protocol import Basis
 from mlski_plugin.bases.scores import ScoreBasis
 from mlski_plugin.inputs.floats import separate
 from mlski_plugin.inputs.laws import Marginal
-from mlski_plugin.inputs.profile import STEP, Profile
+from mlski_plugin.inputs.profile import Profile
 
-_TOO_NARROW = "it is so narrow for its distance from zero that floats cannot keep the nodes of level {} apart; "
-_RECENTRE = "lower the order, or subtract the offset here and add it in the model"
+
+def _too_narrow(level: int) -> ValueError:
+    return ValueError(
+        f"it is so narrow for its distance from zero that floats cannot keep the nodes of level {level} apart; "
+        "lower the order, or subtract the offset here and add it in the model"
+    )
 
 
 class Axis(ABC):
@@ -43,7 +47,7 @@ class Axis(ABC):
         if not np.isfinite(nodes).all():
             raise ValueError("its nodes overflow; check its parameters")
         if len(np.unique(nodes)) < len(nodes):
-            raise ValueError(_TOO_NARROW.format(level) + _RECENTRE)
+            raise _too_narrow(level)
         return nodes
 
     def contains(self, x: Array) -> Mask:
@@ -105,67 +109,72 @@ class ProfileAxis(Axis):
         self._spread = marginal.scale * profile.spread
 
     @cached_property
-    def _knots(self) -> tuple[Array, int, int]:
-        """Distinct physical knots, the site of the first, and the step between sites.
+    def _knots(self) -> Array:
+        with np.errstate(over="ignore"):
+            knots = self.marginal.shift + self.marginal.scale * self._profile.knots
+        if not np.isfinite(knots).all():
+            raise ValueError("its quantiles overflow; check its parameters")
+        return knots
+
+    @cached_property
+    def _candidates(self) -> tuple[Array, int, int]:
+        """Distinct values for nodes, the site of the first, and the step between sites.
 
         Knots that crowd against a bound can round to one float. They are nudged apart rather than
         dropped, so that weights never depend on the shift. If that would move the mean, every
         second knot is given up, and with it the finest level.
         """
-        profile, marginal = self._profile, self.marginal
+        profile = self._profile
         for step in (2**power for power in range(10)):
             skip = -profile.first % step
-            with np.errstate(over="ignore"):
-                exact = marginal.shift + marginal.scale * profile.knots[skip::step]
-            if not np.isfinite(exact).all():
-                raise ValueError("its quantiles overflow; check its parameters")
-            knots = separate(exact, marginal.lower, marginal.upper)
-            z = profile.scores[skip::step]
-            density = np.exp(-z * z / 2)
-            if density @ np.abs(knots - exact) <= 5e-8 * self._spread * density.sum():
-                return knots, profile.first + skip, step
-        raise ValueError(_TOO_NARROW.format(1) + _RECENTRE)
+            exact, density = self._knots[skip::step], np.exp(-(profile.scores[skip::step] ** 2) / 2)
+            nudged = separate(exact, self.marginal.lower, self.marginal.upper)
+            if density @ np.abs(nudged - exact) <= 5e-8 * self._spread * density.sum():
+                return nudged, profile.first + skip, step
+        raise _too_narrow(1)
+
+    def nodes(self, level: int) -> Array:
+        (candidates, first, step), sites = self._candidates, self.basis.sites(level)
+        if (sites % step).any():
+            raise _too_narrow(level)
+        return candidates[(sites - first) // step]
 
     @cached_property
-    def _bends(self) -> tuple[Array, Array]:
-        """How far the slope at each end of a cell exceeds the cell's mean slope."""
-        knots = self._knots[0]
-        cells = np.diff(knots)
-        rate = np.gradient(knots)
-        rate[2:-2] = (7 * (cells[1:-2] + cells[2:-1]) - cells[:-3] - cells[3:]) / 12
+    def _cubic(self) -> tuple[Array, Array, Array, Array]:
+        """The distinct knots, their scores, and how far the slope at each end of a cell exceeds its mean."""
+        distinct = np.insert(np.diff(self._knots) > 0, -self._profile.first, True)
+        knots, scores = self._knots[distinct], self._profile.scores[distinct]
+        mean = np.diff(knots) / np.diff(scores)
+        rate = np.append(mean, mean[-1])
+        rate[2:-2] = (7 * (mean[1:-2] + mean[2:-1]) - mean[:-3] - mean[3:]) / 12
         # Slopes of at most three times the mean keep a cubic monotone (Fritsch and Carlson).
-        left, right = (cells / np.maximum(end, cells / 3 + 5e-324) - 1 for end in (rate[:-1], rate[1:]))
-        return left, right
+        left, right = (mean / np.maximum(end, mean / 3 + 5e-324) - 1 for end in (rate[:-1], rate[1:]))
+        return knots, scores, left, right
+
+    def _along_cubic(self, x: Array) -> tuple[Array, Array]:
+        """The score and its derivative. Beyond the last knots it stays constant."""
+        knots, scores, lefts, rights = self._cubic
+        inside = x.clip(knots[0], knots[-1])
+        cell = np.searchsorted(knots[1:-1], x, "right")
+        width, rise, left, right = (
+            knots[cell + 1] - knots[cell],
+            scores[cell + 1] - scores[cell],
+            lefts[cell],
+            rights[cell],
+        )
+        t = (inside - knots[cell]) / width
+        score = scores[cell] + rise * (t + t * (1 - t) * ((1 - t) * left - t * right))
+        slope = 1 + (1 - t) * (1 - 3 * t) * left - t * (2 - 3 * t) * right
+        return score, (x == inside) * slope * rise / width.clip(min=1e-280)
 
     def physical(self, coordinates: Array) -> Array:
         return self._centre + self._spread * coordinates[1]
 
-    def nodes(self, level: int) -> Array:
-        knots, first, step = self._knots
-        sites = self.basis.sites(level)
-        if (sites % step).any():
-            raise ValueError(_TOO_NARROW.format(level) + _RECENTRE)
-        return knots[(sites - first) // step]
-
-    def _cells(self, x: Array) -> tuple[Index, Array, Array, Array, Array]:
-        knots = self._knots[0]
-        cell = np.searchsorted(knots[1:-1], x, "right")
-        width = knots[cell + 1] - knots[cell]
-        left, right = self._bends
-        return cell, width, (x.clip(knots[0], knots[-1]) - knots[cell]) / width, left[cell], right[cell]
-
     def locate(self, x: Array) -> Array:
-        _, first, step = self._knots
-        cell, _, t, left, right = self._cells(x)
-        site = first + step * (cell + t + t * (1 - t) * ((1 - t) * left - t * right))
-        return np.stack([self._profile.origin + STEP * site, (x - self._centre) / self._spread])
+        return np.stack([self._along_cubic(x)[0], (x - self._centre) / self._spread])
 
     def rate(self, x: Array) -> Array:
-        knots, _, step = self._knots
-        _, width, t, left, right = self._cells(x)
-        slope = 1 + (1 - t) * (1 - 3 * t) * left - t * (2 - 3 * t) * right
-        slope *= (x >= knots[0]) & (x <= knots[-1])
-        return np.stack([STEP * step * slope / width.clip(min=1e-280), np.full_like(x, 1 / self._spread)])
+        return np.stack([self._along_cubic(x)[1], np.full_like(x, 1 / self._spread)])
 
 
 class AtomAxis(Axis):

@@ -75,7 +75,7 @@ class KernelBasis(Basis):
         matrix = table.coefficients[0][self._rows(level)]
         matrix[:, table.size :] *= factors
         if table.size == len(factors):
-            # The moment conditions leave no room for a Gaussian: this is Lagrange interpolation.
+            # As many terms as nodes: this is Lagrange interpolation.
             return np.ascontiguousarray(matrix[:, table.size :]), 0
         return matrix, table.size
 

@@ -42,6 +42,8 @@ class ScoreBasis(KernelBasis):
                 f"its first three nodes need a reach of {math.ceil(100 * needed) / 100}, and reach={reach:g}; "
                 "raise reach or, if the input is very skewed, use its logarithm as the input"
             )
+        #: The probability beyond the reach, where no level ever looks.
+        self.unreached = sum(math.erfc(abs(limit) / 2**0.5) / 2 for limit in self._limits)
         self._moments = profile.quantiles.moments if profile else math.inf
         if degree is not None and degree > self._moments:
             raise ValueError(f"it has only {self._moments} moments, too few for degree={degree}; lower degree")

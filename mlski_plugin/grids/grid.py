@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from mlski_plugin.arrays import Array, Index, Levels, Values
-from mlski_plugin.grids.levels import RowFinder
+from mlski_plugin.grids.levels import RowFinder, moved
 
 #: Grids up to this size keep their lines between sweeps.
 _REMEMBERED = 2**18
@@ -92,10 +92,8 @@ class Grid:
         """For each level from ``lowest``, the lines along ``axis`` that end there, one a column."""
         width, column = self.widths[axis], self._columns[axis]
         raised = np.flatnonzero(column)
-        below = self.levels[raised]
-        below[:, axis] -= 1
         parent = np.zeros(len(column), dtype=np.intp)
-        parent[raised] = self._find(below)
+        parent[raised] = self._find(moved(self.levels[raised], axis, -1))
         is_top = np.ones(len(column), dtype=bool)
         is_top[parent[raised]] = False
         tops, ends = np.flatnonzero(is_top & (column >= lowest)), np.cumsum(width)

@@ -64,11 +64,17 @@ class RowFinder:
         return np.where(self._keys[at] == keys, self._order[at], -1)
 
 
+def moved(levels: Levels, axes: Index | int, step: int) -> Levels:
+    """Each row, one level up or down along its axis."""
+    neighbours, at = levels.copy(), (np.arange(len(levels)), axes)
+    neighbours[at] = levels[at].astype(int) + step
+    return neighbours
+
+
 def is_downward_closed(levels: Levels) -> bool:
     """Whether the rows are distinct, start with zero, and include every backward neighbour."""
     find = RowFinder(levels)
     rows, axes = np.nonzero(levels)
-    below = levels[rows]
-    below[np.arange(len(rows)), axes] -= 1
+    below = moved(levels[rows], axes, -1)
     distinct = np.array_equal(find(levels), np.arange(len(levels)))
     return distinct and not levels[0].any() and bool((find(below) >= 0).all())

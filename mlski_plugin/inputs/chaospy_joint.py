@@ -9,7 +9,9 @@ from typing import Any
 import chaospy
 import numpy as np
 
-from mlski_plugin.inputs.dependence import Block, ChaospyMap, GaussianMap
+from mlski_plugin.arrays import Index
+from mlski_plugin.inputs.archimedean import ArchimedeanCopula, is_archimedean
+from mlski_plugin.inputs.dependence import Block, ChaospyMap, LinearMap
 from mlski_plugin.inputs.from_chaospy import affine_layer, inverse_is_random, joint_parts, read_chaospy, walk
 from mlski_plugin.inputs.laws import Marginal, Normal, Uniform
 from mlski_plugin.inputs.sources import Reader, Source
@@ -32,10 +34,10 @@ class Component:
 
 def components(dist: Any) -> list[Component]:
     """Look through joints, and through arithmetic on joints."""
+    if type(dist) in (chaospy.J, chaospy.Iid) or (isinstance(dist, chaospy.J) and len(dist) > 1):
+        return [components(part)[index] for part, index in joint_parts(dist)]
     if len(dist) == 1:
         return [Component(dist, 0)]
-    if isinstance(dist, chaospy.J):
-        return [Component(part, 0) if len(part) == 1 else components(part)[k] for part, k in joint_parts(dist)]
     layer = affine_layer(dist, 0)
     if layer is None or len(layer[0]) != len(dist):
         return [Component(dist, index) for index in range(len(dist))]
@@ -74,37 +76,45 @@ def read_component(part: Component, reader: Reader) -> Marginal:
     return marginal
 
 
-def _gaussian(dist: Any) -> tuple[Any, Any] | None:
-    """The mean and covariance, of the inputs or of their logarithms, if both are constants."""
-    names = {chaospy.MvNormal: ("mean", "covariance"), chaospy.MvLogNormal: ("mu", "sigma")}.get(type(dist))
-    if names is None or isinstance(dist._parameters[names[0]], chaospy.Distribution):
-        return None
-    return tuple(np.asarray(dist._parameters[name], dtype=float) for name in names)  # type: ignore[return-value]
-
-
-def read_block(parts: list[Component], axes: list[int], reader: Reader) -> tuple[list[Marginal], Block | None]:
-    """The marginals that the grid sees for dependent inputs, and the map from them."""
-    shift, scale = np.array([(part.shift, part.scale) for part in parts]).T
-    dist = parts[0].dist
-    if any(part.dist is not dist for part in parts) or [part.index for part in parts] != list(range(len(dist))):
-        whole = {id(part.dist): part.dist for part in parts}
-        dist = chaospy.J(*whole.values())
-        if len(dist) != len(parts):
-            raise ValueError("they are only some components of a multivariate distribution; pass all of it")
-    if any(part.interpret_as_integer for part in walk(dist)):
-        raise ValueError("a discrete input among them has no smooth Rosenblatt map; run one study for each value")
-
-    scores = [Marginal(Normal(), 0.0, 1.0, -math.inf, math.inf, part.label) for part in parts]
-    if (gaussian := _gaussian(dist)) is None:
-        return scores, ChaospyMap(np.array(axes), shift, scale, dist, not inverse_is_random(dist))
-    mean, covariance = gaussian
+def _read_linear(dist: Any, parts: list[Component], axes: Index, reader: Reader) -> tuple[list[Marginal], Block | None]:
+    """Inputs that are, or whose logarithms are, a mean plus a Cholesky factor times independent ones."""
+    exponential = isinstance(dist, chaospy.MvLogNormal)
+    names = ("mu", "sigma") if exponential else ("mean", "covariance")
+    mean, covariance = (np.asarray(dist._parameters[name], dtype=float) for name in names)
     if not np.allclose(covariance, covariance.T, rtol=1e-10, atol=0):
         raise ValueError("their covariance matrix is not symmetric; check its entries")
     rotation = np.ix_(dist._rotation, dist._rotation)
     factor = np.zeros_like(covariance)
     factor[rotation] = np.linalg.cholesky(covariance[rotation])
-    exponential = isinstance(dist, chaospy.MvLogNormal)
-    if not exponential and np.count_nonzero(factor) == len(factor):
-        sources = [Source(Normal(), mu, sigma) for mu, sigma in zip(mean, np.diag(factor))]
-        return [reader.marginal(s.moved(p.shift, p.scale), p.label) for s, p in zip(sources, parts)], None
-    return scores, GaussianMap(np.array(axes), shift, scale, mean, factor, exponential)
+    sources = [Source(Normal()) if exponential else read_chaospy(dist._dist, part.index) for part in parts]
+    block = None
+    if exponential or np.count_nonzero(factor) > len(factor):
+        shift, scale = np.array([(part.shift, part.scale) for part in parts]).T
+        block = LinearMap(axes, shift, scale, mean, factor, exponential)
+    else:
+        placed = zip(sources, mean, np.diag(factor), parts)
+        sources = [source.moved(mu, sigma).moved(part.shift, part.scale) for source, mu, sigma, part in placed]
+    return [reader.marginal(source, part.label) for source, part in zip(sources, parts)], block
+
+
+def read_block(parts: list[Component], axes: list[int], reader: Reader) -> tuple[list[Marginal], Block | None]:
+    """The marginals that the grid sees for dependent inputs, and the map from them."""
+    dist = parts[0].dist
+    if any(part.dist is not dist for part in parts) or [part.index for part in parts] != list(range(len(dist))):
+        dist = chaospy.J(*{id(part.dist): part.dist for part in parts}.values())
+        if len(dist) != len(parts):
+            raise ValueError("they are only some components of a multivariate distribution; pass all of it")
+    pieces = list(walk(dist))
+    if any(piece.interpret_as_integer for piece in pieces):
+        raise ValueError("a discrete input among them has no smooth Rosenblatt map; run one study for each value")
+    if any(map(is_archimedean, pieces[1:])):
+        raise ValueError("an Archimedean copula cannot be part of a hierarchy; move the dependence into the model")
+    linear = isinstance(dist, chaospy.MeanCovarianceDistribution | chaospy.MvLogNormal)
+    if linear and not any(isinstance(value, chaospy.Distribution) for value in dist._parameters.values()):
+        return _read_linear(dist, parts, np.array(axes), reader)
+
+    scores = [Marginal(Normal(), 0.0, 1.0, -math.inf, math.inf, part.label) for part in parts]
+    shift, scale = np.array([(part.shift, part.scale) for part in parts]).T
+    dist = ArchimedeanCopula(dist) if is_archimedean(dist) else dist
+    closed_form = isinstance(dist, ArchimedeanCopula) or not inverse_is_random(dist)
+    return scores, ChaospyMap(np.array(axes), shift, scale, dist, closed_form)

@@ -9,15 +9,21 @@ from typing import Any
 import numpy as np
 
 from mlski_plugin.arrays import Array, Index
-from mlski_plugin.inputs.floats import bisect
+from mlski_plugin.inputs.floats import bisect, from_rank, to_rank
+from mlski_plugin.inputs.profile import STEP
 from mlski_plugin.inputs.sources import quietly
 
 _BATCH = 512
+#: More lattice sites than there are on either side of the score 0.
+_SITES = 2300
 
 
 @dataclass(frozen=True, eq=False)
-class GaussianMap:
-    """x = shift + scale·g(mean + factor·z), where g is the identity or the exponential."""
+class LinearMap:
+    """x = shift + scale·g(mean + factor·z), where g is the identity or the exponential.
+
+    For a multivariate normal the z are its normal scores; otherwise they follow its own marginal law.
+    """
 
     axes: Index
     shift: Array
@@ -89,6 +95,11 @@ class ChaospyMap:
         from scipy.special import ndtr
 
         x = self._in_batches(lambda q: self.dist.inv(q) if self.closed_form else self._search(q), ndtr(z))
+        with quietly():
+            lower, upper = (to_rank(end)[:, None] for end in (self.dist.lower, self.dist.upper))
+        # chaospy clips the far tails, which would merge nodes. Each score keeps a float of its own instead.
+        site = np.rint(z / STEP).astype(np.int64)
+        x = x.clip(from_rank(lower + _SITES + site), from_rank(upper - _SITES + site))
         return self.shift[:, None] + self.scale[:, None] * x
 
     def to_scores(self, x: Array) -> Array:
@@ -107,7 +118,7 @@ class ChaospyMap:
         return np.linalg.inv(np.transpose(columns, (2, 1, 0))).transpose(1, 2, 0)
 
 
-Block = GaussianMap | ChaospyMap
+Block = LinearMap | ChaospyMap
 
 
 def signature(block: Block) -> Array:

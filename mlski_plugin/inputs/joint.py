@@ -35,12 +35,10 @@ class Inputs:
     def to_physical(self, points: Array) -> Array:
         """Map grid points in place."""
         for block in self.blocks:
-            points[block.axes] = block.to_physical(points[block.axes])
-            if not np.isfinite(points[block.axes]).all():
-                raise ValueError(
-                    f"the Rosenblatt map of inputs {block.axes.tolist()} is not finite at the outer nodes; "
-                    "check the distribution's parameters, or lower reach"
-                )
+            with blaming(block.axes.tolist(), self.marginals[block.axes[0]].label):
+                points[block.axes] = block.to_physical(points[block.axes])
+                if not np.isfinite(points[block.axes]).all():
+                    raise ValueError("their map is not finite at the outer nodes; check its parameters, or lower reach")
         return points
 
 

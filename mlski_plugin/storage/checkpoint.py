@@ -21,7 +21,8 @@ VERSION = 1
 _APPLICATION = int.from_bytes(b"MLSK")
 _SCHEMA = (
     "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
-    "CREATE TABLE rounds (number INTEGER PRIMARY KEY, levels BLOB, retired BLOB, probes BLOB, screens INTEGER, points BLOB)",
+    "CREATE TABLE rounds (number INTEGER PRIMARY KEY, levels BLOB, retired BLOB, probes BLOB,"
+    " screens INTEGER, points BLOB)",
     "CREATE TABLE results (arrival INTEGER PRIMARY KEY, run INTEGER UNIQUE, complex INTEGER, value BLOB)",
     "CREATE TABLE failures (run INTEGER PRIMARY KEY, cause TEXT)",
     f"PRAGMA application_id = {_APPLICATION}",

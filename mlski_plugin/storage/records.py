@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.inputs.dependence import ChaospyMap, GaussianMap
+from mlski_plugin.inputs.dependence import ChaospyMap, LinearMap
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.inputs.laws import Atoms, Marginal, Normal, Uniform
 from mlski_plugin.inputs.profile import Profile, Quantiles
@@ -19,7 +19,7 @@ from mlski_plugin.surrogate import Verdict
 KINDS: dict[str, Any] = {
     "atoms": Atoms,
     "chaospy_map": ChaospyMap,
-    "gaussian_map": GaussianMap,
+    "linear_map": LinearMap,
     "inputs": Inputs,
     "marginal": Marginal,
     "normal": Normal,

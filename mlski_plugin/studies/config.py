@@ -145,7 +145,8 @@ def _read(content: dict[str, Any]) -> Config:
     for name in (*inputs, *outputs):
         if canonical(name) in columns or not canonical(name) or not name.isprintable():
             raise ValueError(
-                f"{name!r} cannot name a column; names are one line, and differ from 'id' and each other in more than case"
+                f"{name!r} cannot name a column; names are one line, "
+                "and differ from 'id' and each other in more than case"
             )
         columns.append(canonical(name))
     if "order" in content and "rtol" in content:

@@ -13,7 +13,7 @@ def _moved(level: bytes, axis: int, step: int) -> bytes:
     return level[:axis] + bytes([level[axis] + step]) + level[axis + 1 :]
 
 
-def raised(level: bytes) -> list[int]:
+def _raised(level: bytes) -> list[int]:
     """The axes above level 0. A pattern finds the few among many far sooner than a loop."""
     return [match.start() for match in _NONZERO.finditer(level)]
 
@@ -28,11 +28,11 @@ class Frontier:
             self.retire(level)
 
     def retire(self, level: bytes) -> None:
-        for axis in raised(level):
+        for axis in _raised(level):
             self._onward[_moved(level, axis, -1)].add(axis)
 
     def opened_by(self, level: bytes) -> list[tuple[int, bytes]]:
         """The levels that retiring this one would admit, each with the axis along which it lies."""
-        allowed = [self._onward[_moved(level, axis, -1)] | {axis} for axis in raised(level)]
+        allowed = [self._onward[_moved(level, axis, -1)] | {axis} for axis in _raised(level)]
         axes = sorted(set.intersection(*allowed)) if allowed else range(len(level))
         return [(axis, _moved(level, axis, 1)) for axis in axes]

@@ -114,8 +114,8 @@ class Ledger:
                 known = self.results[run] if run in self.results else new.setdefault(run, value)
                 if known is not value and known.size == value.size and not _agree(known.ravel(), value.ravel()):
                     raise ValueError(
-                        f"{where(row)} gives the value {value} for a run that already has {known.reshape(value.shape)}; "
-                        "remove one of them. Nothing was stored"
+                        f"{where(row)} gives the value {value} for a run that already has "
+                        f"{known.reshape(value.shape)}; remove one of them. Nothing was stored"
                     )
             if len(causes) < len(runs) and self.shape not in (None, values.shape[1:]):
                 raise ValueError(f"each value has shape {values.shape[1:]}, but the earlier ones have {self.shape}")

@@ -2,15 +2,20 @@
 
 The rule is greedy: refine the levels with the most gain per run. Greed alone is blind to a term
 that vanishes on the levels so far, such as a product of centred inputs or a sine that is zero at
-the first nodes. So a few runs *probe* the model at generic points. When the surrogate misses one
-by far more than its own levels account for, one run per input finds which inputs the miss depends
-on, and the levels of those inputs are explored, lowest first, whatever their gain.
+the first nodes. Three things guard against that.
+
+- A few runs *probe* the model at generic points. When the surrogate misses one by far more than
+  its own levels account for, one run per input finds which inputs the miss depends on. The levels
+  of those inputs are then explored, lowest first, whatever their gain.
+- A level that gains far more than one of its parents shows that small gains around it prove
+  nothing. It lends its gain to the levels that stand between it and its successors.
+- A model that looks constant is explored for a while before that is believed.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -18,58 +23,34 @@ import numpy as np
 from mlski_plugin.arrays import Array, Index, Levels, Mask, Values
 from mlski_plugin.bases.protocol import first_new
 from mlski_plugin.design import Design
+from mlski_plugin.grids.levels import RowFinder, moved
 from mlski_plugin.space import Space
-from mlski_plugin.studies.assessment import Assessment
-from mlski_plugin.studies.frontier import Frontier, raised
+from mlski_plugin.studies.assessment import Assessment, Contributions
 from mlski_plugin.studies.rounds import Round
+from mlski_plugin.studies.selection import Selection
 
 _PROBES = 3
 #: A round adds this share of the runs so far, which keeps the bookkeeping linear in their number.
-_GROWTH = 0.1
-#: A round is not padded with levels whose gain per run is this far below its best.
-_WORTHWHILE = 1e-3
+#: Small studies take shorter steps, because each of their runs is the more precious.
+_GROWTH, _SMALL = 0.2, 5000
+#: A gain this many times a parent's is a jump, and this many of the largest jumps lend theirs in a round.
+_JUMP, _MOST_LENDERS = 10, 32
+#: How many runs beyond the first round a constant model gets to show otherwise.
+_DOUBT = 200
 
 
-class _Selection:
-    """The levels that one round retires and adds."""
+@dataclass(frozen=True)
+class State:
+    design: Design
+    #: Which levels are not retired yet, and their gain per run.
+    active: Mask
+    merit: Array
+    assessment: Assessment
 
-    def __init__(self, planner: Planner, levels: Levels, retired: Index, room: float) -> None:
-        self._planner, self._levels, self.room = planner, levels, room
-        self._frontier = Frontier(row.tobytes() for row in levels[retired])
-        self.retired: dict[int, None] = {}
-        self.added: list[bytes] = []
-        self.cost = 0
-        self.short_of_room = False
-
-    def take(self, index: int) -> bool:
-        if index in self.retired:
-            return False
-        level = self._levels[index].tobytes()
-        opened = [new for axis, new in self._frontier.opened_by(level) if self._planner.width(axis, new[axis])]
-        cost = sum(map(self._planner.cost, opened))
-        if self.cost + cost > self.room:
-            self.short_of_room = True
-            return False
-        self._frontier.retire(level)
-        self.retired[index] = None
-        self.added += opened
-        self.cost += cost
-        return True
-
-    def fill(self, indices: Iterable[int], target: float) -> None:
-        for index in indices:
-            if self.cost >= target:
-                break
-            self.take(index)
-
-    def fill_greedily(self, merit: Array, target: float) -> None:
-        floor = 0.0
-        for index in np.argsort(-merit, kind="stable").tolist():
-            if self.cost >= target or merit[index] <= floor:
-                break
-            before = self.cost
-            if self.take(index) and self.cost > before:
-                floor = floor or _WORTHWHILE * merit[index]
+    @property
+    def looks_constant(self) -> bool:
+        """Whether no output has varied so far, and it is too early to believe that."""
+        return not self.assessment.levels.gains.any() and self.design.size < 2 * len(self.design.space) + _DOUBT
 
 
 class Planner:
@@ -84,9 +65,6 @@ class Planner:
             return len(axis.nodes(level)) - first_new(axis.basis, level)
         except ValueError:
             return None
-
-    def cost(self, level: bytes) -> int:
-        return math.prod(self.width(axis, level[axis]) or 0 for axis in raised(level))
 
     def _generic_points(self) -> Array:
         """Points of ordinary probability, away from the centre and from every lattice."""
@@ -114,49 +92,71 @@ class Planner:
         probes = self._generic_points() if room >= 1 + sizes.sum() + _PROBES else np.empty((dimension, 0))
         return Round(levels, np.zeros(1, dtype=np.intp), probes)
 
-    def assess(self, rounds: Sequence[Round], values: Values, probe_values: Values) -> tuple[Design, Assessment]:
+    def _blocked(self, levels: Levels, gains: Array) -> tuple[Index, Levels]:
+        """The missing successors of levels that gain far more than a parent, each with that level, best first."""
+        find, (rows, axes) = RowFinder(levels), np.nonzero(levels)
+        parents = find(moved(levels[rows], axes, -1))
+        wanted = np.isin(rows, rows[(parents > 0) & (gains[rows] > _JUMP * gains[parents])])
+        rows, axes = rows[wanted], axes[wanted]
+        successors = moved(levels[rows], axes, 1)
+        exists = [bool(self.width(axis, int(level[axis]))) for axis, level in zip(axes.tolist(), successors)]
+        missing = np.flatnonzero((find(successors) < 0) & np.array(exists, dtype=bool))
+        missing = missing[np.argsort(-gains[rows[missing]], kind="stable")]
+        return rows[missing], successors[missing]
+
+    def assess(self, rounds: Sequence[Round], values: Values, probe_values: Values) -> State:
         design = Design(self.space, np.vstack([each.levels for each in rounds]))
-        levels = design.grid.levels
-        open_levels = np.ones(len(levels), dtype=bool)
-        open_levels[np.concatenate([each.retired for each in rounds])] = False
+        levels, contributions = design.grid.levels, Contributions(design, values, probe_values)
+        active = np.ones(len(levels), dtype=bool)
+        active[np.concatenate([each.retired for each in rounds])] = False
+        open_levels, gains = active.copy(), contributions.gains.copy()
         for axis, top in enumerate(design.tops):
             if self.width(axis, top + 1) is None:
                 open_levels |= levels[:, axis] == top
-        return design, Assessment(design, rounds, values, probe_values, open_levels)
+        lenders, successors = self._blocked(levels, contributions.gains)
+        open_levels[lenders] = True
+        for lender, successor in zip(lenders[:_MOST_LENDERS], successors):
+            below = (levels <= successor).all(axis=1)
+            gains[below] = np.maximum(gains[below], contributions.gains[lender])
+        merit = active * gains / design.grid.sizes
+        return State(design, active, merit, Assessment(contributions, open_levels, rounds, probe_values))
 
-    def next(self, rounds: Sequence[Round], design: Design, state: Assessment, room: float) -> Round | str:
+    def _investigate(
+        self, rounds: Sequence[Round], state: State, room: float
+    ) -> tuple[Array, int | None, Index | None]:
+        """New probes, the probe that they screen, and the inputs to explore."""
+        dimension, found = len(self.space), state.assessment
+        none = np.empty((dimension, 0))
+        if not len(found.tests):
+            return self._generic_points(), None, None
+        if not (missed := found.unexplained()):
+            return none, None, np.arange(dimension) if state.looks_constant else None
+        for probe in missed:
+            if (suspects := found.suspects(probe)) is not None:
+                return none, None, suspects
+        if room < 2 * dimension:
+            return none, None, np.arange(dimension)
+        centre = np.array([nodes[:1] for nodes in state.design.nodes])
+        point = np.hstack([each.probes for each in rounds])[:, missed[:1]]
+        return np.where(np.eye(dimension, dtype=bool), centre, point), missed[0], None
+
+    def next(self, rounds: Sequence[Round], state: State, room: float) -> Round | str:
         """The next round, or the reason to stop."""
-        if state.meets(self.rtol):
+        converged, levels = state.assessment.meets(self.rtol), state.design.grid.levels
+        if converged and not state.looks_constant:
             return "rtol"
-        levels, dimension = design.grid.levels, len(self.space)
-        retired = np.concatenate([each.retired for each in rounds])
-        active = np.ones(len(levels), dtype=bool)
-        active[retired] = False
-
-        probes, screens, suspects = np.empty((dimension, 0)), None, None
-        if not len(state.tests):
-            if room < _PROBES:
-                return "max_evaluations"
-            probes = self._generic_points()
-        elif missed := state.unexplained():
-            suspects = next((found for probe in missed if (found := state.suspects(probe)) is not None), None)
-            if suspects is None and room >= 2 * dimension:
-                screens = missed[0]
-                centre = np.array([nodes[0] for nodes in design.nodes])
-                point = np.hstack([each.probes for each in rounds])[:, [screens]]
-                probes = np.where(np.eye(dimension, dtype=bool), centre[:, None], point)
-            elif suspects is None:
-                suspects = np.arange(dimension)
-
-        selection = _Selection(self, levels, retired, room - probes.shape[1])
-        target = max(self.batch, _GROWTH * design.size)
-        unexplored = [] if suspects is None else _lowest_first(levels, active, suspects)
+        probes, screens, suspects = self._investigate(rounds, state, room)
+        if probes.shape[1] > room:
+            return "max_evaluations"
+        selection = Selection(self.width, state.design.grid, np.flatnonzero(~state.active), room - probes.shape[1])
+        target = max(self.batch, _GROWTH * (state.design.size - min(state.design.size, _SMALL) / 2))
+        unexplored = [] if suspects is None else _lowest_first(levels, state.active, suspects)
         selection.fill(unexplored, target / 2)
-        selection.fill_greedily(active * state.gains / design.grid.sizes, target)
+        selection.fill_greedily(state.merit, target)
         selection.fill(unexplored, target)
         if not selection.retired and not probes.size:
-            return "max_evaluations" if selection.short_of_room else "resolution"
-        added = np.frombuffer(b"".join(selection.added), dtype=np.uint8).reshape(-1, dimension)
+            return "max_evaluations" if selection.short_of_room else "rtol" if converged else "resolution"
+        added = np.frombuffer(b"".join(selection.added), dtype=np.uint8).reshape(-1, len(self.space))
         return Round(added, np.array(list(selection.retired), dtype=np.intp), probes, screens)
 
 

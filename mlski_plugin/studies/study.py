@@ -25,9 +25,8 @@ from mlski_plugin.running import Failure, Model, ModelError, Runner, as_numbers,
 from mlski_plugin.space import Space
 from mlski_plugin.storage.checkpoint import Checkpoint
 from mlski_plugin.storage.fingerprint import fingerprint
-from mlski_plugin.studies.assessment import Assessment
 from mlski_plugin.studies.ledger import Ledger
-from mlski_plugin.studies.refinement import Planner
+from mlski_plugin.studies.refinement import Planner, State
 from mlski_plugin.studies.rounds import Round
 from mlski_plugin.surrogate import Surrogate, Verdict
 from mlski_registry.progress import progress_bar
@@ -97,16 +96,15 @@ class Study:
         self._ledger: Ledger = Ledger(Checkpoint(checkpoint, fingerprint(space.inputs), settings), len(space))
         self._add(0, first)
         self._require_budget(len(self._ledger), f"{checkpoint} already holds")
-        self._assessed: tuple[int, Design, Assessment] | None = None
+        self._assessed: tuple[int, State] | None = None
 
     def _require_budget(self, runs: int, reason: str) -> None:
         if runs > self._budget:
             raise ValueError(f"{reason} {runs:,} runs, more than max_evaluations={self._budget}; raise that")
 
     def __repr__(self) -> str:
-        self._ledger.refresh()
-        done, waiting = len(self._ledger.results), len(self._ledger.pending())
-        return f"<Study: {len(self._space)} inputs, {done:,} runs finished, {waiting:,} pending, {len(self.failures):,} failed>"
+        failed, done, waiting = len(self.failures), len(self._ledger.results), len(self._ledger.pending())
+        return f"<Study: {len(self._space)} inputs, {done:,} runs finished, {waiting:,} pending, {failed:,} failed>"
 
     def _add(self, number: int, new: Round) -> None:
         """Store a round, unless another process has planned that round meanwhile."""
@@ -119,13 +117,12 @@ class Study:
                 self._ledger.checkpoint.add_round(number, new, points)
         self._ledger.refresh()
 
-    def _assess(self, rounds: int) -> tuple[Design, Assessment]:
+    def _assess(self, rounds: int) -> State:
         if self._assessed is None or self._assessed[0] != rounds:
             nodes, probes = self._ledger.runs(rounds)
-            values = self._ledger.values(np.append(nodes, probes))
-            found = self._planner.assess(self._ledger.rounds[:rounds], values[: len(nodes)], values[len(nodes) :])
-            self._assessed = (rounds, *found)
-        return self._assessed[1:]
+            values, probe_values = np.split(self._ledger.values(np.append(nodes, probes)), [len(nodes)])
+            self._assessed = rounds, self._planner.assess(self._ledger.rounds[:rounds], values, probe_values)
+        return self._assessed[1]
 
     def _advance(self) -> str | None:
         """Plan rounds until some run is pending, or return the reason to stop."""
@@ -135,7 +132,7 @@ class Study:
             if self._orders:
                 return "order"
             number = len(ledger.rounds)
-            new = self._planner.next(ledger.rounds, *self._assess(number), self._budget - len(ledger))
+            new = self._planner.next(ledger.rounds, self._assess(number), self._budget - len(ledger))
             if isinstance(new, str):
                 return new
             self._add(number, new)
@@ -215,7 +212,7 @@ class Study:
         with progress_bar(total, done=len(self._ledger.results)) as bar:
             while self._advance() is None:
                 if failures := self._run_round(runner, bar):
-                    remedy = "The finished runs are kept in this error's .study: run it again to retry, or tell it the values."
+                    remedy = "This error's .study keeps the other runs: run it again to retry, or tell it the values."
                     raise ModelError(describe(failures, "run", remedy), failures, study=self)
         return self.surrogate()
 
@@ -232,11 +229,10 @@ class Study:
         values, nodes = ledger.values(runs), ledger.points(runs)
         if self._orders:
             return Surrogate(Design(self._space, ledger.rounds[0].levels), values, self._orders, nodes)
-        design, state = self._assess(rounds)
-        error, variance_error = (each.reshape(values.shape[1:]) for each in state.errors())
-        return Surrogate(
-            design, values, Verdict(error, variance_error, len(np.union1d(runs, probes)), stopped_by), nodes
-        )
+        state = self._assess(rounds)
+        error, variance_error = (each.reshape(values.shape[1:]) for each in state.assessment.errors())
+        verdict = Verdict(error, variance_error, len(np.union1d(runs, probes)), stopped_by)
+        return Surrogate(state.design, values, verdict, nodes)
 
 
 def adapt(

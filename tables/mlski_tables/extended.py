@@ -42,12 +42,21 @@ def _leading_bits(matrix: Array, axis: int) -> Array:
     return np.rint(matrix / unit) * unit
 
 
+def _times(left: Array, right: Array) -> Array:
+    """``left @ right``, skipping the zeros of a banded left factor."""
+    product = np.empty((len(left), right.shape[1]))
+    for start in range(0, len(left), 128):
+        rows = left[start : start + 128]
+        used = rows.any(axis=0)
+        product[start : start + 128] = rows[:, used] @ right[used] if used.mean() < 0.5 else rows @ right
+    return product
+
+
 def multiply(left: Pair, right: Pair) -> Pair:
     """The product of two pairs of matrices. Its first part carries no rounding error."""
     head_left, head_right = _leading_bits(left[0], 1), _leading_bits(right[0], 0)
-    rest = head_left @ (right[0] - head_right + right[1])
-    rest += (left[0] - head_left + left[1]) @ right[0]
-    return head_left @ head_right, rest
+    rest = _times(head_left, right[0] - head_right + right[1]) + _times(left[0] - head_left + left[1], right[0])
+    return _times(head_left, head_right), rest
 
 
 def refine(matrix: Pair, solve: Callable[[Array], Array], target: Pair) -> Pair:

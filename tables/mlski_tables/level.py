@@ -53,23 +53,19 @@ class Level:
         self.terms = terms
         self.means = means
 
-    def _solve(self, target: Pair, refined: bool = True) -> Pair:
+    def _solve(self, target: Pair) -> Pair:
         from scipy.linalg import lu_factor, lu_solve
 
         corner = np.zeros((self.terms.shape[1],) * 2)
         kernel = _kernel(self.shape, self.size, np.arange(self.size), 1)
         high, low = (np.block([[k, p], [p.T, corner]]) for k, p in zip(kernel, to_pair(self.terms)))
         solve: Callable[[Array], Array] = partial(lu_solve, lu_factor(high))
-        if refined:
-            return refine((high, low), solve, target)
-        return solve(target[0]), np.zeros((1, target[0].shape[1]))
+        return refine((high, low), solve, target)
 
     @cached_property
     def coefficients(self) -> Pair:
         """The matrix ``a``, ``(n, n + m)``."""
-        # Only `on_lattice` needs the extra bits, and the last level has no finer lattice.
-        refined = 2 * self.size <= MAX_POINTS + 3
-        high, low = self._solve((np.eye(len(self.means), self.size), np.zeros((1, 1))), refined)
+        high, low = self._solve((np.eye(len(self.means), self.size), np.zeros((1, 1))))
         return np.ascontiguousarray(high.T), np.ascontiguousarray(low.T)
 
     @cached_property
@@ -85,5 +81,7 @@ class Level:
         """
         high, low = (part[rows] for part in self.coefficients)
         size = self.size
+        if size == len(terms):  # The moment conditions leave no room for a Gaussian.
+            return high[:, size:] @ terms
         exact, rest = multiply((high[:, :size], low[:, :size]), _kernel(self.shape, size, positions, subdivision))
         return exact + rest + high[:, size:] @ terms

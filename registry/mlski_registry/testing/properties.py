@@ -82,7 +82,7 @@ def exactness(trial: Trial) -> None:
 
 def _moment(each: Input, power: int) -> float:
     if each.discrete:
-        points, weights = _reference_rule(each)
+        points, weights = reference_rule(each)
         return float(weights @ points**power)
     if each.family == "lognorm":
         return math.exp((power * each.shapes[0]) ** 2 / 2)
@@ -122,7 +122,7 @@ def interpolation(trial: Trial) -> None:
         )
 
 
-def _reference_rule(each: Input) -> Rule:
+def reference_rule(each: Input) -> Rule:
     """A fine rule for the standard law, from SciPy alone."""
     from scipy import stats
 
@@ -148,7 +148,7 @@ def integral(trial: Trial) -> None:
         trial, case=replace(trial.case, inputs=inputs, order=order[:2] if isinstance(order, tuple) else order)
     )
     values, interpolant = trial.fit_noise()
-    points, weights = zip(*map(_reference_rule, inputs))
+    points, weights = zip(*map(reference_rule, inputs))
     grid = np.meshgrid(*(each.shift + each.scale * x for each, x in zip(inputs, points)))
     exact = np.prod(np.meshgrid(*weights), axis=0).ravel() @ interpolant(np.reshape(grid, (len(inputs), -1)))
     for name, found in (("the weights give", trial.rule[1] @ values), ("mean() gives", interpolant.mean())):

@@ -72,15 +72,16 @@ def _placed(family: str, *shapes: st.SearchStrategy[float]) -> st.SearchStrategy
 def inputs(kind: str = "any") -> st.SearchStrategy[Input]:
     """Single inputs of a kind that `Quadrature` can declare: uniform, bounded, continuous or any."""
     uniform = [_placed("uniform")]
+    # A sharper pole would put mass within one float of the bound, where no reference rule can follow.
     bounded = [
         *uniform,
-        _placed("beta", st.floats(0.5, 8), st.floats(0.5, 8)),
+        _placed("beta", st.floats(0.7, 8), st.floats(0.7, 8)),
         _placed("triang", st.floats(0.05, 0.95)),
     ]
     continuous = [
         *bounded,
         _placed("norm"),
-        _placed("gamma", st.floats(0.5, 20)),
+        _placed("gamma", st.floats(0.7, 20)),
         _placed("lognorm", st.floats(0.05, 0.6)),
     ]
     discrete = [

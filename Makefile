@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint test-easyvvuq tables benchmarks choosing
+
+demo: .venv/.runtime
+	@$(BIN)/mlski compare borehole --budget 5000
+
+test: .venv/.dev
+	OMP_NUM_THREADS=2 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# EasyVVUQ pins chaospy 4.3.2 and NumPy 1.26, so it gets an environment of its own.
+test-easyvvuq: .venv-easyvvuq/.ready
+	.venv-easyvvuq/bin/python -m pytest -q tests/easyvvuq_campaign.py tests/test_bridge.py tests/test_inputs.py tests/test_files.py
+
+tables: .venv/.runtime
+	$(BIN)/python -m mlski_tables
+
+benchmarks: .venv/.dev
+	$(BIN)/python $(PIP) Tasmanian
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/size.py
+	$(BIN)/python benchmarks/accuracy.py
+
+choosing: .venv/.dev
+	$(BIN)/python benchmarks/choosing.py
+
+.venv/.runtime: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python $(PIP) -e .
+	@touch $@
+
+.venv/.dev: .venv/.runtime
+	$(BIN)/python $(PIP) -e ".[dev]"
+	@touch $@
+
+.venv-easyvvuq/.ready: pyproject.toml
+	$(PYTHON) -m venv .venv-easyvvuq
+	.venv-easyvvuq/bin/python $(PIP) --no-compile -e ".[validate]" pytest easyvvuq==1.3 "setuptools<81" six
+	@touch $@

@@ -1,0 +1,3 @@
+from mlski_plugin.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,109 @@
+"""Archimedean copulas with exact conditional laws.
+
+chaospy inverts these by a randomised search, and its Gumbel and Joe copulas do not even keep the
+marginals. With generator ψ and s = Σ ψ⁻¹(uᵢ) over the k inputs before it, an input's conditional
+CDF is ψ⁽ᵏ⁾(s + ψ⁻¹(u)) / ψ⁽ᵏ⁾(s).
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import chaospy
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from mlski_plugin.arrays import Array
+from mlski_plugin.inputs.floats import bisect
+
+_Y = Polynomial([0, 1])
+
+
+@dataclass(frozen=True)
+class _Generator(ABC):
+    theta: float
+
+    @abstractmethod
+    def inverse(self, u: Array) -> Array:
+        """ψ⁻¹(u)"""
+
+    @abstractmethod
+    def log_derivative(self, k: int, t: Array) -> Array:
+        """log|ψ⁽ᵏ⁾(t)|, up to a constant."""
+
+
+class _Clayton(_Generator):
+    def inverse(self, u: Array) -> Array:
+        return np.expm1(-self.theta * np.log(u))
+
+    def log_derivative(self, k: int, t: Array) -> Array:
+        return -(1 / self.theta + k) * np.log1p(t)
+
+
+class _Gumbel(_Generator):
+    def inverse(self, u: Array) -> Array:
+        return (-np.log(u)) ** self.theta
+
+    def log_derivative(self, k: int, t: Array) -> Array:
+        factor = Polynomial([1.0])
+        for done in range(k):
+            factor = done * factor + _Y * (factor - factor.deriv()) / self.theta
+        y = t ** (1 / self.theta)
+        return np.log(factor(y)) - y - k * np.log(t)
+
+
+class _Joe(_Generator):
+    def inverse(self, u: Array) -> Array:
+        power = self.theta * np.log1p(-u)
+        return -np.where(power < -1, np.log1p(-np.exp(power)), np.log(-np.expm1(power)))
+
+    def log_derivative(self, k: int, t: Array) -> Array:
+        factor = _Y
+        for _ in range(k - 1):
+            factor = _Y * ((1 + _Y) * factor.deriv() - factor / self.theta)
+        return np.log(factor(1 / np.expm1(t))) + np.log(-np.expm1(-t)) / self.theta
+
+
+_GENERATORS: dict[type, type[_Generator]] = {chaospy.Clayton: _Clayton, chaospy.Gumbel: _Gumbel, chaospy.Joe: _Joe}
+#: Probabilities stay this far from 0 and 1, where the generators are infinite or zero.
+_EDGE = 2.0**-53
+
+
+class ArchimedeanCopula:
+    """Has the bounds, ``inv`` and ``fwd`` of the chaospy distribution that it stands in for."""
+
+    def __init__(self, dist: Any) -> None:
+        copula, self._marginals = dist._parameters["trans"], dist._parameters["dist"]
+        self._rotation = list(dist._rotation)
+        self.lower, self.upper = self._marginals.lower, self._marginals.upper
+        theta = float(np.ravel(copula._parameters["theta"])[0])
+        if not (theta > 0 if isinstance(dist, chaospy.Clayton) else theta >= 1):
+            raise ValueError(f"theta={theta:g} is out of range: above 0 for Clayton, at least 1 for Gumbel and Joe")
+        self._generator = _GENERATORS[type(dist)](theta)
+
+    def _conditional(self, u: Array, k: int, own: Array) -> Array:
+        generator = self._generator
+        before = generator.inverse(u[self._rotation[:k]].clip(_EDGE, 1 - _EDGE)).sum(axis=0)
+        return np.exp(
+            generator.log_derivative(k, before + generator.inverse(own)) - generator.log_derivative(k, before)
+        )
+
+    def fwd(self, x: Array) -> Array:
+        u = self._marginals.fwd(x)
+        q = u.copy()
+        for k, axis in list(enumerate(self._rotation))[1:]:
+            q[axis] = self._conditional(u, k, u[axis])
+        return q
+
+    def inv(self, q: Array) -> Array:
+        u, ones = q.copy(), np.ones(q.shape[1])
+        for k, axis in list(enumerate(self._rotation))[1:]:
+            u[axis] = bisect(partial(self._conditional, u, k), q[axis], 0 * ones, (1 - _EDGE) * ones)
+        return self._marginals.inv(u)
+
+
+def is_archimedean(dist: Any) -> bool:
+    return type(dist) in _GENERATORS

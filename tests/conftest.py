@@ -1,0 +1,33 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+import mlski_plugin as mlski
+from mlski_registry.testing.conformance import seeded
+
+# MLSKI_EXAMPLES=500 searches harder.
+settings.register_profile("seeded", seeded(int(os.environ.get("MLSKI_EXAMPLES", 40))))
+settings.load_profile("seeded")
+os.environ["MPLBACKEND"] = "agg"
+
+
+@pytest.fixture
+def installed():
+    mlski.install()
+    yield
+    mlski.uninstall()
+
+
+@pytest.fixture
+def cli(capfd, tmp_path, monkeypatch):
+    """Runs the command in a scratch folder, and returns its status, output and errors."""
+    from mlski_plugin.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([str(each) for each in arguments])
+        return status, *capfd.readouterr()
+
+    return run

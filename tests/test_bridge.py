@@ -1,0 +1,100 @@
+"""These also run on chaospy 4.3.2 and NumPy 1.26."""
+
+import chaospy
+import numpy as np
+import pytest
+from chaospy import generate_quadrature
+
+import mlski_plugin as mlski
+
+DIST = chaospy.J(chaospy.Normal(1, 0.5), chaospy.Uniform(-1, 3), chaospy.Gamma(3))
+
+
+def same(first, second):
+    return all(np.array_equal(a, b) for a, b in zip(first, second))
+
+
+def state():
+    frontend = chaospy.quadrature.frontend
+    return frontend.sparse_grid, dict(frontend.SHORT_NAME_TABLE), dict(chaospy.quadrature.INTEGRATION_COLLECTION)
+
+
+@pytest.mark.parametrize("rule", ["mlski", "MLSKI", ["mlski"] * 3])
+@pytest.mark.parametrize("order", [3, np.int64(2), np.array([3, 1, 2]), [2, 2, 1]])
+def test_an_earlier_import_gets_the_fast_path(installed, order, rule):
+    # chaospy's own assembly sorts its nodes, so equal order proves the fast path.
+    assert same(generate_quadrature(order, DIST, rule=rule, sparse=True), mlski.quadrature(order, DIST))
+
+
+def test_install_is_idempotent_and_undone():
+    before = state()
+    mlski.install()
+    mlski.install()
+    assert {"mlski", "mlski_classic", "ski", "sobol"} <= set(state()[1])
+    mlski.uninstall()
+    mlski.uninstall()
+    assert state() == before
+    with pytest.raises(KeyError):
+        generate_quadrature(1, DIST, rule="mlski", sparse=True)
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+@pytest.mark.parametrize("rule", [None, "g", "gaussian", "clenshaw_curtis", "leja", "genz_keister", ["c", "g", "e"]])
+def test_chaospys_own_rules_are_untouched(rule, sparse):
+    before = generate_quadrature(2, DIST, rule=rule, sparse=sparse)
+    mlski.install()
+    try:
+        assert same(before, generate_quadrature(2, DIST, rule=rule, sparse=sparse))
+    finally:
+        mlski.uninstall()
+
+
+def test_sparse_false_is_the_tensor_grid(installed):
+    nodes, weights = generate_quadrature([1, 2, 1], DIST, rule="mlski")
+    assert nodes.shape == (3, 3 * 5 * 3)
+    assert weights @ (nodes[0] ** 2 * nodes[1] ** 4 * nodes[2] ** 2) == pytest.approx(1.25 * 12.2 * 12)
+
+
+def test_the_tensor_grid_of_dependent_inputs(installed):
+    nodes, weights = generate_quadrature(1, chaospy.MvNormal([0, 0], [[1, 0.6], [0.6, 1]]), rule="mlski")
+    assert nodes.shape == (2, 9)
+    assert weights @ (nodes[0] * nodes[1]) == pytest.approx(0.6)
+
+
+def test_the_tensor_grid_of_bounds(installed):
+    nodes, weights = generate_quadrature(1, (2, 4), rule="mlski")
+    assert weights @ nodes[0] ** 2 == pytest.approx(28 / 3)
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+def test_rule_lists_mix_with_chaospys(installed, sparse):
+    dist = chaospy.J(chaospy.Normal(1, 2), chaospy.DiscreteUniform(1, 3))
+    nodes, weights = generate_quadrature(3, dist, rule=["mlski", "discrete"], sparse=sparse)
+    assert set(nodes[1]) == {1, 2, 3}
+    assert weights @ (nodes[0] ** 2 * nodes[1]) == pytest.approx(10)
+
+
+def test_a_rule_list_of_the_wrong_length_is_refused(installed):
+    with pytest.raises(ValueError, match="2 entries"):
+        generate_quadrature(1, DIST, rule=["mlski", "mlski"], sparse=True)
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+def test_arithmetic_on_a_joint(installed, sparse):
+    nodes, weights = generate_quadrature(2, 2 * chaospy.Iid(chaospy.Normal(1, 1), 2), rule="mlski", sparse=sparse)
+    np.testing.assert_allclose(nodes**2 @ weights, [8, 8])
+
+
+def test_spectral_projection(installed):
+    nodes, weights = generate_quadrature(4, DIST, rule="mlski", sparse=True)
+    expansion = chaospy.generate_expansion(1, DIST)
+    polynomial = chaospy.fit_quadrature(expansion, nodes, weights, nodes[0] + 2 * nodes[1] - nodes[2])
+    assert chaospy.E(polynomial, DIST) == pytest.approx(0, abs=1e-10)
+    assert chaospy.Std(polynomial, DIST) == pytest.approx((0.25 + 16 / 3 + 3) ** 0.5)
+
+
+def test_an_unsuitable_chaospy_is_reported(monkeypatch):
+    monkeypatch.delattr(chaospy.quadrature.frontend, "SHORT_NAME_TABLE")
+    with pytest.raises(RuntimeError, match=r"lacks what install.*SHORT_NAME_TABLE"):
+        mlski.install()
+    assert "mlski" not in chaospy.quadrature.INTEGRATION_COLLECTION
