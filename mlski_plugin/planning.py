@@ -15,6 +15,11 @@ def check_steps(orders: Orders) -> None:
         raise ValueError(
             f"start_level={options.start_level} is past the grid's level, order + 1 = {order + 1}; lower it"
         )
+    if any(orders.skew) and is_stepwise(orders) and options.rule != "ski":
+        raise ValueError(
+            f"order={orders.orders} differs between inputs, but the paper defines a shape for each step and "
+            "start_level only for one order; pass one order, or drop those options"
+        )
     steps = order - first_step(orders) + 1
     if isinstance(options.shape, tuple) and len(options.shape) < steps:
         raise ValueError(

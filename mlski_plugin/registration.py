@@ -11,8 +11,8 @@ from mlski_registry import Adaptive, Interpolation, Quadrature, hookimpl
 
 
 def _exactness(order: int) -> int:
-    """The total degree that is integrated exactly, whatever the inputs. Light tails get more."""
-    return 2 if order else 0
+    """The total degree that is exact for any input with two moments. Most inputs get more."""
+    return min(order, 2)
 
 
 _BACKENDS = (

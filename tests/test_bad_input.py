@@ -36,6 +36,7 @@ import mlski_plugin as mlski
         (1, 2, {"shape": [0.5, 0.6]}, "only mlski_classic"),
         (2, 2, {"rule": "mlski_classic", "shape": [0.5, 0.6]}, "takes 3 steps"),
         (1, 2, {"rule": "mlski_classic", "start_level": 3}, "start_level=3"),
+        ([1, 2], 2, {"rule": "mlski_classic", "shape": [0.5] * 3}, "only for one order"),
         (1, 2, {"rule": "ski", "degree": 2}, "no option 'degree'"),
         (1, 2, {"shap": 0.5}, "no option 'shap'"),
         (1, 2, {"degree": -1}, "degree=-1"),

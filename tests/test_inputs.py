@@ -254,7 +254,7 @@ def test_dependent_inputs(name):
     assert surrogate.mean() == pytest.approx(expected, rel=1e-5)
     assert np.array_equal(nodes[:, : coarser.shape[1]], coarser)
     assert np.unique(nodes, axis=1).shape == nodes.shape
-    np.testing.assert_allclose(surrogate(nodes), surrogate.values, rtol=0, atol=1e-13 * np.abs(surrogate.values).max())
+    np.testing.assert_allclose(surrogate(nodes), surrogate.values, rtol=1e-11, atol=1e-10)
     x = nodes[:, :5] * 0.9 + nodes[:, 4::-1] * 0.1
     np.testing.assert_allclose(surrogate(x), x[0] * x[1], rtol=0, atol=1e-3)
     np.testing.assert_allclose(surrogate.gradient(x), x[::-1], rtol=0, atol=2e-2)

@@ -14,11 +14,13 @@ from mlski_registry.testing import cases, checks
 
 SHAPES = st.floats(0.4, 1.5)
 DEFAULT = st.fixed_dictionaries({}, optional={"shape": SHAPES, "degree": st.integers(2, 4), "reach": st.floats(3, 6.3)})
-CLASSIC = st.fixed_dictionaries({}, optional={"shape": SHAPES | st.lists(SHAPES, min_size=6, max_size=6)})
+ONE_SHAPE = st.fixed_dictionaries({}, optional={"shape": SHAPES})
+STEPWISE = st.fixed_dictionaries({"shape": st.lists(SHAPES, min_size=6, max_size=6)})
 CASES = {
     "mlski": cases(max_dimension=4, anisotropic=True, options=DEFAULT),
-    "mlski_classic": cases("bounded", max_order=3, anisotropic=True, options=CLASSIC),
-    "ski": cases("bounded", max_order=3, anisotropic=True, options=st.fixed_dictionaries({"shape": SHAPES})),
+    "mlski_classic": cases("bounded", max_order=3, anisotropic=True, options=ONE_SHAPE)
+    | cases("bounded", max_order=3, options=STEPWISE),
+    "ski": cases("bounded", max_order=3, anisotropic=True, options=ONE_SHAPE),
 }
 ALL_CHECKS = [
     pytest.param(check, id=f"{rule}-{check}")

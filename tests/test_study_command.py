@@ -224,3 +224,8 @@ def test_the_distributions_of_a_study_file(cli, table, mean):
 def test_a_faulty_study_file_is_explained(study, settings, old, new, message):
     status, _, errors = study(settings, INPUTS.replace(old, new))
     assert status == 2 and message in errors and not Path("s.sqlite").exists()
+
+
+def test_a_study_file_in_a_legacy_code_page_is_not_guessed_at(cli):
+    Path("s.toml").write_text(INPUTS, encoding="cp1252")
+    assert "line 2 that is not UTF-8" in cli("study", "init", "s.toml")[2]

@@ -65,7 +65,7 @@ class _Sheet:
     def __init__(
         self, name: str, data: bytes, inputs: Sequence[str], outputs: Sequence[str], decimal: str | None
     ) -> None:
-        lines = decode(data, name).split("\n")
+        lines = decode(data, name, guess=True).split("\n")
         start, self._delimiter, header = _find_header(lines, name, outputs)
         self._name, self._header = name, header
         for column in map(canonical, ("id", *inputs, *outputs)):

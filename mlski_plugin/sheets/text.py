@@ -13,8 +13,12 @@ _MARKS = (
 )
 
 
-def decode(data: bytes, name: str) -> str:
-    """Text with plain line ends. What is not Unicode is read as Windows-1252, which numbers do not depend on."""
+def decode(data: bytes, name: str, guess: bool = False) -> str:
+    """Text with plain line ends.
+
+    With ``guess``, what is not Unicode is read as Windows-1252. That suits a sheet of results: its
+    numbers do not depend on the code page, and a misread name matches no column.
+    """
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{name} is a workbook or an archive, not text; save it as CSV")
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
@@ -25,6 +29,9 @@ def decode(data: bytes, name: str) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise ValueError(f"{name} is cut off or damaged: {error}") from None
+        if not guess:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise ValueError(f"{name} has a byte on line {line} that is not UTF-8; save it as UTF-8") from None
         text = data.decode("cp1252", errors="replace")
     return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
