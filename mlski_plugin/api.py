@@ -79,7 +79,6 @@ def count_nodes(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) -
 def _stream(runner: Runner, orders: Orders, max_bytes: float | None) -> Integral:
     design = plan(orders, 1, max_bytes)
     summation = Summation([design, *coarser(orders)])
-    design.weights_of(slice(0, 1))  # Whatever can fail does so before the runs are spent.
     kept: list[Values] = []
     failures: list[Failure] = []
     with progress_bar(design.size) as bar:

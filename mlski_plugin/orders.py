@@ -1,4 +1,4 @@
-"""The total-degree grid that an ``order`` stands for: its size, its cost and its levels."""
+"""The total-degree grid that an ``order`` stands for: its size, its cost and its depth."""
 
 from __future__ import annotations
 
@@ -8,10 +8,8 @@ from collections.abc import Sequence
 from functools import cache
 from itertools import accumulate
 
-from mlski_plugin.arrays import Levels
-from mlski_plugin.bases.protocol import widths
+from mlski_plugin.bases.protocol import Basis, widths
 from mlski_plugin.grids import counting
-from mlski_plugin.grids.levels import total_degree
 from mlski_plugin.space import Space
 
 _DEEPEST = 250
@@ -50,24 +48,18 @@ class Orders:
         levels = counting.count_levels(self.order, [0] * (dimension + 1))
         levels = min(nodes, levels * math.prod((free + 1) ** n for free, n in Counter(self.skew).items()))
         half = self.count(slice(dimension // 2, None))
-        return levels * (4 * dimension + 100) + half * 8 * (dimension + 4 * self.order)
+        return levels * (4 * dimension + 100) + half * 8 * (2 * dimension + 4 * self.order)
 
     def depths(self) -> list[int]:
         """The last level of each axis that adds a node."""
-        depths = []
-        for axis, order in zip(self.space.axes, self.orders):
-            added = self._widths(axis.basis, order)
-            depth = sum(map(bool, added)) - 1
+        depths: dict[tuple[Basis, int], int] = {}
+        wanted = [(axis.basis, order) for axis, order in zip(self.space.axes, self.orders)]
+        for basis, order in set(wanted):
+            added = self._widths(basis, order)
+            depths[basis, order] = depth = sum(map(bool, added)) - 1
             if not 0 <= depth <= _DEEPEST or min(added[: depth + 1]) < 1:
                 raise ValueError(
-                    f"{type(axis.basis).__name__} adds {added} nodes by level; a basis must add some at "
+                    f"{type(basis).__name__} adds {added} nodes by level; a basis must add some at "
                     f"every level until it stops for good, and can have {_DEEPEST} levels"
                 )
-            depths.append(depth)
-        return depths
-
-    def levels(self) -> Levels:
-        depths = self.depths()
-        self.space.nodes(depths)  # A level past an axis's limit is refused before the set is built.
-        skew = list(map(min, self.skew, depths))
-        return total_degree(min(self.order, sum(depths) - sum(skew)), skew, depths)
+        return [depths[each] for each in wanted]

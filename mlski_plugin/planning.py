@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from mlski_plugin.design import Design
 from mlski_plugin.estimate import HISTORY
 from mlski_plugin.limits import require_memory
+from mlski_plugin.ordered import OrderedDesign
 from mlski_plugin.orders import Orders
 from mlski_plugin.stepwise import StepwiseDesign, first_step, is_stepwise, starts_with_ski
 
@@ -27,11 +27,11 @@ def check_steps(orders: Orders) -> None:
         )
 
 
-def build(orders: Orders) -> Design:
-    return StepwiseDesign(orders) if is_stepwise(orders) else Design(orders.space, orders.levels())
+def build(orders: Orders) -> OrderedDesign:
+    return StepwiseDesign(orders) if is_stepwise(orders) else OrderedDesign(orders)
 
 
-def plan(orders: Orders, numbers_per_node: int, max_bytes: float | None) -> Design:
+def plan(orders: Orders, numbers_per_node: int, max_bytes: float | None) -> OrderedDesign:
     """The design, if the caller's numbers and the design's own fit the memory limit."""
     check_steps(orders)
     nodes = orders.count()
@@ -44,6 +44,6 @@ def plan(orders: Orders, numbers_per_node: int, max_bytes: float | None) -> Desi
     return build(orders)
 
 
-def coarser(orders: Orders) -> list[Design]:
+def coarser(orders: Orders) -> list[OrderedDesign]:
     """The designs of the orders just below, for an error estimate."""
     return [build(orders.lowered(steps)) for steps in range(1, min(orders.order + 1, HISTORY))]

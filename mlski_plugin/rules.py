@@ -70,8 +70,6 @@ class SparseRule:
         if callable(model_or_values):
             runner = Runner(model_or_values, vectorized, executor)
             design = plan(orders, len(orders.space) + 6, max_bytes)
-            for each in design.hierarchies:
-                each.to_surpluses  # noqa: B018  (whatever can fail does so before the runs are spent)
             nodes = design.points()
             return Surrogate(design, runner.values(nodes), orders, nodes)
         design = plan(orders, 6, max_bytes)

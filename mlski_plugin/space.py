@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 from mlski_plugin.arrays import Array
 from mlski_plugin.bases.atoms import AtomBasis
@@ -19,6 +19,8 @@ from mlski_plugin.inputs.joint import Inputs, blaming
 from mlski_plugin.inputs.laws import Atoms, Marginal, Normal, Uniform
 from mlski_plugin.inputs.profile import Profile
 from mlski_plugin.options import Options
+
+Made = TypeVar("Made")
 
 
 @lru_cache(maxsize=512)
@@ -79,17 +81,22 @@ class Space:
     def with_shape(self, shape: float) -> Space:
         return replace(self, options=replace(self.options, shape=shape))
 
+    def _for_each_axis(self, make: Callable[[Axis, int], Made], tops: Sequence[int]) -> list[Made]:
+        made: dict[tuple[Axis, int], Made] = {}
+        for index, key in enumerate(zip(self.axes, tops)):
+            if key not in made:
+                with self.blaming(index):
+                    made[key] = make(*key)
+        return [made[key] for key in zip(self.axes, tops)]
+
     def nodes(self, tops: Sequence[int]) -> list[Array]:
         """The 1-D nodes of each axis up to its top level."""
-        nodes = []
-        for index, (axis, top) in enumerate(zip(self.axes, tops)):
-            with self.blaming(index):
-                nodes.append(axis.nodes(top))
-        return nodes
+        return self._for_each_axis(lambda axis, top: axis.nodes(top), tops)
 
     def hierarchies(self, tops: Sequence[int]) -> list[Hierarchy]:
-        found = [hierarchy(axis.basis, top) for axis, top in zip(self.axes, tops)]
-        for index, each in enumerate(found):
-            with self.blaming(index):
-                each.means  # noqa: B018  (a basis that cannot be built says so here, by the input's name)
-        return found
+        def make(axis: Axis, top: int) -> Hierarchy:
+            found = hierarchy(axis.basis, top)
+            found.to_surpluses, found.means  # noqa: B018  (whatever can fail does so here, before runs are spent)
+            return found
+
+        return self._for_each_axis(make, tops)

@@ -11,7 +11,7 @@ from mlski_plugin.bases.hierarchy import Hierarchy
 from mlski_plugin.design import Design
 from mlski_plugin.evaluation import Expansion
 from mlski_plugin.grids.grid import Grid, ragged_range
-from mlski_plugin.grids.levels import shell_of
+from mlski_plugin.ordered import OrderedDesign
 from mlski_plugin.orders import Orders
 
 
@@ -95,22 +95,22 @@ def starts_with_ski(orders: Orders) -> bool:
     return is_stepwise(orders) and (first_step(orders) > 0 or any(orders.skew))
 
 
-class StepwiseDesign(Design):
+class StepwiseDesign(OrderedDesign):
     """The paper's residual loop. After the first step the residual is zero on the coarser grid,
     so a step only adds the functions of its new nodes, with the residual there as coefficients."""
 
     def __init__(self, orders: Orders) -> None:
-        super().__init__(orders.space, orders.levels())
+        super().__init__(orders)
         first, shape = first_step(orders), self.space.options.shape
-        shell = shell_of(self.grid.levels, orders.skew)
-        blocks = np.searchsorted(shell, np.arange(first, orders.order + 1), "right")
-        ends = np.cumsum(self.grid.sizes)[blocks - 1].tolist()
+        ends = self.shells.edges[first + 1 :]
         shapes = shape if isinstance(shape, tuple) else [shape] * len(ends)
         self._steps = [
             (slice(start, stop), self.space.with_shape(c).hierarchies(self.tops))
             for start, stop, c in zip([0, *ends], ends, shapes)
         ]
-        self._ski = _Ski(self, self._steps.pop(0)[1], blocks[0]) if starts_with_ski(orders) else None
+        self._ski = (
+            _Ski(self, self._steps.pop(0)[1], self.shells.starts[first + 1]) if starts_with_ski(orders) else None
+        )
 
     @cached_property
     def _weights(self) -> Array:

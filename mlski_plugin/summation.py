@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from mlski_plugin.arrays import Array, Values
-from mlski_plugin.design import Design
 from mlski_plugin.estimate import from_history
+from mlski_plugin.ordered import OrderedDesign
 
 
 class Summation:
     """Feed it the values of each of the first design's pieces, in order. The others are its coarser orders."""
 
-    def __init__(self, designs: Sequence[Design]) -> None:
+    def __init__(self, designs: Sequence[OrderedDesign]) -> None:
         self._designs = designs
         self._sums: list[Any] = [0.0] * len(designs)
         self._size: Any = 0.0

@@ -6,15 +6,16 @@ import os
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mlski_plugin.arrays import Array, Levels, Values
-from mlski_plugin.design import Design
+from mlski_plugin.design import Design, GrownDesign
 from mlski_plugin.estimate import from_history
 from mlski_plugin.evaluation import Expansion
+from mlski_plugin.ordered import OrderedDesign
 from mlski_plugin.orders import Orders
 from mlski_plugin.planning import build, coarser
 from mlski_plugin.points import PointReader
@@ -75,7 +76,7 @@ class Surrogate:
     def __reduce__(self) -> tuple[Any, ...]:
         origin = self._origin.orders if isinstance(self._origin, Orders) else self._origin
         nodes = self.nodes if self._design.space.inputs.blocks else None
-        return restore, (self._design.space, self._design.grid.levels, self._values, origin, nodes)
+        return restore, (self._design.space, self._design.levels, self._values, origin, nodes)
 
     def __repr__(self) -> str:
         origin, space = self._origin, self._design.space
@@ -110,7 +111,7 @@ class Surrogate:
         return self._origin.stopped_by if isinstance(self._origin, Verdict) else None
 
     @cached_property
-    def _coarser(self) -> list[Design]:
+    def _coarser(self) -> list[OrderedDesign]:
         return coarser(self._origin) if isinstance(self._origin, Orders) else []
 
     @cached_property
@@ -118,8 +119,9 @@ class Surrogate:
         """An estimate of the mean's absolute error. It is infinite below order 2."""
         if isinstance(self._origin, Verdict):
             return self._origin.error[()]
-        summation = Summation([self._design, *self._coarser])
-        for piece in self._design.pieces():
+        design = cast("OrderedDesign", self._design)
+        summation = Summation([design, *self._coarser])
+        for piece in design.pieces():
             summation.add(piece, self._values[piece])
         return summation.error[()]
 
@@ -251,6 +253,6 @@ def restore(
     space: Space, levels: Levels, values: Values, origin: list[int] | Verdict, nodes: Array | None
 ) -> Surrogate:
     if isinstance(origin, Verdict):
-        return Surrogate(Design(space, levels), values, origin, nodes)
+        return Surrogate(GrownDesign(space, levels), values, origin, nodes)
     orders = Orders(space, origin)
     return Surrogate(build(orders), values, orders, nodes)

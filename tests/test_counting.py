@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 import mlski_plugin as mlski
 from mlski_plugin.cli.validate import check_counting_lemma
 from mlski_plugin.grids.counting import count_levels
-from mlski_plugin.grids.levels import is_downward_closed, total_degree
+from mlski_plugin.grids.levels import is_downward_closed
+from mlski_plugin.grids.shells import Shells
 
 
 def test_the_lemma_equals_enumeration():
@@ -37,7 +38,7 @@ def test_the_level_set_equals_enumeration(order, axes):
     skew, depth = zip(*axes)
     box = product(*(range(each + 1) for each in depth))
     expected = [level for level in box if np.maximum(np.subtract(level, skew), 0).sum() <= order]
-    levels = total_degree(order, skew, depth)
+    levels = Shells(order, tuple(((1,) * (min(last, order + free) + 1), free) for free, last in axes)).levels
     assert sorted(map(tuple, levels.tolist())) == expected
     assert is_downward_closed(levels)
 

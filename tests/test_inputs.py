@@ -283,3 +283,9 @@ def test_reach_bounds_the_scores():
     (nodes,), weights = mlski.quadrature(5, cp.Gamma(2), reach=3)
     assert 2.7 < np.abs(special.ndtri(stats.gamma.cdf(nodes, 2))).max() <= 3
     assert weights @ nodes**2 == pytest.approx(6)
+
+
+@pytest.mark.parametrize("dist", [cp.Iid(cp.Normal(1, 1), 3), cp.J(cp.Iid(cp.Binomial(4, 0.25), 2), cp.Normal(1, 1))])
+def test_the_copies_in_an_iid_are_independent(dist):
+    nodes, weights = mlski.quadrature(3, dist)
+    assert weights @ nodes.prod(axis=0) == pytest.approx(1)

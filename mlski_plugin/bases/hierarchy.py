@@ -74,6 +74,11 @@ class Hierarchy:
             inverse[start:stop, :start] = -self.at_nodes[start:stop, :start] @ inverse[:start, :start]
         return inverse
 
+    @cached_property
+    def weight_changes(self) -> Array:
+        """Row l is what level l adds to the weights. They total L⁻ᵀm, since the mean of f is m·L⁻¹f."""
+        return np.add.reduceat(self.means[:, None] * self.to_surpluses, np.cumsum(self.widths) - self.widths)
+
     def orthonormalising(self, prepend_constant: bool) -> Array:
         """The upper triangular R with functions = orthonormal functions · R, the constant first."""
         return self._factor_with_constant if prepend_constant else self._factor

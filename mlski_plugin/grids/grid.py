@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -17,6 +18,32 @@ _REMEMBERED = 2**18
 def ragged_range(counts: Index) -> Index:
     """``arange(c)`` for each count c, joined."""
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+class Blocks(Protocol):
+    sizes: Index
+    offsets: Index
+
+
+def node_pairs(
+    offsets: Index, nodes: slice, left: tuple[Blocks, Index], right: tuple[Blocks, Index]
+) -> tuple[Index, Index]:
+    """The left and the right node of some nodes of a grid whose blocks are products of two grids' blocks.
+
+    Each side is such a grid, and its block for each of the blocks that start at ``offsets``.
+    """
+    start, stop = nodes.start, nodes.stop
+    blocks = slice(np.searchsorted(offsets, start, "right") - 1, np.searchsorted(offsets, stop))
+    counts = np.diff(np.append(offsets[blocks].clip(min=start), stop))
+    rows, columns = left[1][blocks], right[1][blocks]
+    # Division is twice as quick in 32 bits.
+    kind = np.uint32 if stop < 2**32 else np.uint64
+    local = np.arange(start, stop, dtype=kind) - np.repeat(offsets[blocks].astype(kind), counts)
+    row, column = np.divmod(local, np.repeat(right[0].sizes[columns].astype(kind), counts))
+    first_row, first_column = np.repeat(left[0].offsets[rows], counts), np.repeat(right[0].offsets[columns], counts)
+    return np.add(first_row, row, dtype=np.intp, casting="unsafe"), np.add(
+        first_column, column, dtype=np.intp, casting="unsafe"
+    )
 
 
 class Grid:

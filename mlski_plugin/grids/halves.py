@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-
 import numpy as np
 
 from mlski_plugin.arrays import Array, Index, Levels
-from mlski_plugin.grids.grid import Grid, ragged_range
+from mlski_plugin.grids.grid import Grid, node_pairs, ragged_range
 from mlski_plugin.grids.levels import row_keys
 
 
@@ -52,40 +50,11 @@ class Halves:
             sizes = self.right.sizes[blocks]
             self.columns.append(np.repeat(self.right.offsets[blocks], sizes) + ragged_range(sizes))
 
-    def pairs(self, nodes: slice) -> tuple[Index, Index]:
-        """The left and right node of each node in a range."""
-        offsets, start, stop = self.grid.offsets, nodes.start, nodes.stop
-        blocks = slice(np.searchsorted(offsets, start, "right") - 1, np.searchsorted(offsets, stop))
-        counts = np.diff(np.append(offsets[blocks].clip(min=start), stop))
-        left, right = self._left_of[blocks], self._right_of[blocks]
-        # Positions within a block nearly always fit 32 bits, where division is twice as quick.
-        kind = np.uint32 if self.grid.size < 2**32 else np.uint64
-        local = np.arange(start, stop, dtype=kind) - np.repeat(offsets[blocks].astype(kind), counts)
-        row, column = np.divmod(local, np.repeat(self.right.sizes[right].astype(kind), counts))
-        return (
-            np.repeat(self.left.offsets[left], counts) + row.astype(np.intp),
-            np.repeat(self.right.offsets[right], counts) + column.astype(np.intp),
-        )
-
     def matrices(self, values: Array) -> list[Array]:
         """``(N, Q)`` values as one ``(rows, columns, Q)`` array a group."""
-        row, column = self.pairs(slice(0, self.grid.size))
+        sides = (self.left, self._left_of), (self.right, self._right_of)
+        row, column = node_pairs(self.grid.offsets, slice(0, self.grid.size), *sides)
         order = np.argsort(row * self.right.size + column, kind="stable")
         shapes = [(rows.stop - rows.start, len(columns)) for rows, columns in zip(self.rows, self.columns)]
         parts = np.split(values[order], np.cumsum([a * b for a, b in shapes])[:-1])
         return [part.reshape(*shape, -1) for part, shape in zip(parts, shapes)]
-
-    def sweep_product(self, factors: Sequence[Array], matrices: Sequence[Array]) -> Callable[[Index, Index], Array]:
-        """``grid.sweep(grid.product(factors), matrices)`` for upper matrices, as a function of `pairs`.
-
-        The product is a sum over groups of a left vector times a right one, and the sweep acts on
-        each side alone. So the work and the memory are those of the halves, not of the grid.
-        """
-        cut, count = self.cut, len(self.rows)
-        left, right = np.zeros((self.left.size, count)), np.zeros((self.right.size, count))
-        left_product, right_product = self.left.product(factors[:cut]), self.right.product(factors[cut:])
-        for group, (rows, columns) in enumerate(zip(self.rows, self.columns)):
-            left[rows, group] = left_product[rows]
-            right[columns, group] = right_product[columns]
-        left, right = self.left.sweep(left, matrices[:cut]), self.right.sweep(right, matrices[cut:])
-        return lambda row, column: np.einsum("ng,ng->n", left.take(row, axis=0), right.take(column, axis=0))

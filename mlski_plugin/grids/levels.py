@@ -1,45 +1,13 @@
-"""Sets of level vectors: building them, and finding rows in them."""
+"""Finding rows and neighbours in a set of level vectors."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mlski_plugin.arrays import Index, Levels
-
-
-def _product(left: Levels, right: Levels) -> Levels:
-    return np.hstack([np.repeat(left, len(right), axis=0), np.tile(right, (len(left), 1))])
-
-
-def total_degree(order: int, skew: Sequence[int], depth: Sequence[int]) -> Levels:
-    """The levels l ≤ ``depth`` with Σ max(lⱼ − skewⱼ, 0) ≤ ``order``: chaospy's sparse grid.
-
-    They come shell by shell in that sum, so each order's levels are the first of the next order's.
-    """
-
-    @cache
-    def shells(axes: tuple[tuple[int, int], ...]) -> list[Levels]:
-        if len(axes) == 1:
-            ((free, last),) = axes
-            levels = np.arange(last + 1, dtype=np.uint8)[:, None]
-            return [levels[: free + 1], *(levels[free + t : free + t + 1] for t in range(1, order + 1))]
-        left, right = shells(axes[: len(axes) // 2]), shells(axes[len(axes) // 2 :])
-        return [np.vstack([_product(left[t - b], right[b]) for b in range(t + 1)]) for t in range(order + 1)]
-
-    levels = np.vstack(shells(tuple(zip(skew, depth))))
-    shells.cache_clear()
-    return levels
-
-
-def shell_of(levels: Levels, skew: Sequence[int]) -> Index:
-    """The order at which each level enters `total_degree`."""
-    free = np.array(skew, dtype=np.uint8)
-    return (np.maximum(levels, free) - free).sum(axis=1, dtype=np.intp)
 
 
 def row_keys(rows: NDArray[Any]) -> NDArray[np.bytes_]:

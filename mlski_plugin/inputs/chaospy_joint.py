@@ -34,7 +34,9 @@ class Component:
 
 def components(dist: Any) -> list[Component]:
     """Look through joints, and through arithmetic on joints."""
-    if type(dist) in (chaospy.J, chaospy.Iid) or (isinstance(dist, chaospy.J) and len(dist) > 1):
+    if isinstance(dist, chaospy.Iid):
+        return components(joint_parts(dist)[0][0]) * len(dist)
+    if type(dist) is chaospy.J or (isinstance(dist, chaospy.J) and len(dist) > 1):
         return [components(part)[index] for part, index in joint_parts(dist)]
     if len(dist) == 1:
         return [Component(dist, 0)]

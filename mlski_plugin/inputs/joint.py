@@ -64,14 +64,16 @@ def _is_chaospy(dist: Any) -> bool:
 def _add_chaospy(dist: Any, marginals: list[Marginal], blocks: list[Block], reader: Reader) -> None:
     from mlski_plugin.inputs.chaospy_joint import components, groups, read_block, read_component
 
-    start, found = len(marginals), {}
+    start, found, read = len(marginals), {}, {}
     with blaming(list(range(start, start + len(dist))), type(dist).__name__):
         parts = components(dist)
     for group in groups(dist):
         axes, first = [start + index for index in group], parts[group[0]]
         if len(group) == 1:
-            with blaming(axes[0], first.label):
-                found[axes[0]] = read_component(first, reader)
+            if id(first) not in read:
+                with blaming(axes[0], first.label):
+                    read[id(first)] = read_component(first, reader)
+            found[axes[0]] = read[id(first)]
             continue
         with blaming(axes, f"{first.dist}"):
             scores, block = read_block([parts[index] for index in group], axes, reader)

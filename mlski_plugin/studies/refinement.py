@@ -22,7 +22,7 @@ import numpy as np
 
 from mlski_plugin.arrays import Array, Index, Levels, Mask, Values
 from mlski_plugin.bases.protocol import first_new
-from mlski_plugin.design import Design
+from mlski_plugin.design import Design, GrownDesign
 from mlski_plugin.grids.levels import RowFinder, moved
 from mlski_plugin.space import Space
 from mlski_plugin.studies.assessment import Assessment, Contributions
@@ -105,7 +105,7 @@ class Planner:
         return rows[missing], successors[missing]
 
     def assess(self, rounds: Sequence[Round], values: Values, probe_values: Values) -> State:
-        design = Design(self.space, np.vstack([each.levels for each in rounds]))
+        design = GrownDesign(self.space, np.vstack([each.levels for each in rounds]))
         levels, contributions = design.grid.levels, Contributions(design, values, probe_values)
         active = np.ones(len(levels), dtype=bool)
         active[np.concatenate([each.retired for each in rounds])] = False

@@ -15,12 +15,11 @@ from numpy.typing import ArrayLike
 
 from mlski_plugin.arrays import Array, Values
 from mlski_plugin.bases.protocol import widths
-from mlski_plugin.design import Design
 from mlski_plugin.grids.grid import Grid
 from mlski_plugin.inputs.joint import read_inputs
 from mlski_plugin.options import Options, read_orders, whole_number
 from mlski_plugin.orders import Orders
-from mlski_plugin.planning import plan
+from mlski_plugin.planning import build, plan
 from mlski_plugin.running import Failure, Model, ModelError, Runner, as_numbers, describe, non_finite, one_row_each
 from mlski_plugin.space import Space
 from mlski_plugin.storage.checkpoint import Checkpoint
@@ -86,7 +85,7 @@ class Study:
         self._planner: Planner = Planner(space, float(rtol), whole_number("batch", batch, 1))
         self._orders: Orders | None = None if order is None else Orders(space, read_orders(order, len(space)))
         if self._orders:
-            levels = plan(self._orders, 3 * len(space) + 50, max_bytes).grid.levels
+            levels = plan(self._orders, 3 * len(space) + 50, max_bytes).levels
             self._require_budget(self._orders.count(), f"order={order} takes")
             first = Round(levels, np.empty(0, dtype=np.intp), np.empty((len(space), 0)))
         else:
@@ -228,7 +227,7 @@ class Study:
         runs, probes = ledger.runs(rounds)
         values, nodes = ledger.values(runs), ledger.points(runs)
         if self._orders:
-            return Surrogate(Design(self._space, ledger.rounds[0].levels), values, self._orders, nodes)
+            return Surrogate(build(self._orders), values, self._orders, nodes)
         state = self._assess(rounds)
         error, variance_error = (each.reshape(values.shape[1:]) for each in state.assessment.errors())
         verdict = Verdict(error, variance_error, len(np.union1d(runs, probes)), stopped_by)
