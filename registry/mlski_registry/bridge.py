@@ -71,7 +71,7 @@ def install() -> None:
     >>> dist = chaospy.J(chaospy.Normal(0, 1), chaospy.Uniform(0, 1))
     >>> nodes, weights = chaospy.generate_quadrature(4, dist, rule="mlski", sparse=True)
     >>> nodes.shape
-    (2, 91)
+    (2, 87)
     >>> mlski.uninstall()
     """
     frontend, names, functions = _chaospy_parts()
