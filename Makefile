@@ -42,5 +42,5 @@ choosing: .venv/.dev
 
 .venv-easyvvuq/.ready: pyproject.toml
 	$(PYTHON) -m venv .venv-easyvvuq
-	.venv-easyvvuq/bin/python $(PIP) --no-compile -e ".[validate]" pytest easyvvuq==1.3 "setuptools<81" six
+	.venv-easyvvuq/bin/python $(PIP) --no-compile -e ".[validate]" pytest easyvvuq==1.3 "setuptools<81" six "scipy<1.14"
 	@touch $@

@@ -74,11 +74,6 @@ def test_chaospys_whole_collection(name):
         (cp.DiscreteUniform(1, 3), stats.randint(1, 4)),
         (cp.Binomial(5, 0.3), stats.binom(5, 0.3)),
         (2 * cp.DiscreteUniform(0, 1) - 1, stats.rv_discrete(values=([-1, 1], [0.5, 0.5]))),
-        (stats.Normal(mu=2, sigma=3), stats.norm(2, 3)),
-        (stats.Uniform(a=2, b=3), stats.uniform(2, 1)),
-        (2 * stats.make_distribution(stats.gamma)(a=3) + 1, stats.gamma(3, 1, 2)),
-        (stats.exp(stats.Normal()), stats.lognorm(1)),
-        (stats.truncate(stats.Normal(), -1, 2), stats.truncnorm(-1, 2)),
         (stats.norm, stats.norm()),
         ((2, 5), stats.uniform(2, 3)),
     ],
@@ -104,6 +99,15 @@ def test_means_and_variances(dist, expected, order):
 )
 def test_scipy_distributions(dist):
     assert_like(dist, dist, 3)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Normal"), reason="new-style distributions came with SciPy 1.15")
+def test_new_style_scipy_distributions():
+    assert_like(stats.Normal(mu=2, sigma=3), stats.norm(2, 3))
+    assert_like(stats.Uniform(a=2, b=3), stats.uniform(2, 1))
+    assert_like(2 * stats.make_distribution(stats.gamma)(a=3) + 1, stats.gamma(3, 1, 2))
+    assert_like(stats.exp(stats.Normal()), stats.lognorm(1))
+    assert_like(stats.truncate(stats.Normal(), -1, 2), stats.truncnorm(-1, 2))
 
 
 def test_a_normal_far_from_zero():

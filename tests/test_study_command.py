@@ -12,6 +12,7 @@ from scipy import stats
 
 import mlski_plugin as mlski
 from mlski_plugin.sheets.numbers import read_number
+from mlski_plugin.studies.filed import FiledStudy
 
 INPUTS = """
 [inputs."Länge"]
@@ -229,3 +230,11 @@ def test_a_faulty_study_file_is_explained(study, settings, old, new, message):
 def test_a_study_file_in_a_legacy_code_page_is_not_guessed_at(cli):
     Path("s.toml").write_text(INPUTS, encoding="cp1252")
     assert "line 2 that is not UTF-8" in cli("study", "init", "s.toml")[2]
+
+
+def test_tell_knows_runs_that_were_planned_while_it_waited_for_its_input(cli, study):
+    study('outputs = ["y"]')
+    tell(cli, "id,y\n" + "".join(f"{run},{run}\n" for run in range(8)))
+    waiting = FiledStudy(Path("s.toml"))
+    cli("study", "ask", "s.toml")
+    assert waiting.tell([("stdin", b"id,y\n8,1")], None) == (1, 0)

@@ -186,6 +186,8 @@ def _read_named(dist: Any, index: int) -> Source | None:
         if not (a < b and sigma > 0):
             raise ValueError("it needs lower < upper and sigma > 0; check its parameters")
         return _truncated_normal((a - mu) / sigma, (b - mu) / sigma).moved(mu, sigma)
+    if name == "beta_":
+        return read_scipy(stats.beta(_pick(given["a"], index), _pick(given["b"], index)))
     if name == "binomial":
         return read_scipy(stats.binom(round(_pick(given["size"], index)), _pick(given["prob"], index)))
     if name == "DiscreteUniform":

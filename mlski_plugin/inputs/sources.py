@@ -114,7 +114,6 @@ def from_ppf(ppf: Function, isf: Function | None = None) -> Quantile:
 
 def from_cdf(cdf: Function, lower: float, upper: float) -> Quantile:
     """x(z) by root finding, which unlike chaospy's own inverse is repeatable and holds in the tails."""
-    from scipy.optimize.elementwise import find_root
     from scipy.special import ndtr, ndtri
 
     def score(x: Array) -> Array:
@@ -134,6 +133,10 @@ def from_cdf(cdf: Function, lower: float, upper: float) -> Quantile:
     def quantile(z: Array) -> Array:
         x, scores = brackets()
         cell = np.searchsorted(scores, z).clip(1, len(x) - 1)
+        try:
+            from scipy.optimize.elementwise import find_root
+        except ImportError:  # SciPy before 1.15, which chaospy 4.3.2 needs for some of its laws.
+            return bisect(score, z, x[cell - 1], x[cell])
         root = find_root(
             lambda at, target: score(at) - target,
             (x[cell - 1], x[cell]),

@@ -82,6 +82,7 @@ class FiledStudy:
         ]
         if not results:
             raise ValueError(f"{files[0][0]} holds no result; fill in the columns {', '.join(config.outputs)}")
+        self._ledger.refresh()  # In a pipeline, ask may have planned these runs after this command began.
         for result in results:
             self._check(result)
         causes = {row: f"{each.where} says {each.failure}" for row, each in enumerate(results) if each.failure}

@@ -92,7 +92,7 @@ def _sobol(order: int, dist: Any, seed: int = 0) -> Rule:
     count = _count_sobol(order, dist)
     if count * len(dist) > 2**28:
         raise ValueError(f"order={order} means {count:,} Sobol' points, over the limit of 2 GiB; lower the order")
-    points = qmc.Sobol(len(dist), bits=52, rng=seed).random_base2(int(order))
+    points = qmc.Sobol(len(dist), bits=52, seed=np.random.default_rng(seed)).random_base2(int(order))
     return _inverse(dist, points.T), np.full(count, 1 / count)
 
 
