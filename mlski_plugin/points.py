@@ -51,8 +51,10 @@ class PointReader:
                 inside = axis.contains(row)
                 if not inside.all():
                     at = start + int(np.argmin(inside))
+                    dependent = any(index in block.axes for block, *_ in self._blocks)
+                    scored = ", or is on its edge or over 8σ out given the other inputs" if dependent else ""
                     raise ValueError(
                         f"x[{index}, {at}] = {points[index, at]} is not within the support of input {index}, "
-                        f"{axis.marginal.label}; the surrogate does not extrapolate"
+                        f"{axis.marginal.label}{scored}; the surrogate does not extrapolate"
                     )
             yield piece, x

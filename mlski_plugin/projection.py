@@ -71,6 +71,8 @@ def _read(expansion: Any, dimension: int) -> tuple[Index, Array]:
 
     if not isinstance(expansion, numpoly.ndpoly):
         raise TypeError(f"expansion={expansion!r} is no polynomial array; make one with chaospy.generate_expansion")
+    if not expansion.size or not np.any(expansion.coefficients, axis=0).all():
+        raise ValueError("expansion is empty or holds the zero polynomial; make one with chaospy.generate_expansion")
     names = [f"q{axis}" for axis in range(dimension)]
     if unknown := [name for name in expansion.names if name not in names]:
         raise ValueError(f"expansion has the variables {unknown}, but the inputs are q0 to {names[-1]}")
@@ -78,7 +80,7 @@ def _read(expansion: Any, dimension: int) -> tuple[Index, Array]:
     exponents[:, [names.index(name) for name in expansion.names]] = expansion.exponents
     if exponents.max() > MAX_DEGREE:
         raise ValueError(f"expansion has degree {exponents.max()}, over the limit of {MAX_DEGREE}; lower its order")
-    coefficients = np.array(expansion.coefficients, dtype=float).reshape(len(exponents), -1)
+    coefficients = np.array(expansion.coefficients, dtype=float).reshape(len(exponents), expansion.size)
     used = coefficients.any(axis=1)
     return exponents[used], coefficients[used]
 

@@ -4,6 +4,7 @@ import chaospy
 import numpy as np
 import pytest
 from chaospy import generate_quadrature
+from scipy import stats
 
 import mlski_plugin as mlski
 
@@ -59,6 +60,22 @@ def test_the_tensor_grid_of_dependent_inputs(installed):
     nodes, weights = generate_quadrature(1, chaospy.MvNormal([0, 0], [[1, 0.6], [0.6, 1]]), rule="mlski")
     assert nodes.shape == (2, 9)
     assert weights @ (nodes[0] * nodes[1]) == pytest.approx(0.6)
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+def test_pairs_and_scipy_inputs_mean_the_same_on_both_grids(installed, sparse):
+    for dist, means in (
+        ([(0, 1), (2, 3)], [0.5, 2.5]),
+        ([stats.norm(1), stats.gamma(2)], [1, 2]),
+        (stats.norm(4), [4]),
+    ):
+        nodes, weights = generate_quadrature(2, dist, rule="mlski", sparse=sparse)
+        np.testing.assert_allclose(nodes @ weights, means)
+
+
+def test_mixed_rules_on_dependent_inputs_are_refused(installed):
+    with pytest.raises(ValueError, match="needs independent inputs"):
+        generate_quadrature(1, chaospy.MvNormal([0, 0], [[1, 0.5], [0.5, 1]]), rule=["mlski", "g"], sparse=True)
 
 
 def test_the_tensor_grid_of_bounds(installed):

@@ -54,6 +54,15 @@ def test_chaospys_whole_collection(name):
         (1 - cp.Exponential(2), stats.weibull_max(1, 1, 2)),
         (np.e ** cp.Normal(0, 0.5), stats.lognorm(0.5)),
         (cp.Uniform(0, 1) ** 2, stats.beta(0.5, 1)),
+        (cp.Normal(3, 1) ** 2, stats.ncx2(1, 9)),
+        (cp.Uniform(-1, 1) ** 2, stats.beta(0.5, 1)),
+        (cp.Uniform(-1, 0) ** 2, stats.beta(0.5, 1)),
+        (cp.LogNormal(0, 1) ** 2, stats.lognorm(2)),
+        (cp.Gamma(5) ** -1, stats.invgamma(5)),
+        (0.5 ** cp.Uniform(0, 1), stats.loguniform(0.5, 1)),
+        (cp.Log(cp.Gamma(3, shift=1e-300)), stats.loggamma(3)),
+        (cp.DiscreteUniform(-1, 1) ** 2, stats.bernoulli(2 / 3)),
+        (cp.Trunc(cp.Normal(), 8, 8.3), stats.truncnorm(8, 8.3)),
         (cp.LogNormal(1, 2.5), stats.lognorm(2.5, scale=np.e)),
         (cp.StudentT(3), stats.t(3)),
         (cp.StudentT(2.2), stats.t(2.2)),
@@ -92,6 +101,7 @@ def test_means_and_variances(dist, expected, order):
         stats.rv_histogram((np.array([3, 0, 5, 1]), np.arange(5.0)), density=False),
         stats.poisson(4),
         stats.geom(0.1),
+        stats.zipf(8),
         stats.binom(10**6, 0.5),
         stats.bernoulli(1e-12),
         stats.rv_discrete(values=([0.5, 2.25, 10], [0.2, 0.7, 0.1])),
@@ -176,7 +186,7 @@ def test_39_normal_inputs():
         (lambda: cp.LogNormal(0, 7), "logarithm as the input"),
         (lambda: cp.Normal() + cp.Normal(), "not among the inputs"),
         (lambda: cp.DiscreteUniform(0, 10**9), "atoms"),
-        (lambda: cp.DiscreteUniform(1, 3) ** 2, "function of a discrete input"),
+        (lambda: cp.Normal(1, 1) ** -1, "undefined or infinite"),
         (lambda: cp.J(k := cp.DiscreteUniform(1, 3), cp.Normal(k, 1)), "discrete input among them"),
         (lambda: [u := cp.Uniform(), 2 * u], "join them with chaospy.J"),
         (lambda: stats.norm(0, -1), r"norm\(0, -1\).*rejects its parameters"),
@@ -203,6 +213,31 @@ def test_a_discrete_rule_is_exact_once_it_has_all_atoms(dist):
     np.testing.assert_allclose(surrogate(nodes[None]), values, rtol=0, atol=1e-8)
     assert surrogate.variance() == pytest.approx(weights @ (values - weights @ values) ** 2, rel=1e-9)
     assert surrogate.error < 1e-14
+
+
+@pytest.mark.parametrize("dist", [stats.nbinom(0.1, 0.01), stats.geom(0.01), stats.zipf(6), stats.binom(1000, 0.5)])
+def test_a_bounded_model_converges_on_a_long_discrete_tail(dist):
+    def model(x):
+        return np.exp(-(np.abs(x - dist.median()) ** 2) / 400)
+
+    atoms = np.arange(20_000.0)
+    mean = dist.pmf(atoms) @ model(atoms)
+    variance = dist.pmf(atoms) @ (model(atoms) - mean) ** 2
+    surrogate = mlski.fit(lambda x: model(x[0]), 10, dist)
+    assert (surrogate.mean(), surrogate.variance()) == pytest.approx((mean, variance), rel=1e-7)
+    np.testing.assert_allclose(surrogate(surrogate.nodes), surrogate.values, rtol=0, atol=1e-8)
+
+
+def test_a_far_and_rare_atom():
+    values, chances = np.array([0, 1, 2, 3, 4, 5, 1e6]), [0.2, 0.2, 0.2, 0.2, 0.1, 0.1 - 1e-11, 1e-11]
+    (nodes,), weights = mlski.quadrature(3, stats.rv_discrete(values=(values, chances)))
+    np.testing.assert_allclose(weights[np.argsort(nodes)], chances, rtol=1e-9)
+
+
+@pytest.mark.parametrize("dist", [cp.Exponential(), cp.LogNormal(0, 1), cp.Beta(2, 2)])
+def test_the_surrogate_holds_up_to_a_finite_bound(dist):
+    x = np.array([[0, 1e-12, 1e-6, 1e-3]])
+    np.testing.assert_allclose(mlski.fit(lambda x: np.exp(-x[0]), 7, dist)(x), np.exp(-x[0]), rtol=0, atol=5e-3)
 
 
 def test_discrete_and_continuous_inputs_mix():

@@ -11,21 +11,49 @@ from mlski_plugin.bases.protocol import Basis, expectation
 from mlski_plugin.inputs.laws import Atoms
 from mlski_tables.level import MAX_POINTS
 
-#: Atoms less likely than this, relative to the likeliest, are *rare*.
-_RARE = 1e-9
+#: An atom is *negligible* if its probability times the square of any level-2 function there is below this.
+_NEGLIGIBLE = 1e-26
+#: Nodes are chosen as if no atom were less likely than this, so that no function exceeds about 1e6 on any.
+_FLOOR = 1e-12
+
+
+def _leja(values: Array, first: int, log_weights: Array, count: int) -> Index:
+    """Each next atom is where the weighted product of distances to the earlier ones is largest."""
+    chosen, score = [first], log_weights.copy()
+    with np.errstate(divide="ignore"):
+        for _ in range(count - 1):
+            score += np.log(np.abs(values - values[chosen[-1]]))
+            # Rounded, so that ties fall the same way on every machine.
+            chosen.append(int(np.argmax(score.round(8))))
+    return np.array(chosen)
+
+
+def _lagrange(nodes: Array, x: Array) -> Array:
+    """The cardinal polynomials off the nodes, in logarithms because their products overflow."""
+    spacing, distance = nodes[:, None] - nodes + np.eye(len(nodes)), x - nodes[:, None]
+    size = np.log(np.abs(distance))
+    sign = np.sign(distance) * np.sign(distance).prod(axis=0) * np.sign(spacing).prod(axis=1)[:, None]
+    return sign * np.exp(size.sum(axis=0) - size - np.log(np.abs(spacing)).sum(axis=1)[:, None])
 
 
 class AtomBasis(Basis):
     """1, 3, 5, 9, … atoms in weighted Leja order, from the one nearest the mean, until all are used.
 
-    A point ``x`` is the index of an atom. Rare atoms come last, and from level 3 on the polynomials
-    are set to zero on them: extrapolated that far, a high degree would swamp the result.
+    A point ``x`` is the index of an atom. Negligible atoms come last, and from level 3 on the
+    polynomials are set to zero on them: extrapolated that far, a high degree would swamp the result.
     """
 
     def __init__(self, atoms: Atoms) -> None:
         self.atoms = atoms
-        chance = atoms.probabilities
-        self._common = chance >= min(_RARE * chance.max(), np.sort(chance)[-5:][0])
+        values, chance = atoms.values, atoms.probabilities
+        offset = np.abs(values - chance @ values) / max(np.ptp(values), 1e-300)
+        self._first = int(np.argmin(np.where(chance > 1e-6 * chance.max(), offset, np.inf).round(10)))
+        early = _leja(values, self._first, np.log(chance) / 2, self.size(2))
+        others = np.delete(np.arange(len(values)), early)
+        self._matters = np.ones(len(values), dtype=bool)
+        growth = np.abs(_lagrange(values[early], values[others])).max(axis=0)
+        self._matters[others] = np.sqrt(chance[others]) * growth > _NEGLIGIBLE**0.5
+        self._log_weights = np.log(np.maximum(chance, _FLOOR * chance.max())) / 2 - 1e5 * ~self._matters
         self._chosen = cache(self._choose)
 
     def size(self, level: int) -> int:
@@ -34,16 +62,7 @@ class AtomBasis(Basis):
     def _choose(self, level: int) -> Index:
         if self.size(level) > MAX_POINTS:
             raise ValueError(f"level {level} has over {MAX_POINTS:,} nodes, which is the limit; lower the order")
-        values, chance = self.atoms.values, self.atoms.probabilities
-        # Scores are rounded so that ties fall the same way on every machine.
-        offset = np.abs(values - chance @ values) / max(np.ptp(values), 1e-300)
-        chosen = [int(np.argmin(np.where(self._common, offset, np.inf).round(10)))]
-        score = np.log(chance) / 2 - 1e5 * ~self._common
-        with np.errstate(divide="ignore"):
-            for _ in range(self.size(level) - 1):
-                score += np.log(np.abs(values - values[chosen[-1]]))
-                chosen.append(int(np.argmax(score.round(8))))
-        return np.array(chosen)
+        return _leja(self.atoms.values, self._first, self._log_weights, self.size(level))
 
     def nodes(self, level: int) -> Array:
         return self._chosen(level).astype(float)
@@ -51,15 +70,9 @@ class AtomBasis(Basis):
     def cardinals(self, level: int, x: Array) -> Array:
         chosen, at = self._chosen(level), x.astype(np.intp)
         result = (chosen[:, None] == at).astype(float)
-        between = ~result.any(axis=0) & (self._common[at] | (level < 3))
+        between = ~result.any(axis=0) & (self._matters[at] | (level < 3))
         if between.any():
-            nodes = self.atoms.values[chosen]
-            spacing = nodes[:, None] - nodes + np.eye(len(nodes))
-            distance = self.atoms.values[at[between]] - nodes[:, None]
-            # Lagrange's products, in logarithms because they overflow beyond a few dozen nodes.
-            size = np.log(np.abs(distance))
-            sign = np.sign(distance) * np.sign(distance).prod(axis=0) * np.sign(spacing).prod(axis=1)[:, None]
-            result[:, between] = sign * np.exp(size.sum(axis=0) - size - np.log(np.abs(spacing)).sum(axis=1)[:, None])
+            result[:, between] = _lagrange(self.atoms.values[chosen], self.atoms.values[at[between]])
         return result
 
     def slopes(self, level: int, x: Array) -> Array:

@@ -44,6 +44,10 @@ class ScoreBasis(KernelBasis):
             )
         #: The probability beyond the reach, where no level ever looks.
         self.unreached = sum(math.erfc(abs(limit) / 2**0.5) / 2 for limit in self._limits)
+        # Towards a finite bound the score runs off to infinity while x all but stands still. So there
+        # the Gaussians are held at their values at the reach, and do not fade away.
+        bounded = np.isfinite(profile.support) if profile else [False, False]
+        self._held = np.where(bounded, self._limits, [-math.inf, math.inf]).tolist()
         self._moments = profile.quantiles.moments if profile else math.inf
         if degree is not None and degree > self._moments:
             raise ValueError(f"it has only {self._moments} moments, too few for degree={degree}; lower degree")
@@ -127,7 +131,7 @@ class ScoreBasis(KernelBasis):
         return powers
 
     def position(self, x: Array) -> Array:
-        return (x[0] - self.origin) / STEP
+        return (x[0].clip(*self._held) - self.origin) / STEP
 
     def powers(self, x: Array, count: int) -> Array:
         with np.errstate(over="ignore"):
@@ -135,7 +139,7 @@ class ScoreBasis(KernelBasis):
 
     def chain(self, x: Array, by_position: Array, coefficients: Array) -> Array:
         by_power = self._flatten(x[0], monomial_slopes(x[1], coefficients.shape[1]), slope=True)
-        return np.stack([by_position / STEP, coefficients @ by_power])
+        return np.stack([by_position * (x[0] == x[0].clip(*self._held)) / STEP, coefficients @ by_power])
 
     @cached_property
     def _power_means(self) -> list[float]:
@@ -148,10 +152,8 @@ class ScoreBasis(KernelBasis):
         mp, lattice = precise(), self.lattice(level)
         step = mp.sqrt(3) / _COARSEST
         z = [self.origin + site * step for site in lattice]
-        # E exp(−r²(Z − z)²) for a standard normal Z, in closed form.
         rate = (self.shape / (lattice.step * step)) ** 2
-        height, decay = 1 / mp.sqrt(1 + 2 * rate), rate / (1 + 2 * rate)
-        means = [height * mp.exp(-decay * score**2) for score in z]
+        means = [_gaussian_mean(rate, score, self._held) for score in z]
         u = self._at_sites(np.array(lattice))[1]
         factors = 0.5 ** np.ceil(np.log2(np.abs(monomials(u, degree + 1)).max(axis=1)))
         variable = z if self.profile is None else map(mp.mpf, u)
@@ -178,6 +180,19 @@ class ScoreBasis(KernelBasis):
                     "weights; lower degree or, if the input is very skewed, use its logarithm as the input"
                 )
             degree -= 1
+
+
+def _gaussian_mean(rate: Any, centre: Any, held: list[float]) -> Any:
+    """E exp(−rate·(Z − centre)²) in closed form, for a standard normal Z that is clipped to ``held``."""
+    mp = precise()
+    precision = 1 + 2 * rate
+    root = mp.sqrt(precision)
+    mean = whole = mp.exp(-rate / precision * centre**2) / root
+    for sign, end in zip((-1, 1), held):
+        if rate * (end - centre) ** 2 < 100:
+            beyond = whole * mp.ncdf(sign * root * (2 * rate * centre / precision - end))
+            mean += mp.ncdf(-sign * end) * mp.exp(-rate * (end - centre) ** 2) - beyond
+    return mean
 
 
 def _moment(u: Array, weights: Array, power: int) -> float:

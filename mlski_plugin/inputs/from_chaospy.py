@@ -8,20 +8,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import chaospy
 import numpy as np
 from scipy import stats
-from scipy.special import ndtr, ndtri
 
 from mlski_plugin.arrays import Array
-from mlski_plugin.inputs.floats import bisect
 from mlski_plugin.inputs.from_scipy import read_scipy
 from mlski_plugin.inputs.laws import Atoms, Normal, Uniform, require_few_atoms
 from mlski_plugin.inputs.sources import Continuous, Function, Source, from_cdf, from_ppf
+from mlski_plugin.inputs.transforms import apply, truncate, truncated_normal
 
 _BOOKKEEPING = ("cache", "dependencies", "exclusion", "indices", "owners", "repr_args", "zloc", "kernel")
 
@@ -89,40 +87,6 @@ def joint_parts(joint: Any) -> list[tuple[Any, int]]:
     return [owner[frozenset(dependencies)] for dependencies in joint._dependencies]
 
 
-def _truncated_normal(lower: float, upper: float) -> Source:
-    return Source(Normal()) if math.isinf(lower) and math.isinf(upper) else read_scipy(stats.truncnorm(lower, upper))
-
-
-def _truncate(inner: Source, lower: float, upper: float) -> Source:
-    """The law conditioned on [lower, upper]. chaospy's two-sided ``Trunc`` piles mass on the bound."""
-    inner = inner.upright()
-    law = inner.law
-    a, b = (lower - inner.shift) / inner.scale, (upper - inner.shift) / inner.scale
-    if isinstance(law, Normal):
-        cut = _truncated_normal(a, b)
-    elif isinstance(law, Uniform):
-        if min(b, 1) <= max(a, 0):
-            raise ValueError("its bounds leave it no probability; widen them")
-        cut = Source(law, max(a, 0), min(b, 1) - max(a, 0))
-    elif isinstance(law, Atoms):
-        inside = (law.values >= a - 1e-9) & (law.values <= b + 1e-9)
-        cut = Source(Atoms.of(law.values, law.probabilities * inside))
-    else:
-        a, b, whole = max(a, law.lower), min(b, law.upper), law.quantile
-        low, high = bisect(whole, np.array([a, b]), np.full(2, -8.0), np.full(2, 8.0))
-        below, above = (ndtr(low) if a > law.lower else 0.0), (ndtr(-high) if b < law.upper else 0.0)
-        mass = 1 - below - above
-        if mass < 1e-9:
-            raise ValueError("its bounds leave it next to no probability; widen them")
-
-        def quantile(z: Array) -> Array:
-            under, over = below + mass * ndtr(z), above + mass * ndtr(-z)
-            return whole(np.where(under < over, ndtri(under), -ndtri(over)).clip(-8.1, 8.1)).clip(a, b)
-
-        cut = Source(replace(law, key=(law.key, a, b), quantile=quantile, lower=a, upper=b))
-    return cut.moved(inner.shift, inner.scale)
-
-
 def inverse_is_random(dist: Any) -> bool:
     """Whether ``inv`` falls back on chaospy's randomised root finder."""
     before = np.random.get_state()  # noqa: NPY002
@@ -144,7 +108,7 @@ def _real_bounds(cutoffs: Array, quantile: Function, ppf: Function | None) -> Ar
 
 def _read_continuous(dist: Any) -> Source:
     if any(part.interpret_as_integer for part in walk(dist)):
-        raise ValueError("it is a non-linear function of a discrete input; apply that function in the model")
+        raise ValueError("it is discrete, or built on a discrete input, in an unknown way; use scipy.stats.rv_discrete")
     cutoffs = np.array([dist.lower[0], dist.upper[0]])
     if not cutoffs[0] < cutoffs[1]:
         raise ValueError(f"chaospy gives it the range {cutoffs.tolist()}; check its parameters")
@@ -185,7 +149,7 @@ def _read_named(dist: Any, index: int) -> Source | None:
         a, b, mu, sigma = (_pick(given[key], index) for key in ("a", "b", "mu", "sigma"))
         if not (a < b and sigma > 0):
             raise ValueError("it needs lower < upper and sigma > 0; check its parameters")
-        return _truncated_normal((a - mu) / sigma, (b - mu) / sigma).moved(mu, sigma)
+        return truncated_normal((a - mu) / sigma, (b - mu) / sigma).moved(mu, sigma)
     if name == "beta_":
         return read_scipy(stats.beta(_pick(given["a"], index), _pick(given["b"], index)))
     if name == "binomial":
@@ -196,6 +160,19 @@ def _read_named(dist: Any, index: int) -> Source | None:
         values = np.arange(upper - lower + 1.0)
         return Source(Atoms.of(values, np.ones_like(values)), lower)
     return None
+
+
+def _function_of(dist: Any, index: int) -> tuple[Function, Hashable] | None:
+    """The function that a power or a logarithm applies to its one random operand, and a key for it."""
+    if not isinstance(dist, chaospy.Power | chaospy.Logn):
+        return None
+    left, right = dist._parameters["left"], dist._parameters["right"]
+    constant = _pick(right if _is_distribution(left) else left, index)
+    if isinstance(dist, chaospy.Logn):
+        return lambda x: np.log(x) / np.log(constant), ("log", constant)
+    if _is_distribution(left):
+        return lambda x: x**constant, ("power", constant)
+    return lambda x: constant**x, ("exponential", constant)
 
 
 def read_chaospy(dist: Any, index: int = 0) -> Source:
@@ -220,9 +197,13 @@ def read_chaospy(dist: Any, index: int = 0) -> Source:
     if isinstance(dist, chaospy.Trunc):
         lower, upper = _pick(given["lower"], index), _pick(given["upper"], index)
         # A bound that the user left out is filled in with chaospy's cut-off.
-        lower = -math.inf if lower <= dist._dist.lower[index] else lower
-        upper = math.inf if upper >= dist._dist.upper[index] else upper
-        return _truncate(read_chaospy(dist._dist, index), lower, upper)
+        lower = -math.inf if lower == dist._dist.lower[index] else lower
+        upper = math.inf if upper == dist._dist.upper[index] else upper
+        return truncate(read_chaospy(dist._dist, index), lower, upper)
+    if function := _function_of(dist, index):
+        inner = next(filter(_is_distribution, given.values()))
+        inner = inner if len(inner) == 1 else inner[index]
+        return apply(*function, read_chaospy(inner), inner.fwd)
     if named := _read_named(dist, index):
         return named
     if len(dist) > 1 and isinstance(dist, chaospy.SimpleDistribution):

@@ -38,8 +38,11 @@ def _integer_atoms(dist: Any, survival: Function) -> Atoms:
     if upper - lower >= MAX_ATOMS:
         median = float(dist.median())
         distances = np.ceil(1.2 ** np.arange(70))
-        below = distances[dist.cdf(median - distances) < _NEGLIGIBLE]
-        above = distances[survival(median + distances) < _NEGLIGIBLE]
+        # A tail's mass is judged by its last atom too, because a survival function may stall at rounding.
+        below, above = (
+            distances[(tail(at) < 1e-14) & (dist.pmf(at) * distances < _NEGLIGIBLE)]
+            for tail, at in ((dist.cdf, median - distances), (survival, median + distances))
+        )
         lower = max(lower, median - below.min(initial=math.inf))
         upper = min(upper, median + above.min(initial=math.inf))
     require_few_atoms(upper - lower + 1)

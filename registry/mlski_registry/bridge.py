@@ -13,6 +13,7 @@ from typing import Any
 
 from mlski_registry.backends import Quadrature, Rule
 from mlski_registry.discovery import host
+from mlski_registry.distributions import as_chaospy
 
 _undo = ExitStack()
 
@@ -32,13 +33,8 @@ def _chaospy_parts() -> tuple[Any, dict[str, str], dict[str, Any]]:
 
 
 def _tensor_rule(backend: Quadrature, order: Any, dist: Any) -> Rule:
-    """chaospy asks for one input at a time, but for dependent inputs all at once."""
-    if not hasattr(dist, "inv"):
-        import numpy as np
-
-        # chaospy's own rules take (lower, upper) here, each a number or one for each input.
-        dist = np.column_stack(np.broadcast_arrays(*dist))
-    if len(dist) == 1:
+    """chaospy asks for one input at a time, but all at once if they are dependent or not its own kind."""
+    if hasattr(dist, "inv") and len(dist) == 1:
         return backend(order, dist)
     if backend.tensor is None:
         raise ValueError(f"rule {backend.name!r} has no tensor grid for these inputs; pass sparse=True")
@@ -51,12 +47,16 @@ def _sparse_grid(
     rule = named.get("rule", "")
     names = [rule] if isinstance(rule, str) else list(rule)
     ours = {name.lower() for name in names} & added.keys()
-    if ours and len(names) not in (1, len(dist) if hasattr(dist, "__len__") else dist):
+    if not ours:
+        return original(order, dist, *rest, **named)
+    if len(names) > 1 and len(names) != len(as_chaospy(dist)):
         raise ValueError(f"rule={rule} has {len(names)} entries; pass one name, or one for each input")
-    if ours and len({name.lower() for name in names}) == 1:
+    if len({name.lower() for name in names}) == 1:
         return added[ours.pop()](order, dist)
+    if as_chaospy(dist).stochastic_dependent:
+        raise ValueError(f"rule={rule} mixes rules, which needs independent inputs; pass one name")
     # A mix of rules is chaospy's Smolyak combination of their one-dimensional forms.
-    return original(order, dist, *rest, **named)
+    return original(order, as_chaospy(dist), *rest, **named)
 
 
 def install() -> None:
