@@ -39,4 +39,4 @@ def mlski_interpolations() -> list[Interpolation]:
 
 @hookimpl
 def mlski_adaptives() -> list[Adaptive]:
-    return [Adaptive("mlski_adaptive", _adapt, "Dimension-adaptive MLSKI")]
+    return [Adaptive("mlski_adaptive", _adapt, "Dimension-adaptive MLSKI", raw_dist=True)]

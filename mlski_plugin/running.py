@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import queue
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Executor, Future
@@ -97,15 +98,53 @@ def one_row_each(values: Any, count: int, name: str) -> Values:
     return array
 
 
-def non_finite(values: Values, points: Array, first: int = 0) -> list[Failure]:
-    """A failure for each row that holds NaN or infinity."""
-    rows = values.reshape(len(values), -1)
+def usable(values: Values | float) -> bool:
+    """Whether all are numbers whose squares a variance can hold."""
+    return bool((np.abs(values) < 1e150).all())
+
+
+def unusable(values: Values, points: Array, first: int = 0) -> list[Failure]:
+    """A failure for each row that is not `usable`."""
+    if usable(values):
+        return []
     return [
         Failure(
-            first + row, points[:, row].copy(), f"the value is {'NaN' if np.isnan(rows[row]).any() else 'infinite'}"
+            first + row,
+            points[:, row].copy(),
+            f"the value is {'NaN' if np.isnan(value).any() else 'infinite or over 1e150'}",
         )
-        for row in np.flatnonzero(~np.isfinite(rows).all(axis=1)).tolist()
+        for row, value in enumerate(values)
+        if not usable(value)
     ]
+
+
+@dataclass(frozen=True)
+class _Raised:
+    cause: str
+    exception: BaseException | None = None
+
+    @classmethod
+    def of(cls, error: BaseException) -> _Raised:
+        return cls(f"{type(error).__name__}: {error}", error)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Only the text leaves a worker. An exception that cannot be rebuilt would break its whole pool.
+        return _Raised, (self.cause,)
+
+
+@dataclass(frozen=True)
+class _Guarded:
+    """The model, returning what it raises."""
+
+    model: Model
+    #: Dask takes equal calls for one, and would answer a retry with the remembered failure.
+    attempt: bytes = field(default_factory=lambda: os.urandom(16))
+
+    def __call__(self, x: Array) -> Any:
+        try:
+            return self.model(x)
+        except (Exception, SystemExit) as error:
+            return _Raised.of(error)
 
 
 @dataclass
@@ -129,12 +168,12 @@ class Runner:
 
     def _calls(self, points: Array) -> Generator[tuple[slice, Callable[[], Any]], None, None]:
         """Each task's points and a function that returns its result, in the order in which they finish."""
-        count = points.shape[1]
+        count, model = points.shape[1], _Guarded(self.model)
         length = 1 if not self.vectorized else -(-count // _VECTOR_TASKS) if self.executor else count
         spans = (slice(start, min(start + length, count)) for start in range(0, count, length))
         tasks = ((span, points[:, span if self.vectorized else span.start].copy()) for span in spans)
         if self.executor is None:
-            yield from ((span, partial(self.model, argument)) for span, argument in tasks)
+            yield from ((span, partial(model, argument)) for span, argument in tasks)
             return
         finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         running: dict[Future[Any], slice] = {}
@@ -142,7 +181,7 @@ class Runner:
             while True:
                 for span, argument in islice(tasks, _IN_FLIGHT - len(running)):
                     try:
-                        future = self.executor.submit(self.model, argument)
+                        future = self.executor.submit(model, argument)
                     except RuntimeError as error:  # The executor is broken or shut down.
                         future = Future()
                         future.set_exception(error)
@@ -159,35 +198,34 @@ class Runner:
             for future in running:
                 future.cancel()
 
-    def _result(self, call: Callable[[], Any], count: int) -> Values:
-        result = call()
+    def _result(self, call: Callable[[], Any], count: int) -> Values | _Raised:
         name = "the model's result"
-        values = one_row_each(result, count, name) if self.vectorized else as_numbers(result, name)[None]
-        if not values.size:
-            raise ValueError("the model's result is empty")
-        if self.shape not in (None, values.shape[1:]) and np.isfinite(values).all():
-            raise ValueError(f"the model's result has shape {values.shape[1:]}, but earlier ones had {self.shape}")
+        try:
+            if isinstance(result := call(), _Raised):
+                return result
+            values = one_row_each(result, count, name) if self.vectorized else as_numbers(result, name)[None]
+            if not values.size:
+                raise ValueError(f"{name} is empty")
+            if self.shape not in (None, values.shape[1:]):
+                raise ValueError(f"{name} has shape {values.shape[1:]}, but earlier ones had {self.shape}")
+        except Exception as error:
+            return _Raised.of(error)
         return values
 
     def outcomes(self, points: Array) -> Generator[tuple[slice, Values | None, list[Failure]], None, None]:
         """As each task ends: its points, its values unless all of it failed, and its failed runs."""
-        failed_tasks = 0
         with closing(self._calls(points)) as calls:
-            for span, call in calls:
-                values: Values | None
-                try:
-                    values = self._result(call, span.stop - span.start)
-                    failures = [] if np.isfinite(values).all() else non_finite(values, points[:, span], span.start)
-                except Exception as error:
-                    cause = f"{type(error).__name__}: {error}"
-                    failures = [Failure(at, points[:, at].copy(), cause, error) for at in range(span.start, span.stop)]
-                    values = None
-                if values is None or len(failures) == len(values):
-                    values, failed_tasks = None, failed_tasks + 1
+            for ended, (span, call) in enumerate(calls, 1):
+                runs = range(span.start, span.stop)
+                result = self._result(call, len(runs))
+                if isinstance(result, _Raised):
+                    yield span, None, [Failure(at, points[:, at].copy(), result.cause, result.exception) for at in runs]
+                elif len(failures := unusable(result, points[:, span], span.start)) == len(runs):
+                    yield span, None, failures
                 else:
-                    self.shape = values.shape[1:]
-                yield span, values, failures
-                if self.shape is None and failed_tasks >= HOPELESS and self.executor is None:
+                    self.shape = result.shape[1:]
+                    yield span, result, failures
+                if self.shape is None and ended >= HOPELESS and self.executor is None:
                     return
 
     def collect(self, points: Array, bar: Any, first: int = 0) -> tuple[Values, list[Failure]]:
@@ -222,6 +260,6 @@ def grid_error(failures: Sequence[Failure], values: Values | None) -> ModelError
 def finite_values(values: Any, count: int, nodes: Callable[[], Array]) -> Values:
     """The user's values for a grid, checked. The nodes are asked for only to name the bad ones."""
     checked = one_row_each(values, count, "values")
-    if not np.isfinite(checked).all():
-        raise grid_error(non_finite(checked, nodes()), checked)
+    if not usable(checked):
+        raise grid_error(unusable(checked, nodes()), checked)
     return checked

@@ -22,6 +22,17 @@ def logged(log, x):
     return smooth(x)
 
 
+class SolverError(Exception):
+    def __init__(self, code, log):
+        super().__init__(f"{code} {log}")
+
+
+def needs_licence(licence, x):
+    if x[0] == 0.25 and not os.path.exists(licence):
+        raise SolverError(7, "no licence")
+    return smooth(x)
+
+
 def kills_its_worker(marker, x):
     if x[0] == 0.25:
         try:

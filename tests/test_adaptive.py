@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -46,6 +48,20 @@ def test_ishigami_is_not_fooled(rtol):
 def test_terms_that_vanish_at_the_first_nodes_are_found(model, dist, variance):
     surrogate = mlski.adapt(model, dist, rtol=1e-6, max_evaluations=4000, vectorized=True)
     assert surrogate.variance() == pytest.approx(variance, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "dist", "variance"),
+    [
+        (lambda x: x[0] + 5 * x[1] * x[2], [stats.norm(), stats.bernoulli(0.05), stats.norm()], 2.25),
+        (lambda x: x[0] + 10 * (x[1] == 2), [stats.norm(), stats.randint(1, 7)], 1 + 500 / 36),
+        (lambda x: x[0] + 10 * np.maximum(x[1] - 2, 0), [stats.norm()] * 2, 1.56966),
+    ],
+)
+def test_an_input_that_is_quiet_at_first_is_probed_further(model, dist, variance):
+    assert mlski.adapt(model, dist, max_evaluations=600, vectorized=True).variance() == pytest.approx(
+        variance, rel=1e-3
+    )
 
 
 def test_a_response_confined_to_a_corner_is_found():
@@ -123,6 +139,12 @@ def test_a_fixed_order_equals_fit():
     surrogate, expected = mlski.Study(3, order=[3, 2, 2]).run(smooth), mlski.fit(smooth, [3, 2, 2], 3)
     assert np.array_equal(surrogate.nodes, expected.nodes)
     assert (surrogate.mean(), surrogate.error) == (expected.mean(), expected.error)
+
+
+def test_a_model_that_exits_or_overflows_has_failed():
+    with pytest.raises(mlski.ModelError) as caught:
+        mlski.adapt(lambda x: sys.exit(0) if x[0] == 0 else 1e200 if x[0] == 1 else 1, 1)
+    assert [each.cause for each in caught.value.failures] == ["SystemExit: 0", "the value is infinite or over 1e150"]
 
 
 def test_a_bad_tell_stores_nothing():

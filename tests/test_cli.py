@@ -10,10 +10,11 @@ import mlski_plugin as mlski
 from mlski_registry.catalogue import NAMES
 
 MODEL = """
-import numpy as np, mlski_plugin as mlski
+import os, numpy as np, mlski_plugin as mlski
 dist = [(0, 1), (0, 2)]
 def model(x):
     print("noise")
+    os.write(1, b"more noise")
     return np.exp(x.sum())
 known = mlski.Problem(model, dist, mean=(np.e - 1) * (np.e**2 - 1) / 2)
 """

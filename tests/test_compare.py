@@ -11,9 +11,10 @@ from scipy import stats
 from scipy.stats import qmc
 
 import mlski_plugin as mlski
-from mlski_registry import as_chaospy
+from mlski_registry import Adaptive, as_chaospy
 from mlski_registry.catalogue import NAMES, named
 from mlski_registry.comparison import DEFAULT_RULES
+from mlski_registry.discovery import host
 from mlski_registry.testing import cases, checks
 
 
@@ -74,6 +75,35 @@ def test_mlski_is_never_the_reference(rules):
     assert "mlski" not in result.reference and "settled best" in result.reference
     assert min(row.mean_error for row in result.rows) >= result.resolution["mean"] > 0
     assert "<" in str(result)
+
+
+@pytest.mark.parametrize("trend", [0, 1])
+def test_a_grid_that_misses_the_response_is_not_the_reference(trend):
+    def model(x):
+        return np.prod(x**2, axis=0) + 1e-3 * trend * x[0]
+
+    result = mlski.compare(model, [(-1, 1)] * 5, rules=["mlski", "gaussian", "sobol"], vectorized=True)
+    assert result.reference.startswith("sobol") and last(result, "mlski").mean_error == pytest.approx(1)
+
+
+def test_masked_results_and_wrong_shapes_are_failures():
+    assert "NaN" in mlski.compare(lambda x: np.ma.masked if x[0] > 0.8 else x[0], 1, rules="sobol").rows[-1].failure
+    assert "shape (2,)" in mlski.compare(sum, 1, rules="mlski", mean=[1, 2], variance=1).rows[0].failure
+
+
+def test_an_adaptive_rule_is_held_to_its_budget(monkeypatch):
+    greedy = Adaptive("greedy", lambda model, dist, budget: (model(np.linspace(0, 1, 99)[None]).mean(), 0))
+    monkeypatch.setitem(host().rules, "greedy", greedy)
+    assert (
+        "99 runs on a budget of" in mlski.compare(sum, 1, rules="greedy", budget=50, mean=1, variance=1).rows[0].failure
+    )
+
+
+def test_discrete_scipy_inputs():
+    result = mlski.compare(sum, [stats.gamma(2), stats.binom(5, 0.3)], rules=["mlski", "sobol"], budget=300)
+    assert last(result, "sobol").mean == pytest.approx(3.5, rel=1e-2) == last(result, "mlski").mean
+    result = mlski.compare(sum, [stats.poisson(2)], rules=["mlski", "sobol"], budget=9)
+    assert last(result, "mlski").mean == pytest.approx(2) and "no chaospy form" in last(result, "sobol").failure
 
 
 def test_errors_are_relative_and_a_zero_mean_is_measured_against_the_spread():

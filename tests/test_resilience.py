@@ -1,5 +1,6 @@
 """Real processes, real kills, a real cluster."""
 
+import multiprocessing
 import os
 import pty
 import signal
@@ -7,7 +8,7 @@ import sqlite3
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import closing, suppress
 from functools import partial
 
@@ -101,6 +102,11 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path, expected):
         surrogate = mlski.adapt(model, 3, rtol=0, max_evaluations=400, executor=executor, checkpoint=tmp_path / "runs")
         assert (tmp_path / "killed").exists() and surrogate.mean() == expected.mean()
         assert np.array_equal(mlski.fit(model, 2, 3, executor=executor).values, mlski.fit(models.smooth, 2, 3).values)
+        study, licensed = mlski.Study(3, order=2), partial(models.needs_licence, tmp_path / "licence")
+        with pytest.raises(mlski.ModelError, match="no licence"):
+            study.run(licensed, executor=executor)
+        (tmp_path / "licence").touch()
+        assert study.run(licensed, executor=executor).evaluations == 25
         with pytest.raises(TypeError, match="get_executor"):
             mlski.fit(model, 2, 3, executor=client)
 
@@ -119,3 +125,12 @@ def test_long_work_shows_a_bar_only_on_a_terminal():
         while chunk := screen.read(4096):
             shown += chunk
     assert b"/13" in shown
+
+
+def test_an_exception_that_cannot_travel_fails_only_its_own_run():
+    with (
+        ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool,
+        pytest.raises(mlski.ModelError) as caught,
+    ):
+        mlski.fit(partial(models.needs_licence, "absent"), 2, 3, executor=pool)
+    assert [each.cause for each in caught.value.failures] == ["SolverError: 7 no licence"]

@@ -102,6 +102,11 @@ def test_a_returned_sheet_gives_the_same_result(cli, study, form):
         (CLEAN.replace("17.0", "1e999"), "too large"),
         ("id;y\n0;1,234\n", "line 2: y = '1,234' could mean 1.234 or 1234"),
         ("id;y\n0;1.234\n", "could mean"),
+        ("id;Länge;y\n0;1.5;1,234\n", "could mean"),
+        ("id;Länge;y\n0;1,5;1.234\n", "could mean"),
+        ("id,y,\n0,1,5\n", "3 cells for 2 columns"),
+        ("id,cpu,y,wall\n0,1.5,30\n", "3 cells for 4 columns"),
+        ('id,y,note\n0,1.5,"6 inch\n1,2,\n', "quotation mark on line 2"),
         (CLEAN.replace(",y", ",flow"), "lacks ['y']"),
         (CLEAN.replace("load", "Y"), "appears twice"),
         ("0,1\n", "has no header"),
@@ -132,7 +137,7 @@ def test_any_float_reads_back_exactly(value, form, comma):
     assert read_number(text.translate(str.maketrans(".,", ",.")) if comma else text, ".,"[comma]).value == value
 
 
-@pytest.mark.parametrize("marker", ["NaN", "-Infinity", "#DIV/0!", "********", "failed"])
+@pytest.mark.parametrize("marker", ["NaN", "-Infinity", "#DIV/0!", "********", "1.797693D+308", "failed"])
 def test_a_failed_run_is_asked_for_again(cli, study, marker):
     study()
     assert "4 new values and 1 failures" in tell(cli, CLEAN.replace("17.0", marker))[1]
@@ -174,6 +179,8 @@ def test_ask_overwrites_no_result_and_no_study(cli, study):
     ):
         before = Path(name).read_bytes()
         assert message in cli("study", "ask", "s.toml", "-o", name)[2] and Path(name).read_bytes() == before
+    Path("renamed.csv").write_text(CLEAN.replace(",y", ",y [mm]"), encoding="utf-8")
+    assert "not stored" in cli("study", "ask", "s.toml", "-o", "renamed.csv")[2]
     tell(cli, CLEAN)
     assert "finished" in cli("study", "ask", "s.toml", "-o", "sheet.csv")[2]
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-import runpy
+import os
 import sys
-from contextlib import redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 
 import click
@@ -13,6 +15,20 @@ import click
 from mlski_plugin.cli.output import file_option, plot_option, save_figure, write_text
 from mlski_plugin.plots import plot_convergence, pyplot
 from mlski_registry import Problem, comparison
+
+
+@contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """Keep what a model prints, also from a child process, out of piped results."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def load_problem(name: str) -> Problem:
@@ -28,11 +44,16 @@ def load_problem(name: str) -> Problem:
         raise ValueError(f"there is no file {file}")
     # As when Python runs the file, it can import its neighbours.
     sys.path.insert(0, str(Path(file).resolve().parent))
+    spec = spec_from_file_location(Path(file).stem, file)
+    module = module_from_spec(spec)  # type: ignore[arg-type]
+    # Under its name, so that a model with a process pool of its own can be pickled.
+    sys.modules.setdefault(module.__name__, module)
     try:
-        with redirect_stdout(sys.stderr):
-            namespace = runpy.run_path(file, run_name=Path(file).stem)
+        with _output_to_stderr():
+            module.__loader__.exec_module(module)  # type: ignore[union-attr]
     except (Exception, SystemExit) as error:
         raise ValueError(f"running {file} raised {type(error).__name__}: {error}") from error
+    namespace = vars(module)
     found = namespace.get(attribute)
     if isinstance(found, Problem):
         return replace(found, name=attribute) if found.name == "model" else found
@@ -75,7 +96,7 @@ def compare(
     if json_file == csv_file is not None:
         raise click.UsageError("--json and --csv need different destinations; give one of them a file")
     names = [name.strip() for each in rules for name in each.split(",") if name.strip()]
-    with redirect_stdout(sys.stderr):  # Whatever the model prints stays out of piped results.
+    with _output_to_stderr():
         result = comparison.compare(
             load_problem(problem), rules=names or comparison.DEFAULT_RULES, budget=budget, seeds=seeds
         )

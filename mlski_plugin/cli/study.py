@@ -53,7 +53,7 @@ def ask(config: Path, output: str) -> None:
     filed = FiledStudy(config)
     header, rows = filed.sheet()
     if output != "-":
-        filed.protect(Path(output))
+        filed.protect(Path(output), only_sheets=True)
     write_csv(output, header, rows)
     click.echo(f"{len(rows):,} runs to make." if rows else "No runs to make: the study is finished.", err=True)
 

@@ -8,12 +8,14 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from mlski_plugin.running import usable
 from mlski_plugin.sheets.numbers import Number, decimal_marks, marks_failure, read_number
 from mlski_plugin.sheets.text import canonical, decode
 
 #: A space stands for any run of blanks, as in Fortran's output.
 _DELIMITERS = ",;\t| "
 _HEADER_WITHIN = 200
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")
 
 
 class NoHeader(ValueError):
@@ -33,13 +35,16 @@ class Result:
 
 def _rows(lines: Sequence[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """Line numbers and trimmed cells."""
-    text = (line.replace("\t", " ").strip() if delimiter == " " else line for line in lines[start:])
-    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+    text = ["" if _COMMENT.match(line) else line for line in lines[start:]]
+    text = [line.replace("\t", " ").strip() for line in text] if delimiter == " " else text
+    reader, done = csv.reader(text, delimiter=delimiter, skipinitialspace=True), 0
     for cells in reader:
-        if len(cells) > 1 or not cells or delimiter not in cells[0]:
-            yield start + reader.line_num, [cell.strip() for cell in cells]
-        else:  # A spreadsheet that did not split the line has quoted all of it.
-            yield (start + reader.line_num, [cell.strip() for cell in next(csv.reader(cells, delimiter=delimiter))])
+        if any(re.match(rf"\s*\d+\s*{re.escape(delimiter)}", line) for line in text[done + 1 : reader.line_num]):
+            raise csv.Error(f"a quotation mark on line {start + done + 1} is not closed, and swallows the rows below")
+        if len(cells) == 1 and delimiter in cells[0]:  # A spreadsheet that did not split the line has quoted all of it.
+            cells = next(csv.reader(cells, delimiter=delimiter))
+        yield start + done + 1, [cell.strip() for cell in cells]
+        done = reader.line_num
 
 
 def _names(cells: Sequence[str]) -> list[str]:
@@ -77,35 +82,45 @@ class _Sheet:
         self.rows = [
             (number, cells)
             for number, cells in _rows(lines, start + 1, self._delimiter)
-            if any(cells) and not re.match(r"#(?![A-Z/0]+[!?]|N/A)", cells[0]) and _names(cells) != header
+            if any(cells) and _names(cells) != header
         ]
-        self._decimal = {"point": ".", "comma": ","}[decimal] if decimal else self._infer_decimal()
+        self._given_mark = {"point": ".", "comma": ",", None: None}[decimal]
+        self._output_marks, self._input_marks = (
+            decimal_marks(row[at] for _, row in self.rows for at in columns if at < len(row))
+            for columns in (self._outputs, self._inputs.values())
+        )
+        known = {self._id, *self._inputs.values(), *self._outputs}
+        self._width = max(at for at, column in enumerate(header) if column) + 1
+        # A short row may have lost any cell, so it is safe only if no unchecked column can shift the results.
+        self._may_be_short = self._delimiter != " " and known >= set(range(max(self._outputs)))
 
-    def _infer_decimal(self) -> str | None:
-        def cells(columns: Sequence[int]) -> list[str]:
-            return [row[at] for _, row in self.rows for at in columns if at < len(row)]
-
-        # The results speak for themselves first: a solver and a spreadsheet may each have filled some columns.
-        for columns in (self._outputs, list(self._inputs.values())):
-            if marks := decimal_marks(cells(columns)):
-                return marks.pop() if len(marks) == 1 else None
-        return None if self._delimiter == ";" or any("," in cell for cell in cells(self._outputs)) else "."
+    def _mark(self, at: int, cell: str) -> str | None:
+        """The decimal mark for a cell such as 1,234, or None if the file leaves it open."""
+        own = "," if "," in cell else "."
+        if at not in self._outputs:
+            # A misread coordinate fails its check. An id follows the other columns.
+            marks = self._input_marks or self._output_marks
+            return next(iter(marks)) if len(marks) == 1 else None if at == self._id else own
+        if self._given_mark or len(self._output_marks) == 1:
+            return self._given_mark or next(iter(self._output_marks))
+        # Someone else may have written the coordinates. So they can confirm a decimal mark, but never a thousands mark.
+        usual = {"."} if self._delimiter != ";" else set()
+        return own if not self._output_marks and own in (self._input_marks or usual) else None
 
     def read(self, number: int, cells: list[str]) -> Result | None:
         """None for a row whose results are still blank."""
-        where, width = f"{self._name}, line {number}", len(self._header)
+        where, width = f"{self._name}, line {number}", self._width
         padded = cells + [""] * (width - len(cells))
         texts = [padded[at] for at in self._outputs]
-        # Blanks cannot mark an empty cell, so there a short row may have lost any of its columns.
-        if any(cells[width:]) or (self._delimiter == " " and len(cells) < width):
+        if any(cells[width:]) or (len(cells) < width and not self._may_be_short):
             hint = "; with decimal commas, separate the cells by semicolons" if self._delimiter == "," else ""
-            raise ValueError(f"{where}: there are {len(cells)} cells for {width} columns{hint}")
+            raise ValueError(f"{where}: there are {len(cells)} cells for {width} columns{hint * (len(cells) > width)}")
         if not any(texts):
             return None
 
         def parse(at: int) -> Number:
             try:
-                return read_number(padded[at], self._decimal)
+                return read_number(padded[at], self._mark(at, padded[at]))
             except ValueError as error:
                 raise ValueError(f"{where}: {self._header[at]} = {padded[at]!r} {error}") from None
 
@@ -113,7 +128,11 @@ class _Sheet:
         if not run.is_integer():
             raise ValueError(f"{where}: id = {padded[self._id]!r} is not a whole number")
         coordinates = {index: parse(at) for index, at in self._inputs.items() if padded[at]}
-        if failure := next(filter(marks_failure, texts), None):
+        # Fortran codes also mark a failure by HUGE.
+        failed = filter(marks_failure, texts)
+        if failure := next(failed, None) or next(
+            (padded[at] for at in self._outputs if not usable(parse(at).value)), None
+        ):
             return Result(where, int(run), coordinates, [math.nan] * len(texts), failure)
         return Result(where, int(run), coordinates, [parse(at).value for at in self._outputs], None)
 

@@ -8,11 +8,12 @@ import numpy as np
 
 from mlski_plugin.arrays import Array, Index, Mask, Values
 from mlski_plugin.design import Design
+from mlski_plugin.evaluation import Expansion
 from mlski_plugin.spectrum import Spectrum
 from mlski_plugin.studies.rounds import Round
 from mlski_plugin.surrogate import real_columns
 
-#: A probe is unexplained if the surrogate misses it by this many times the open levels' L² size.
+#: A probe is unexplained if the surrogate misses it by this many times the open levels' size, there or in L².
 _SURPRISE = 10
 #: The open levels stand for all levels beyond them. These factors allow for slow decay out there;
 #: benchmarks/accuracy.py measures how often they do not suffice.
@@ -53,13 +54,17 @@ class Contributions:
     def size(self, columns: Array) -> Array:
         return np.sqrt(self._join(columns**2))
 
-    def residuals(self, points: Array, values: Values) -> Array:
-        """The surrogate minus the model, as real columns."""
-        residuals = np.tile(self._offset, (len(values), 1))
-        if len(values):
-            residuals -= real_columns(values)
-            self._term.add_values(points, residuals)
-        return residuals
+    def at_probes(self, points: Array, values: Values, open_levels: Mask) -> tuple[Array, Array]:
+        """The surrogate minus the model, as real columns, and about how much the open levels add there."""
+        term, (count, width) = self._term, (len(values), len(self._offset))
+        # With alternating signs as well as without, since either sum alone may cancel.
+        signs = open_levels * np.stack([np.ones(len(open_levels)), (-1) ** np.arange(len(open_levels))])
+        parts = [term.coefficients, *(np.repeat(each, term.grid.sizes)[:, None] * term.coefficients for each in signs)]
+        found = np.zeros((count, 3 * width))
+        if count:
+            Expansion(term.grid, term.axes, term.functions, np.hstack(parts)).add_values(points, found)
+            found[:, :width] += self._offset - real_columns(values)
+        return found[:, :width], self.size(found[:, width:].reshape(count, 2, width)).max(axis=1)
 
 
 class Assessment:
@@ -74,12 +79,13 @@ class Assessment:
         #: The share of each output's spread that may hide beyond the reach; none for a polynomial.
         self._tails = levels.design.tail_error * (frontier > 0)
 
-        self._residuals = levels.residuals(np.hstack([each.probes for each in rounds]), probe_values)
-        self._explained = _SURPRISE * frontier + 1e-9 * levels.scale + 100 * levels.rounding
+        probes = np.hstack([each.probes for each in rounds])
+        self._residuals, local = levels.at_probes(probes, probe_values, open_levels)
+        self._explained = _SURPRISE * np.maximum(frontier, local) + 1e-9 * levels.scale + 100 * levels.rounding
         #: The positions of the probes that test the surrogate, as opposed to screening one of those.
         self.tests = np.flatnonzero(np.repeat([r.screens is None for r in rounds], [r.probes.shape[1] for r in rounds]))
         misses = levels.size(self._residuals[self.tests])
-        self._missed = np.where(misses > self._explained, misses, 0.0)
+        self._missed = np.where(misses > self._explained[self.tests], misses, 0.0)
 
     def _errors(self) -> tuple[Array, Array]:
         missed = self._missed.max(axis=0) if len(self.tests) else np.inf
@@ -107,7 +113,7 @@ class Assessment:
             count = each.probes.shape[1]
             if each.screens == probe:
                 change = self.levels.size(self._residuals[start : start + count] - self._residuals[probe])
-                effect = (change / self._explained).max(axis=1)
+                effect = (change / self._explained[probe]).max(axis=1)
                 return np.flatnonzero(effect >= 0.01 * effect.max())
             start += count
         return None

@@ -41,8 +41,8 @@ class FiledStudy:
         rows = [[run, *point, *blanks] for run, point in zip(self._ledger.find(points), points.T.tolist())]
         return ["id", *self.config.inputs, *self.config.outputs], rows
 
-    def protect(self, target: Path) -> None:
-        """Refuse to overwrite the study itself, or a sheet with results that it has not been told."""
+    def protect(self, target: Path, only_sheets: bool = False) -> None:
+        """Refuse to overwrite the study, a sheet with results that it lacks, or, if asked, any other file."""
         if not target.is_file():
             return
         if target.samefile(self.path) or target.samefile(self._config_path):
@@ -54,11 +54,13 @@ class FiledStudy:
                 for row in read_results(str(target), data, config.inputs, config.outputs, "point")
             )
         except NoHeader:
-            untold = False
+            untold = only_sheets and bool(data.strip())
         except ValueError:  # A sheet with a faulty row may still hold good ones.
             untold = True
         if untold:
-            raise ValueError(f"{target} holds results that are not stored; tell them first, or write to another file")
+            raise ValueError(
+                f"{target} may hold results that are not stored; tell them first, or delete or move the file"
+            )
 
     def _check(self, result: Result) -> None:
         if not 0 <= result.run < len(self._ledger):

@@ -2,11 +2,12 @@
 
 The rule is greedy: refine the levels with the most gain per run. Greed alone is blind to a term
 that vanishes on the levels so far, such as a product of centred inputs or a sine that is zero at
-the first nodes. Three things guard against that.
+the first nodes. Four things guard against that.
 
 - A few runs *probe* the model at generic points. When the surrogate misses one by far more than
   its own levels account for, one run per input finds which inputs the miss depends on. The levels
   of those inputs are then explored, lowest first, whatever their gain.
+- Inputs that are quiet in the first round get further probes, which reach into their tails and atoms.
 - A level that gains far more than one of its parents shows that small gains around it prove
   nothing. It lends its gain to the levels that stand between it and its successors.
 - A model that looks constant is explored for a while before that is believed.
@@ -29,7 +30,9 @@ from mlski_plugin.studies.assessment import Assessment, Contributions
 from mlski_plugin.studies.rounds import Round
 from mlski_plugin.studies.selection import Selection
 
-_PROBES = 3
+_PROBES, _WIDE_PROBES = 3, 16
+#: An input is quiet if its first level gains less than this.
+_QUIET = 1e-3
 #: A round adds this share of the runs so far, which keeps the bookkeeping linear in their number.
 #: Small studies take shorter steps, because each of their runs is the more precious.
 _GROWTH, _SMALL = 0.2, 5000
@@ -66,17 +69,30 @@ class Planner:
         except ValueError:
             return None
 
-    def _generic_points(self) -> Array:
-        """Points of ordinary probability, away from the centre and from every lattice."""
-        random = np.random.default_rng(1501_03296)
+    def _at_chances(self, chances: Array) -> Array:
+        """Points near these quantiles, ``(d, P)``. They are Gauss points, so they lie on no lattice."""
         rows = []
-        for axis in self.space.axes:
+        for axis, chance in zip(self.space.axes, chances):
             points, weights = axis.basis.measure(4)
-            chance = 0.5 + random.uniform(0.12, 0.42, _PROBES) * random.permutation([-1, 1, random.choice([-1, 1])])
-            rows.append(axis.physical(points[..., np.searchsorted(np.cumsum(weights), chance)]))
-        return np.array(
-            [row.clip(axis.marginal.lower, axis.marginal.upper) for row, axis in zip(rows, self.space.axes)]
+            row = axis.physical(points[..., np.searchsorted(np.cumsum(weights)[:-1], chance)])
+            rows.append(row.clip(axis.marginal.lower, axis.marginal.upper))
+        return np.array(rows)
+
+    def _generic_points(self) -> Array:
+        """Points of ordinary probability, away from the centre."""
+        random, shape = np.random.default_rng(1501_03296), (len(self.space), _PROBES)
+        sides = random.permuted(
+            np.column_stack([np.tile([-1, 1], (shape[0], 1)), random.choice([-1, 1], shape[0])]), axis=1
         )
+        return self._at_chances(0.5 + sides * random.uniform(0.12, 0.42, shape))
+
+    def _wide_points(self, quiet: Mask) -> Array:
+        """Generic points, with the quiet inputs spread over their range and tails as a Latin hypercube."""
+        from scipy.special import ndtr
+
+        scores = np.tile(np.linspace(-2.8, 2.8, _WIDE_PROBES), (len(quiet), 1))
+        wide = self._at_chances(ndtr(np.random.default_rng(1501_03296).permuted(scores, axis=1)))
+        return np.where(quiet[:, None], wide, self._generic_points()[:, np.arange(_WIDE_PROBES) % _PROBES])
 
     def first(self, room: float) -> Round:
         """The centre, level 1 of every input, and the probes if there is room for them."""
@@ -142,10 +158,15 @@ class Planner:
 
     def next(self, rounds: Sequence[Round], state: State, room: float) -> Round | str:
         """The next round, or the reason to stop."""
-        converged, levels = state.assessment.meets(self.rtol), state.design.grid.levels
-        if converged and not state.looks_constant:
+        levels, gains = state.design.levels, state.assessment.levels.gains
+        quiet = (gains[1:] @ levels[1:] < _QUIET) & levels.any(axis=0) if len(rounds) == 1 else np.zeros(1, dtype=bool)
+        widen = quiet.any() and room >= _WIDE_PROBES
+        converged = state.assessment.meets(self.rtol)
+        if converged and not (widen or state.looks_constant):
             return "rtol"
-        probes, screens, suspects = self._investigate(rounds, state, room)
+        probes, screens, suspects = (
+            (self._wide_points(quiet), None, None) if widen else self._investigate(rounds, state, room)
+        )
         if probes.shape[1] > room:
             return "max_evaluations"
         selection = Selection(self.width, state.design.grid, np.flatnonzero(~state.active), room - probes.shape[1])

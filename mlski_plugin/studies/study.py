@@ -20,7 +20,7 @@ from mlski_plugin.inputs.joint import read_inputs
 from mlski_plugin.options import Options, read_orders, whole_number
 from mlski_plugin.orders import Orders
 from mlski_plugin.planning import build, plan
-from mlski_plugin.running import Failure, Model, ModelError, Runner, as_numbers, describe, non_finite, one_row_each
+from mlski_plugin.running import Failure, Model, ModelError, Runner, as_numbers, describe, one_row_each, unusable
 from mlski_plugin.space import Space
 from mlski_plugin.storage.checkpoint import Checkpoint
 from mlski_plugin.storage.fingerprint import fingerprint
@@ -162,7 +162,7 @@ class Study:
                 f"points[:, {column}] = {at[:, column]} was never asked for; pass points as ask gave them, unrounded"
             )
         if runs:
-            causes = {each.index: each.cause for each in non_finite(checked, at)}
+            causes = {each.index: each.cause for each in unusable(checked, at)}
             self._ledger.accept(runs, checked, causes, lambda row: f"points[:, {row}]")
 
     @property
@@ -171,7 +171,12 @@ class Study:
         return self._ledger.failures()
 
     def _run_round(self, runner: Runner, bar: Any) -> list[Failure]:
-        ledger, runs = self._ledger, self._ledger.pending()
+        # Retries come last and shuffled, so that one run that crashes its executor cannot block the others for good.
+        ledger, retries = (
+            self._ledger,
+            np.random.default_rng().permutation([each.index for each in self.failures]).tolist(),
+        )
+        runs = [*sorted(set(ledger.pending()) - set(retries)), *retries]
         failures: list[Failure] = []
         unsaved: list[tuple[int, Values]] = []
         unsaved_failures: list[tuple[int, str]] = []

@@ -106,12 +106,14 @@ class Adaptive:
     """A rule that chooses its own points, for comparisons.
 
     ``run(model, dist, budget)`` returns the mean and the variance, from at most ``budget`` distinct
-    points. ``model`` takes ``(d, N)`` points, and ``dist`` is a chaospy distribution.
+    points. ``model`` takes ``(d, N)`` points. ``raw_dist`` is as in `Quadrature`.
     """
 
     name: str
     run: Callable[[Callable[[Any], Any], Any, int], tuple[Any, Any]]
     summary: str = ""
+    _: KW_ONLY
+    raw_dist: bool = False
 
     def __post_init__(self) -> None:
         _check(self.name, self.run)

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import itertools
-import time
-import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
-import numpy as np
-
-from mlski_registry.backends import Adaptive, Quadrature
+from mlski_registry.backends import Quadrature
 from mlski_registry.discovery import host
 from mlski_registry.distributions import as_chaospy
-from mlski_registry.memo import Memo, RunFailed
+from mlski_registry.ladder import Ladder, Step, distance, norm
+from mlski_registry.memo import Memo
 from mlski_registry.problems import Problem
 from mlski_registry.progress import progress_bar
+from mlski_registry.reference import find_references
 from mlski_registry.report import Comparison, Row
 
 DEFAULT_RULES = (
@@ -31,143 +28,13 @@ DEFAULT_RULES = (
     "genz_keister_scores",
     "sobol",
 )
-_STATISTICS = ("mean", "variance")
-#: Rules that add one node an order would otherwise climb for hours on one or two inputs.
-_MAX_ORDER = 20
 
 
-@dataclass(frozen=True)
-class _Step:
-    row: Row
-    #: For each statistic, its estimate from every seed.
-    samples: dict[str, Any]
-
-
-def _norm(value: Any) -> float:
-    return float(np.linalg.norm(np.ravel(value)))
-
-
-def _distance(samples: Any, target: Any) -> float:
-    """The root mean square over the seeds."""
-    return _norm(samples - target) / len(samples) ** 0.5
-
-
-def _moments(values: Any, weights: Any) -> tuple[Any, Any]:
-    if not np.isfinite(weights).all():
-        raise ValueError("its weights are NaN or infinite")
-    mean = np.tensordot(weights, values, 1)
-    return mean, np.tensordot(weights, np.abs(values - mean) ** 2, 1)
-
-
-@dataclass
-class _Ladder:
-    """Climbs one rule through its sizes."""
-
-    model: Memo
-    dist: Any
-    seeds: int
-
-    def _step(self, rule: str, order: int | None, runs: int, results: list[Any], seconds: float) -> _Step:
-        samples = dict(zip(_STATISTICS, map(np.array, zip(*results))))
-        if not all(np.isfinite(each).all() for each in samples.values()):
-            raise ValueError("its mean or variance is NaN or infinite")
-        return _Step(Row(rule, order, runs, samples["mean"][0], samples["variance"][0], build_seconds=seconds), samples)
-
-    def _at_order(self, rule: Quadrature, order: int, budget: int, settings: Mapping[str, Any]) -> _Step | None:
-        results, seconds = [], 0.0
-        for seeded in [{"seed": seed} for seed in range(self.seeds)] if rule.randomized else [{}]:
-            started = time.perf_counter()
-            nodes, weights = rule(order, self.dist, **settings, **seeded)
-            seconds += time.perf_counter() - started
-            runs = np.unique(nodes, axis=1).shape[1]
-            if runs > budget:
-                return None
-            if not np.isfinite(nodes).all():
-                raise ValueError("its nodes are NaN or infinite")
-            results.append(_moments(self.model(nodes), weights))
-        step = self._step(rule.name, order, runs, results, seconds / len(results))
-        note = ", ".join(f"{key}={value}" for key, value in settings.items())
-        return replace(step, row=replace(step.row, settings=note))
-
-    def _fixed(self, rule: Quadrature, budget: int) -> Iterator[_Step]:
-        sizes: list[int] = [1, 1]
-        settings: Mapping[str, Any] = {}
-        for order in range(_MAX_ORDER + 1):
-            # A grid's growth factor falls slowly, so a third of the last one spares building a far too large grid.
-            at_least = rule.count(order, rule.prepare(self.dist)) if rule.count else sizes[-1] ** 2 / sizes[-2] / 3
-            try:
-                step = self._at_order(rule, order, budget, settings) if at_least <= budget else None
-            except RunFailed:
-                if settings or not rule.fallback:
-                    raise
-                settings = rule.fallback
-                step = self._at_order(rule, order, budget, settings)
-            if step is None:
-                return
-            sizes.append(step.row.runs or 1)
-            yield step
-
-    def _adaptive(self, rule: Adaptive, budget: int) -> Iterator[_Step]:
-        halved = (budget >> halvings for halvings in itertools.count(1))
-        for limit in [*reversed(list(itertools.takewhile(lambda n: n >= 4 * len(self.dist) + 8, halved))), budget]:
-            self.model.start()
-            started = time.perf_counter()
-            result = rule.run(self.model, self.dist, limit)
-            seconds = time.perf_counter() - started - self.model.seconds
-            yield self._step(rule.name, None, len(self.model.touched), [result], seconds)
-
-    def climb(self, rule: Quadrature | Adaptive, budget: int) -> list[_Step]:
-        steps: list[_Step] = []
-        try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore")
-                for step in self._fixed(rule, budget) if isinstance(rule, Quadrature) else self._adaptive(rule, budget):
-                    steps.append(step)
-            if not steps:
-                raise ValueError("its smallest grid is over the budget")
-        except Exception as error:
-            cause = " ".join(
-                (str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}").split()
-            )
-            steps.append(_Step(Row(rule.name, len(steps) if isinstance(rule, Quadrature) else None, failure=cause), {}))
-        return steps
-
-
-def _best_baseline(ladders: dict[str, list[_Step]], statistic: str) -> tuple[float, Any, Row] | None:
-    """The uncertainty, value and last step of the baseline that has settled best."""
-    settled = []
-    for steps in ladders.values():
-        good = [step for step in steps if step.samples]
-        if len(good) < 3 or good[-1].row.runs == good[0].row.runs:
-            continue
-        samples = good[-1].samples[statistic]
-        value = samples.mean(axis=0)
-        if len(samples) > 1:
-            uncertainty = 2 * _distance(samples, value) / (len(samples) - 1) ** 0.5
-        else:
-            # One small change can be an accident, so the one before it counts a little too.
-            last, before = (_distance(step.samples[statistic], value) for step in (good[-2], good[-3]))
-            uncertainty = max(last, before / 100)
-        settled.append((uncertainty, value, good[-1].row))
-    return min(settled, key=lambda each: each[0], default=None)
-
-
-def _references(problem: Problem, baselines: dict[str, list[_Step]]) -> dict[str, tuple[Any, float, str]]:
-    """For each statistic: the value to measure against or None, its uncertainty, and where it is from."""
-    references: dict[str, tuple[Any, float, str]] = {}
-    for statistic in _STATISTICS:
-        if (known := getattr(problem, statistic)) is not None:
-            references[statistic] = (np.asarray(known), 0.0, "the known value")
-        elif best := _best_baseline(baselines, statistic):
-            uncertainty, value, row = best
-            references[statistic] = (
-                value,
-                uncertainty,
-                f"{row.rule} at {row.runs:,} runs, the baseline that had settled best",
-            )
-        else:
-            references[statistic] = (None, 0.0, "nothing, since no baseline made three steps")
-    return references
+def _dimension(dist: Any) -> int:
+    try:
+        return len(as_chaospy(dist))
+    except TypeError:  # Some rules may still serve these inputs, and the others get a row that says why not.
+        return len(dist) if isinstance(dist, list | tuple) else 1
 
 
 def _read_problem(problem: Any, dist: Any, **given: Any) -> Problem:
@@ -238,21 +105,21 @@ def compare(
         baselines = ["gauss_hermite_scores", "sobol"]
         chosen |= {name: host().rule(name) for name in baselines}
 
-    ladder, ladders = _Ladder(Memo(problem, executor), as_chaospy(problem.dist), int(seeds)), {}
+    ladder, ladders = Ladder(problem, Memo(problem, executor), _dimension(problem.dist), int(seeds)), {}
     with progress_bar(len(chosen), "rule") as bar:
         for name, rule in chosen.items():
             ladders[name] = ladder.climb(rule, int(budget))
             bar.update(1)
 
-    references = _references(problem, {name: ladders[name] for name in baselines})
-    sizes = {statistic: 0.0 if value is None else _norm(value) for statistic, (value, *_) in references.items()}
+    references = find_references(problem, {name: ladders[name] for name in baselines})
+    sizes = {statistic: 0.0 if value is None else norm(value) for statistic, (value, *_) in references.items()}
     # A mean near zero has no relative error to speak of, so it is measured against the spread.
     if sizes["mean"] < 1e-3 * sizes["variance"] ** 0.5:
         sizes["mean"] = sizes["variance"] ** 0.5
 
-    def scored(step: _Step) -> Row:
+    def scored(step: Step) -> Row:
         errors: dict[str, Any] = {
-            f"{statistic}_error": max(_distance(step.samples[statistic], value), uncertainty) / (sizes[statistic] or 1)
+            f"{statistic}_error": max(distance(step.samples[statistic], value), uncertainty) / (sizes[statistic] or 1)
             for statistic, (value, uncertainty, _) in references.items()
             if step.samples and value is not None
         }

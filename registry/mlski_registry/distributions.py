@@ -31,6 +31,12 @@ def _one(index: int, item: Any) -> Any:
         if item.dist.name == "uniform":
             return chaospy.Uniform(*item.support())
         return chaospy.ScipyStatsDist(item)
+    if hasattr(item, "kwds") and item.dist.name in ("randint", "binom", "bernoulli"):
+        first, last = map(int, item.support())
+        if item.dist.name == "randint":
+            return chaospy.DiscreteUniform(first, last)
+        if first == 0:
+            return chaospy.Binomial(last, item.mean() / last)
     if hasattr(item, "icdf") and not any("Discrete" in kind.__name__ for kind in type(item).__mro__):
         lower, upper = float(item.icdf(1e-15)), float(item.iccdf(1e-15))
         return chaospy.UserDistribution(
@@ -38,7 +44,7 @@ def _one(index: int, item: Any) -> Any:
         )
     raise TypeError(
         f"input {index}, {item!r}, has no chaospy form; pass a chaospy distribution, "
-        "a continuous scipy.stats distribution or a (low, high) pair"
+        "a continuous, uniform or binomial scipy.stats distribution, or a (low, high) pair"
     )
 
 

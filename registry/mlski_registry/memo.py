@@ -34,8 +34,8 @@ class Memo:
         model = self._problem.model
         if self._problem.vectorized:
             try:
-                values = np.asarray(model(points.T.copy()))
-            except Exception as error:
+                values = _unmasked(model(points.T.copy()))
+            except (Exception, SystemExit) as error:
                 raise RunFailed(f"the model raised {type(error).__name__}: {error}") from error
             if values.shape[:1] != (len(points),):
                 raise RunFailed(f"the model returned shape {values.shape} for {len(points)} points")
@@ -45,8 +45,8 @@ class Memo:
         results: list[Any] = []
         for call in calls:
             try:
-                results.append(np.array(call()))
-            except Exception as error:
+                results.append(_unmasked(call()))
+            except (Exception, SystemExit) as error:
                 results.append(f"the model raised {type(error).__name__}: {error}")
         return results
 
@@ -65,6 +65,11 @@ class Memo:
         result = np.array(values) * 1.0
         self.seconds += time.perf_counter() - started
         return result
+
+
+def _unmasked(result: Any) -> Any:
+    """A copy, with NaN for masked entries."""
+    return np.where(np.ma.getmaskarray(result), np.nan, result) if np.ma.is_masked(result) else np.array(result)
 
 
 def _checked(value: Any) -> Any:
