@@ -5,9 +5,9 @@ The names in ``__all__`` are the public interface. Everything in a submodule is 
 
 from mlski_plugin.api import Integral, count_nodes, fit, integrate, quadrature
 from mlski_plugin.bases.protocol import Basis
+from mlski_plugin.failures import ModelError
 from mlski_plugin.plots import plot_convergence, plot_nodes, plot_sobol
 from mlski_plugin.rules import sparse_grid_backends
-from mlski_plugin.running import ModelError
 from mlski_plugin.storage.surrogates import load
 from mlski_plugin.studies.study import Study, adapt
 from mlski_plugin.surrogate import Surrogate

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from mlski_plugin.arrays import Array, Values
+from mlski_plugin.failures import Failure, finite_values, grid_error
 from mlski_plugin.orders import Orders
 from mlski_plugin.planning import coarser, plan
 from mlski_plugin.rules import SparseRule
-from mlski_plugin.running import Failure, Model, Runner, finite_values, grid_error
+from mlski_plugin.running import Model, Runner
 from mlski_plugin.summation import Summation
 from mlski_plugin.surrogate import Surrogate
 from mlski_registry.discovery import host

@@ -8,11 +8,12 @@ from typing import Any
 
 from mlski_plugin.arrays import Array
 from mlski_plugin.bases.protocol import Basis
+from mlski_plugin.failures import finite_values
 from mlski_plugin.inputs.joint import read_inputs
 from mlski_plugin.options import Options, read_orders
 from mlski_plugin.orders import Orders
 from mlski_plugin.planning import check_steps, plan
-from mlski_plugin.running import Model, Runner, finite_values
+from mlski_plugin.running import Model, Runner
 from mlski_plugin.space import Space
 from mlski_plugin.surrogate import Surrogate
 from mlski_registry import Interpolation, Quadrature, as_chaospy

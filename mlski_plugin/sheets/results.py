@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from mlski_plugin.running import usable
+from mlski_plugin.failures import usable
 from mlski_plugin.sheets.numbers import Number, decimal_marks, marks_failure, read_number
 from mlski_plugin.sheets.text import canonical, decode
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from mlski_plugin.arrays import Array, Index, Values
-from mlski_plugin.running import Failure
+from mlski_plugin.failures import Failure
 from mlski_plugin.storage.checkpoint import Checkpoint
 from mlski_plugin.studies.rounds import Round
 

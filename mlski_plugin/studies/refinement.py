@@ -27,10 +27,10 @@ from mlski_plugin.design import Design, GrownDesign
 from mlski_plugin.grids.levels import RowFinder, moved
 from mlski_plugin.space import Space
 from mlski_plugin.studies.assessment import Assessment, Contributions
+from mlski_plugin.studies.probes import GENERIC, WIDE, generic_points, wide_points
 from mlski_plugin.studies.rounds import Round
 from mlski_plugin.studies.selection import Selection
 
-_PROBES, _WIDE_PROBES = 3, 16
 #: An input is quiet if its first level gains less than this.
 _QUIET = 1e-3
 #: A round adds this share of the runs so far, which keeps the bookkeeping linear in their number.
@@ -69,31 +69,6 @@ class Planner:
         except ValueError:
             return None
 
-    def _at_chances(self, chances: Array) -> Array:
-        """Points near these quantiles, ``(d, P)``. They are Gauss points, so they lie on no lattice."""
-        rows = []
-        for axis, chance in zip(self.space.axes, chances):
-            points, weights = axis.basis.measure(4)
-            row = axis.physical(points[..., np.searchsorted(np.cumsum(weights)[:-1], chance)])
-            rows.append(row.clip(axis.marginal.lower, axis.marginal.upper))
-        return np.array(rows)
-
-    def _generic_points(self) -> Array:
-        """Points of ordinary probability, away from the centre."""
-        random, shape = np.random.default_rng(1501_03296), (len(self.space), _PROBES)
-        sides = random.permuted(
-            np.column_stack([np.tile([-1, 1], (shape[0], 1)), random.choice([-1, 1], shape[0])]), axis=1
-        )
-        return self._at_chances(0.5 + sides * random.uniform(0.12, 0.42, shape))
-
-    def _wide_points(self, quiet: Mask) -> Array:
-        """Generic points, with the quiet inputs spread over their range and tails as a Latin hypercube."""
-        from scipy.special import ndtr
-
-        scores = np.tile(np.linspace(-2.8, 2.8, _WIDE_PROBES), (len(quiet), 1))
-        wide = self._at_chances(ndtr(np.random.default_rng(1501_03296).permuted(scores, axis=1)))
-        return np.where(quiet[:, None], wide, self._generic_points()[:, np.arange(_WIDE_PROBES) % _PROBES])
-
     def first(self, room: float) -> Round:
         """The centre, level 1 of every input, and the probes if there is room for them."""
         dimension = len(self.space)
@@ -102,10 +77,10 @@ class Planner:
         if room < 1 + sizes.sum():
             raise ValueError(
                 f"max_evaluations={room} cannot cover the centre and first level of {dimension} inputs; "
-                f"pass at least {1 + sizes.sum() + _PROBES}"
+                f"pass at least {1 + sizes.sum() + GENERIC}"
             )
         levels = np.eye(dimension + 1, dimension, -1, dtype=np.uint8)[np.append(True, sizes > 0)]
-        probes = self._generic_points() if room >= 1 + sizes.sum() + _PROBES else np.empty((dimension, 0))
+        probes = generic_points(self.space) if room >= 1 + sizes.sum() + GENERIC else np.empty((dimension, 0))
         return Round(levels, np.zeros(1, dtype=np.intp), probes)
 
     def _blocked(self, levels: Levels, gains: Array) -> tuple[Index, Levels]:
@@ -144,7 +119,7 @@ class Planner:
         dimension, found = len(self.space), state.assessment
         none = np.empty((dimension, 0))
         if not len(found.tests):
-            return self._generic_points(), None, None
+            return generic_points(self.space), None, None
         if not (missed := found.unexplained()):
             return none, None, np.arange(dimension) if state.looks_constant else None
         for probe in missed:
@@ -160,12 +135,12 @@ class Planner:
         """The next round, or the reason to stop."""
         levels, gains = state.design.levels, state.assessment.levels.gains
         quiet = (gains[1:] @ levels[1:] < _QUIET) & levels.any(axis=0) if len(rounds) == 1 else np.zeros(1, dtype=bool)
-        widen = quiet.any() and room >= _WIDE_PROBES
+        widen = quiet.any() and room >= WIDE
         converged = state.assessment.meets(self.rtol)
         if converged and not (widen or state.looks_constant):
             return "rtol"
         probes, screens, suspects = (
-            (self._wide_points(quiet), None, None) if widen else self._investigate(rounds, state, room)
+            (wide_points(self.space, quiet), None, None) if widen else self._investigate(rounds, state, room)
         )
         if probes.shape[1] > room:
             return "max_evaluations"

@@ -15,12 +15,13 @@ from numpy.typing import ArrayLike
 
 from mlski_plugin.arrays import Array, Values
 from mlski_plugin.bases.protocol import widths
+from mlski_plugin.failures import Failure, ModelError, as_numbers, describe, one_row_each, unusable
 from mlski_plugin.grids.grid import Grid
 from mlski_plugin.inputs.joint import read_inputs
 from mlski_plugin.options import Options, read_orders, whole_number
 from mlski_plugin.orders import Orders
 from mlski_plugin.planning import build, plan
-from mlski_plugin.running import Failure, Model, ModelError, Runner, as_numbers, describe, one_row_each, unusable
+from mlski_plugin.running import Model, Runner
 from mlski_plugin.space import Space
 from mlski_plugin.storage.checkpoint import Checkpoint
 from mlski_plugin.storage.fingerprint import fingerprint
