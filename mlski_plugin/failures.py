@@ -104,11 +104,9 @@ def unusable(values: Values, points: Array, first: int = 0) -> list[Failure]:
     ]
 
 
-def grid_error(failures: Sequence[Failure], values: Values | None) -> ModelError:
+def grid_error(failures: Sequence[Failure], values: Values) -> ModelError:
     remedy = "The finished runs are in this error's .values: fill in the rest and pass them to fit."
-    return ModelError(
-        describe(failures, "node", remedy if values is not None else "Mend the model there."), failures, values
-    )
+    return ModelError(describe(failures, "node", remedy), failures, values)
 
 
 def finite_values(values: Any, count: int, nodes: Callable[[], Array]) -> Values:

@@ -11,6 +11,7 @@ import numpy as np
 from mlski_plugin.arrays import Array, Index, Levels
 from mlski_plugin.design import Design
 from mlski_plugin.grids.shells import Shells, convolve
+from mlski_plugin.inputs.dependence import BATCH
 from mlski_plugin.orders import Orders
 from mlski_plugin.threads import for_each
 
@@ -37,8 +38,8 @@ class OrderedDesign(Design):
         return self.shells.size
 
     def pieces(self) -> Iterator[slice]:
-        # Multiples of 512, the batch in which dependent inputs are mapped.
-        length = 512 * max(_PIECE // (512 * len(self.space)), 8)
+        # Whole batches of the map of dependent inputs, so that its rounding does not depend on the pieces.
+        length = BATCH * max(_PIECE // (BATCH * len(self.space)), 8)
         return (slice(start, min(start + length, self.size)) for start in range(0, self.size, length))
 
     @cached_property
@@ -49,10 +50,8 @@ class OrderedDesign(Design):
     @cached_property
     def _half_weights(self) -> tuple[Array, Array]:
         """The left half's `Shells.increments`, and the running sums of the right half's."""
-        shells, changes = (
-            self.shells,
-            [each.weight_changes for each in self.hierarchies] + [np.ones((1, 1))] * self._padding,
-        )
+        shells = self.shells
+        changes = [each.weight_changes for each in self.hierarchies] + [np.ones((1, 1))] * self._padding
         known: dict[object, Array] = {}
         left = shells.left.increments(changes[: shells.cut], known)
         return left, np.cumsum(shells.right.increments(changes[shells.cut :], known), axis=0)

@@ -17,6 +17,7 @@ from mlski_plugin.running import Model, Runner
 from mlski_plugin.space import Space
 from mlski_plugin.surrogate import Surrogate
 from mlski_registry import Interpolation, Quadrature, as_chaospy
+from mlski_registry.distributions import parts_of
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,7 @@ class SparseRule:
         inputs = read_inputs(dist)
         if inputs.blocks:
             raise ValueError(f"rule {self.name!r} needs independent inputs; use rule='mlski'")
-        joint = as_chaospy(dist)
-        parts = [joint] if len(joint) == 1 else [joint[index] for index in range(len(joint))]
+        parts = parts_of(as_chaospy(dist))
         return Space(inputs, Options(self.name), [self.basis(part, **options) for part in parts])
 
     def orders(self, order: Any, dist: Any, **options: Any) -> Orders:

@@ -96,10 +96,9 @@ def compare(
     if json_file == csv_file is not None:
         raise click.UsageError("--json and --csv need different destinations; give one of them a file")
     names = [name.strip() for each in rules for name in each.split(",") if name.strip()]
+    loaded = load_problem(problem)
     with _output_to_stderr():
-        result = comparison.compare(
-            load_problem(problem), rules=names or comparison.DEFAULT_RULES, budget=budget, seeds=seeds
-        )
+        result = comparison.compare(loaded, rules=names or comparison.DEFAULT_RULES, budget=budget, seeds=seeds)
     if "-" not in (json_file, csv_file):
         click.echo(result.table(every_step))
     if json_file:

@@ -63,15 +63,16 @@ def nodes(
         raise click.UsageError("give exactly one of --dim, --inputs and --problem")
     dist: Any = dim
     names = None
+    options = {key: value for key, value in options.items() if value is not None}
     if inputs is not None:
         from mlski_plugin.studies.config import read_config
 
         config = read_config(Path(inputs))
         dist, names = config.dist, config.inputs
-        options = {**config.options, **{key: value for key, value in options.items() if value is not None}}
+        options = config.options | options
     elif problem is not None:
         dist = load_problem(problem).dist
-    points, weights = quadrature(order, dist, rule=rule, **{k: v for k, v in options.items() if v is not None})
+    points, weights = quadrature(order, dist, rule=rule, **options)
     if output.lower().endswith(".npz"):
         with replacing(output) as file:
             np.savez(file, nodes=points, weights=weights)

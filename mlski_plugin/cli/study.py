@@ -75,13 +75,16 @@ def _number(value: Any) -> float | None:
 
 def _summary(filed: FiledStudy, surrogate: Any) -> dict[str, Any]:
     names, first, total = filed.config.inputs, surrogate.sobol_first(), surrogate.sobol_total()
+    statistics = {
+        "mean": surrogate.mean(),
+        "std": surrogate.std(),
+        "variance": surrogate.variance(),
+        "error": surrogate.error,
+        "variance_error": surrogate.variance_error,
+    }
     outputs = {
         name: {
-            "mean": _number(surrogate.mean()[at]),
-            "std": _number(surrogate.std()[at]),
-            "variance": _number(surrogate.variance()[at]),
-            "error": _number(surrogate.error[at]),
-            "variance_error": _number(surrogate.variance_error[at]),
+            **{key: _number(values[at]) for key, values in statistics.items()},
             "sobol_first": dict(zip(names, first[:, at].tolist())),
             "sobol_total": dict(zip(names, total[:, at].tolist())),
         }

@@ -13,7 +13,7 @@ from mlski_plugin.inputs.floats import bisect, from_rank, to_rank
 from mlski_plugin.inputs.profile import STEP
 from mlski_plugin.inputs.sources import quietly
 
-_BATCH = 512
+BATCH = 512
 #: More lattice sites than there are on either side of the score 0.
 _SITES = 2300
 
@@ -74,9 +74,9 @@ class ChaospyMap:
                 "pass the distribution again, as in mlski.load(path, dist=dist)"
             )
         count = points.shape[1]
-        padded = np.pad(points, ((0, 0), (0, -count % _BATCH)), mode="edge")
+        padded = np.pad(points, ((0, 0), (0, -count % BATCH)), mode="edge")
         with quietly():
-            batches = [function(padded[:, at : at + _BATCH]) for at in range(0, count, _BATCH)]
+            batches = [function(padded[:, at : at + BATCH]) for at in range(0, count, BATCH)]
         return np.hstack([points[:, :0], *batches])[:, :count]
 
     def _search(self, q: Array) -> Array:

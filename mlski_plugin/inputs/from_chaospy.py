@@ -17,7 +17,7 @@ from scipy import stats
 
 from mlski_plugin.arrays import Array
 from mlski_plugin.inputs.from_scipy import read_scipy
-from mlski_plugin.inputs.laws import Atoms, Normal, Uniform, require_few_atoms
+from mlski_plugin.inputs.laws import Atoms, Normal, Uniform, require_bounds, require_few_atoms
 from mlski_plugin.inputs.sources import Continuous, Function, Source, from_cdf, from_ppf
 from mlski_plugin.inputs.transforms import apply, truncate, truncated_normal
 
@@ -187,10 +187,7 @@ def read_chaospy(dist: Any, index: int = 0) -> Source:
         return read_chaospy(inner, min(index, len(inner) - 1)).moved(shift, scale)
     if isinstance(dist, chaospy.LowerUpperDistribution):
         lower, upper = _pick(given["lower"], index), _pick(given["upper"], index)
-        if not math.isfinite(upper - lower):
-            raise ValueError("its bounds must be finite; for an unbounded input pass another distribution")
-        if not lower < upper:
-            raise ValueError(f"its lower bound {lower:g} is not below its upper bound {upper:g}; swap or widen them")
+        require_bounds(lower, upper)
         low, high = float(dist._dist.lower[0]), float(dist._dist.upper[0])
         standard = read_chaospy(dist._dist).moved(-low / (high - low), 1 / (high - low))
         return standard.moved(lower, upper - lower)

@@ -67,11 +67,15 @@ class Marginal:
 
     @classmethod
     def uniform(cls, lower: float, upper: float, label: str) -> Marginal:
-        if not math.isfinite(upper - lower):
-            raise ValueError("its bounds must be finite; for an unbounded input pass a distribution")
-        if not lower < upper:
-            raise ValueError(f"its lower bound {lower:g} is not below its upper bound {upper:g}; swap or widen them")
+        require_bounds(lower, upper)
         return cls(Uniform(), lower, upper - lower, lower, upper, label)
+
+
+def require_bounds(lower: float, upper: float) -> None:
+    if not math.isfinite(upper - lower):
+        raise ValueError("its bounds must be finite; for an unbounded input pass an unbounded distribution")
+    if not lower < upper:
+        raise ValueError(f"its lower bound {lower:g} is not below its upper bound {upper:g}; swap or widen them")
 
 
 def require_few_atoms(count: float) -> None:

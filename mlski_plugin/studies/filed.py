@@ -89,6 +89,5 @@ class FiledStudy:
             self._check(result)
         causes = {row: f"{each.where} says {each.failure}" for row, each in enumerate(results) if each.failure}
         values = np.array([each.values for each in results])
-        return self._ledger.accept([each.run for each in results], values, causes, lambda row: results[row].where), len(
-            causes
-        )
+        new = self._ledger.accept([each.run for each in results], values, causes, lambda row: results[row].where)
+        return new, len(causes)

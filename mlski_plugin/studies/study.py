@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlski_plugin.arrays import Array, Values
-from mlski_plugin.bases.protocol import widths
 from mlski_plugin.failures import Failure, ModelError, as_numbers, describe, one_row_each, unusable
 from mlski_plugin.grids.grid import Grid
 from mlski_plugin.inputs.joint import read_inputs
@@ -109,8 +108,7 @@ class Study:
     def _add(self, number: int, new: Round) -> None:
         """Store a round, unless another process has planned that round meanwhile."""
         space, tops = self._space, new.levels.max(axis=0, initial=0).tolist()
-        space.hierarchies(tops)  # Whatever can fail does so before the runs are spent.
-        grid = Grid(new.levels, [np.array(widths(axis.basis, top)) for axis, top in zip(space.axes, tops)])
+        grid = Grid(new.levels, [each.widths for each in space.hierarchies(tops)])
         points = space.inputs.to_physical(np.hstack([grid.coordinates(space.nodes(tops)), new.probes]))
         with self._ledger.current():
             if len(self._ledger.rounds) == number:
@@ -172,11 +170,9 @@ class Study:
         return self._ledger.failures()
 
     def _run_round(self, runner: Runner, bar: Any) -> list[Failure]:
+        ledger = self._ledger
         # Retries come last and shuffled, so that one run that crashes its executor cannot block the others for good.
-        ledger, retries = (
-            self._ledger,
-            np.random.default_rng().permutation([each.index for each in self.failures]).tolist(),
-        )
+        retries = np.random.default_rng().permutation([each.index for each in self.failures]).tolist()
         runs = [*sorted(set(ledger.pending()) - set(retries)), *retries]
         failures: list[Failure] = []
         unsaved: list[tuple[int, Values]] = []
@@ -215,15 +211,18 @@ class Study:
         runner = Runner(model, vectorized, executor, self._ledger.shape)
         total = len(self._ledger) if self._orders else None if math.isinf(self._budget) else int(self._budget)
         with progress_bar(total, done=len(self._ledger.results)) as bar:
-            while self._advance() is None:
+            while (stopped_by := self._advance()) is None:
                 if failures := self._run_round(runner, bar):
                     remedy = "This error's .study keeps the other runs: run it again to retry, or tell it the values."
                     raise ModelError(describe(failures, "run", remedy), failures, study=self)
-        return self.surrogate()
+        return self._surrogate(stopped_by)
 
     def surrogate(self) -> Surrogate:
         """The surrogate of all complete rounds."""
-        stopped_by, ledger = self._advance(), self._ledger
+        return self._surrogate(self._advance())
+
+    def _surrogate(self, stopped_by: str | None) -> Surrogate:
+        ledger = self._ledger
         rounds = len(ledger.rounds) - (stopped_by is None)
         if not rounds:
             raise ValueError(

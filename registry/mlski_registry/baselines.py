@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mlski_registry.backends import Quadrature, Rule
+from mlski_registry.distributions import parts_of
 from mlski_registry.hookspecs import hookimpl
 
 
@@ -29,10 +30,6 @@ def _merge(nodes: Any, weights: Any) -> Rule:
     return nodes[:, first], np.bincount(inverse.ravel(), weights).astype(float)
 
 
-def _parts(dist: Any) -> list[Any]:
-    return [dist] if len(dist) == 1 else [dist[index] for index in range(len(dist))]
-
-
 def _sparse(order: Any, dist: Any, rules: list[str]) -> Rule:
     import chaospy
 
@@ -40,7 +37,7 @@ def _sparse(order: Any, dist: Any, rules: list[str]) -> Rule:
     rules = [
         # chaospy's rule for discrete inputs has equal weights, so it serves only uniform ones.
         ("discrete" if isinstance(part, chaospy.DiscreteUniform) else "gaussian") if part.interpret_as_integer else rule
-        for rule, part in zip(rules, _parts(dist))
+        for rule, part in zip(rules, parts_of(dist))
     ]
     order = order if np.ndim(order) == 0 else np.asarray(order)
     nodes, weights = chaospy.generate_quadrature(order, dist, rule=rules, sparse=True, growth=True)
@@ -61,12 +58,12 @@ def _through_scores(normal_rule: str, uniform_rule: str, order: Any, dist: Any, 
     import chaospy
     from scipy.special import ndtr
 
-    uniform = np.array([isinstance(part, chaospy.Uniform) and not dist.stochastic_dependent for part in _parts(dist)])
+    uniform = np.array([isinstance(part, chaospy.Uniform) and not dist.stochastic_dependent for part in parts_of(dist)])
     standard = chaospy.J(*(chaospy.Uniform(0, 1) if flat else chaospy.Normal(0, 1) for flat in uniform))
     nodes, weights = _sparse(order, standard, [uniform_rule if flat else normal_rule for flat in uniform])
     nodes = np.where(uniform[:, None], nodes, nodes.clip(-reach, reach))
     points = _inverse(dist, np.where(uniform[:, None], nodes, ndtr(nodes).clip(2.0**-53, 1 - 2.0**-53)))
-    for index, part in enumerate([] if dist.stochastic_dependent else _parts(dist)):
+    for index, part in enumerate([] if dist.stochastic_dependent else parts_of(dist)):
         if isinstance(part, chaospy.Normal):
             # Directly, because Φ loses the far nodes to rounding.
             median, above = part.inv([0.5, ndtr(1.0)])
@@ -76,7 +73,7 @@ def _through_scores(normal_rule: str, uniform_rule: str, order: Any, dist: Any, 
 
 def _inverse(dist: Any, probabilities: Any) -> Any:
     points = dist.inv(probabilities)
-    whole = [part.interpret_as_integer for part in _parts(dist)]
+    whole = [part.interpret_as_integer for part in parts_of(dist)]
     points[whole] = points[whole].round()
     return points
 

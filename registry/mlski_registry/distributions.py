@@ -62,3 +62,8 @@ def as_chaospy(dist: Any) -> Any:
     parts = [_one(index, item) for index, item in enumerate(items)]
     # chaospy takes one object listed twice for a single variable; Iid makes independent copies.
     return chaospy.J(*(chaospy.Iid(p, 1)[0] if any(p is q for q in parts[:k]) else p for k, p in enumerate(parts)))
+
+
+def parts_of(dist: Any) -> list[Any]:
+    """Each input of a chaospy distribution, as a distribution of its own."""
+    return [dist] if len(dist) == 1 else [dist[index] for index in range(len(dist))]
