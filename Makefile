@@ -14,10 +14,12 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # EasyVVUQ pins chaospy 4.3.2 and NumPy 1.26, so it gets an environment of its own.
 test-easyvvuq: .venv-easyvvuq/.ready
-	.venv-easyvvuq/bin/python -m pytest -q tests/easyvvuq_campaign.py tests/test_bridge.py tests/test_inputs.py tests/test_files.py
+	.venv-easyvvuq/bin/python -m pytest -q tests/registry/easyvvuq_campaign.py tests/registry/test_bridge.py \
+		tests/inputs/test_inputs.py tests/surrogates/test_files.py
 
 tables: .venv/.runtime
 	$(BIN)/python -m mlski_tables

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import mlski_plugin as mlski
 from measuring import show
-from mlski_registry.catalogue import genz, named
+from mlski_plugin.comparison.catalogue import genz, named
 
 
 def problems():

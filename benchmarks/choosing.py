@@ -7,8 +7,8 @@ import matplotlib.pyplot as plt
 
 import mlski_plugin as mlski
 from measuring import markdown
-from mlski_registry.catalogue import NAMES
-from mlski_registry.comparison import DEFAULT_RULES
+from mlski_plugin.comparison.catalogue import NAMES
+from mlski_plugin.comparison.compare import DEFAULT_RULES
 
 DOCS = Path(__file__).parent.parent / "docs"
 BUDGET = 5000

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tabulate import tabulate
 
-from mlski_plugin.threads import thread_count
+from mlski_plugin.support.threads import thread_count
 
 
 def best_times(*calls, repeats=5):

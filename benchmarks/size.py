@@ -45,7 +45,7 @@ def scaling():
 def start_up():
     refused = "try: mlski.quadrature(9, 100)\nexcept ValueError: pass\nelse: raise SystemExit(1)"
     slowest = (
-        "import sys; sys.path.insert(0, 'tests')\nimport collection\n"
+        "import sys; sys.path.insert(0, 'tests/helpers')\nimport collection\n"
         "searched = {'FoldedCauchy', 'FoldedNormal', 'GaussianKDE', 'GaussianMixture',"
         " 'GeneralizedExponential', 'Wald'}\n"
         "dists = [collection.make(name) for name in collection.NAMES if name not in searched]"
@@ -54,7 +54,7 @@ def start_up():
     each += "started = -max(map(once, dists)) + time.perf_counter()"
     work = {
         "`import mlski_plugin`": ("", "import mlski_plugin"),
-        "first evaluation in a process (generates the kernel)": (
+        "first evaluation in a process (compiles the loop)": (
             f"{IMPORT}\ns = mlski.fit(sum, 3, 3)",
             "s([0.1, 0.2, 0.3])",
         ),

@@ -9,7 +9,7 @@ import numpy as np
 
 import mlski_plugin as mlski
 from measuring import best_times, duration, machine, show
-from mlski_registry.catalogue import named
+from mlski_plugin.comparison.catalogue import named
 
 RANDOM = np.random.default_rng(0)
 RATIO = ["work", "MLSKI", "peer", "peer's time", "ratio"]

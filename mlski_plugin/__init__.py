@@ -4,14 +4,17 @@ The names in ``__all__`` are the public interface. Everything in a submodule is 
 """
 
 from mlski_plugin.api import Integral, count_nodes, fit, integrate, quadrature
+from mlski_plugin.backends import sparse_grid_backends
 from mlski_plugin.bases.protocol import Basis
-from mlski_plugin.failures import ModelError
-from mlski_plugin.plots import plot_convergence, plot_nodes, plot_sobol
-from mlski_plugin.rules import sparse_grid_backends
-from mlski_plugin.storage.surrogates import load
+from mlski_plugin.comparison.compare import compare
+from mlski_plugin.comparison.problems import Problem
+from mlski_plugin.comparison.result import Comparison
+from mlski_plugin.models.failures import ModelError
+from mlski_plugin.reports.plots import plot_convergence, plot_nodes, plot_sobol
 from mlski_plugin.studies.study import Study, adapt
-from mlski_plugin.surrogate import Surrogate
-from mlski_registry import Comparison, Problem, compare, install, uninstall
+from mlski_plugin.surrogates.loading import load
+from mlski_plugin.surrogates.surrogate import Surrogate
+from mlski_registry import install, uninstall
 
 __version__ = "0.1.0"
 

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.arrays import Array, Values
-from mlski_plugin.failures import Failure, finite_values, grid_error
-from mlski_plugin.orders import Orders
-from mlski_plugin.planning import coarser, plan
-from mlski_plugin.rules import SparseRule
-from mlski_plugin.running import Model, Runner
-from mlski_plugin.summation import Summation
-from mlski_plugin.surrogate import Surrogate
+from mlski_plugin.backends import SparseRule
+from mlski_plugin.designs.building import build_within, coarser
+from mlski_plugin.designs.total_degree import TotalDegreeSet
+from mlski_plugin.models.failures import Failure, finite_values, grid_error
+from mlski_plugin.models.runner import Model, Runner
+from mlski_plugin.support.arrays import Array, Values
+from mlski_plugin.support.progress import progress_bar
+from mlski_plugin.surrogates.summation import Summation
+from mlski_plugin.surrogates.surrogate import Surrogate
 from mlski_registry.discovery import host
-from mlski_registry.progress import progress_bar
 
 #: `integrate` keeps this many bytes of values, to hand them back if a run fails.
 _KEPT = 64 * 2**20
@@ -77,9 +77,9 @@ def count_nodes(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) -
     return backend.count(order, backend.prepare(dist), **options)
 
 
-def _stream(runner: Runner, orders: Orders, max_bytes: float | None) -> Integral:
-    design = plan(orders, 1, max_bytes)
-    summation = Summation([design, *coarser(orders)])
+def _stream(runner: Runner, index_set: TotalDegreeSet, max_bytes: float | None) -> Integral:
+    design = build_within(index_set, 1, max_bytes)
+    summation = Summation([design, *coarser(index_set)])
     kept: list[Values] = []
     failures: list[Failure] = []
     with progress_bar(design.size) as bar:
@@ -135,7 +135,7 @@ def integrate(
     runner, backend = Runner(model, vectorized, executor), host().quadrature(rule)
     if isinstance(backend.build, SparseRule):
         max_bytes = options.pop("max_bytes", None)
-        return _stream(runner, backend.build.orders(order, dist, **options), max_bytes)
+        return _stream(runner, backend.build.index_set(order, dist, **options), max_bytes)
     nodes, weights = backend(order, dist, **options)
     value = np.tensordot(weights, runner.values(nodes), 1)
     return Integral(value[()], np.full(value.shape, np.inf)[()], len(weights))

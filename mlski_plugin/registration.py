@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from mlski_plugin.rules import SparseRule
+from mlski_plugin.backends import SparseRule
 from mlski_plugin.studies.study import adapt
 from mlski_registry import Adaptive, Interpolation, Quadrature, hookimpl
 

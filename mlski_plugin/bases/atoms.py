@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
-from mlski_plugin.arrays import Array, Index
-from mlski_plugin.bases.protocol import Basis, expectation
-from mlski_plugin.inputs.laws import Atoms
+from mlski_plugin.bases.protocol import EngineBasis, expectation
+from mlski_plugin.inputs.marginals import Atoms
+from mlski_plugin.support.arrays import Array, Index
 from mlski_tables.level import MAX_POINTS
 
 #: An atom is *negligible* if its probability times the square of any level-2 function there is below this.
@@ -18,7 +18,7 @@ _FLOOR = 1e-12
 
 
 def _leja(values: Array, first: int, log_weights: Array, count: int) -> Index:
-    """Each next atom is where the weighted product of distances to the earlier ones is largest."""
+    """xₙ = argmax w(x)·Πₖ|x − xₖ| over the atoms (Narayan and Jakeman 2014, doi:10.1137/140966368)."""
     chosen, score = [first], log_weights.copy()
     with np.errstate(divide="ignore"):
         for _ in range(count - 1):
@@ -29,14 +29,14 @@ def _leja(values: Array, first: int, log_weights: Array, count: int) -> Index:
 
 
 def _lagrange(nodes: Array, x: Array) -> Array:
-    """The cardinal polynomials off the nodes, in logarithms because their products overflow."""
+    """Πₖ (x − xₖ)/(xᵢ − xₖ) over k ≠ i, off the nodes, in logarithms because their products overflow."""
     spacing, distance = nodes[:, None] - nodes + np.eye(len(nodes)), x - nodes[:, None]
     size = np.log(np.abs(distance))
     sign = np.sign(distance) * np.sign(distance).prod(axis=0) * np.sign(spacing).prod(axis=1)[:, None]
     return sign * np.exp(size.sum(axis=0) - size - np.log(np.abs(spacing)).sum(axis=1)[:, None])
 
 
-class AtomBasis(Basis):
+class AtomBasis(EngineBasis):
     """1, 3, 5, 9, … atoms in weighted Leja order, from the one nearest the mean, until all are used.
 
     A point ``x`` is the index of an atom. Negligible atoms come last, and from level 3 on the
@@ -55,6 +55,10 @@ class AtomBasis(Basis):
         self._matters[others] = np.sqrt(chance[others]) * growth > _NEGLIGIBLE**0.5
         self._log_weights = np.log(np.maximum(chance, _FLOOR * chance.max())) / 2 - 1e5 * ~self._matters
         self._chosen = cache(self._choose)
+
+    @property
+    def unreached(self) -> float:
+        return 0.0
 
     def size(self, level: int) -> int:
         return min(2**level + 1 if level else 1, len(self.atoms.values))
@@ -75,7 +79,7 @@ class AtomBasis(Basis):
             result[:, between] = _lagrange(self.atoms.values[chosen], self.atoms.values[at[between]])
         return result
 
-    def slopes(self, level: int, x: Array) -> Array:
+    def derivatives(self, level: int, x: Array) -> Array:
         return np.zeros((self.size(level), len(x)))
 
     def measure(self, level: int) -> tuple[Array, Array]:

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from mlski_plugin.arrays import Array, Mask
 from mlski_plugin.bases.atoms import AtomBasis
-from mlski_plugin.bases.protocol import Basis
+from mlski_plugin.bases.protocol import EngineBasis
 from mlski_plugin.bases.scores import ScoreBasis
 from mlski_plugin.inputs.floats import separate
-from mlski_plugin.inputs.laws import Marginal
+from mlski_plugin.inputs.marginals import Marginal
 from mlski_plugin.inputs.profile import Profile
+from mlski_plugin.support.arrays import Array
 
 
 def _too_narrow(level: int) -> ValueError:
@@ -24,10 +24,7 @@ def _too_narrow(level: int) -> ValueError:
 
 
 class Axis(ABC):
-    #: False where the input has no derivative.
-    continuous = True
-
-    def __init__(self, marginal: Marginal, basis: Basis) -> None:
+    def __init__(self, marginal: Marginal, basis: EngineBasis) -> None:
         self.marginal = marginal
         self.basis = basis
 
@@ -49,12 +46,6 @@ class Axis(ABC):
         if len(np.unique(nodes)) < len(nodes):
             raise _too_narrow(level)
         return nodes
-
-    def contains(self, x: Array) -> Mask:
-        """Whether each value is finite and in the support, give or take rounding."""
-        lower, upper = self.marginal.lower, self.marginal.upper
-        slack = 1e-15 * max((abs(end) for end in (lower, upper) if abs(end) < np.inf), default=0.0)
-        return np.isfinite(x) & (x >= lower - slack) & (x <= upper + slack)
 
 
 class PlainAxis(Axis):
@@ -98,7 +89,7 @@ class NormalAxis(Axis):
 
 
 class ProfileAxis(Axis):
-    """For a `ScoreBasis` on any other input. The score is a monotone cubic through the law's knots."""
+    """For a `ScoreBasis` on any other input. The score is a monotone cubic through the distribution's knots."""
 
     basis: ScoreBasis
 
@@ -146,8 +137,9 @@ class ProfileAxis(Axis):
         knots, scores = self._knots[distinct], self._profile.scores[distinct]
         mean = np.diff(knots) / np.diff(scores)
         rate = np.append(mean, mean[-1])
+        # dx/dz at the knots, by central differences of fourth order.
         rate[2:-2] = (7 * (mean[1:-2] + mean[2:-1]) - mean[:-3] - mean[3:]) / 12
-        # Slopes of at most three times the mean keep a cubic monotone (Fritsch and Carlson).
+        # Slopes of at most three times the mean keep a cubic monotone (Fritsch and Carlson, doi:10.1137/0717021).
         left, right = (mean / np.maximum(end, mean / 3 + 5e-324) - 1 for end in (rate[:-1], rate[1:]))
         return knots, scores, left, right
 
@@ -180,8 +172,6 @@ class ProfileAxis(Axis):
 class AtomAxis(Axis):
     """For an `AtomBasis`, whose coordinate is the index of an atom."""
 
-    continuous = False
-
     def __init__(self, marginal: Marginal, basis: AtomBasis) -> None:
         super().__init__(marginal, basis)
         self._values = marginal.shift + marginal.scale * basis.atoms.values
@@ -194,7 +184,3 @@ class AtomAxis(Axis):
 
     def rate(self, x: Array) -> Array:
         return np.zeros_like(x)
-
-    def contains(self, x: Array) -> Mask:
-        nearest = self.physical(self.locate(x))
-        return np.abs(x - nearest) <= 1e-9 * self.marginal.scale + 1e-15 * np.abs(nearest)

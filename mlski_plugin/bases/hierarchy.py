@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.arrays import Array
-from mlski_plugin.bases.kernel import KernelBasis
-from mlski_plugin.bases.protocol import Basis, first_new, measure_in_pieces, widths
+from mlski_plugin.bases.protocol import EngineBasis, first_new, measure_in_pieces, widths
+from mlski_plugin.support.arrays import Array
 
 
 class Hierarchy:
     """One function for each node up to level ``top``: its cardinal function at the level where it is new."""
 
-    def __init__(self, basis: Basis, top: int) -> None:
+    def __init__(self, basis: EngineBasis, top: int) -> None:
         self.basis = basis
         self.top = top
         self.widths = np.array(widths(basis, top))
@@ -40,14 +39,11 @@ class Hierarchy:
         return self._join([self.basis.cardinals(level, x) for level in self._levels])
 
     def write(self, x: Array, out: Array) -> None:
-        """The `functions` into ``out``, as fast as the basis allows, for whole strips of the vector machine."""
-        if isinstance(self.basis, KernelBasis):
-            self.basis.hierarchical(self.top, x, out)
-        else:
-            out[:] = self.functions(x)
+        """The `functions` into ``out``, as fast as the basis allows, for whole strips of the compiled loop."""
+        self.basis.write_hierarchical(self.top, x, out)
 
-    def slopes(self, x: Array) -> Array:
-        return self._join([self.basis.slopes(level, x) for level in self._levels])
+    def derivatives(self, x: Array) -> Array:
+        return self._join([self.basis.derivatives(level, x) for level in self._levels])
 
     @cached_property
     def means(self) -> Array:
@@ -59,11 +55,7 @@ class Hierarchy:
         basis, matrix = self.basis, np.eye(self.size)
         for level in range(self.top):
             start, stop = first_new(basis, level), basis.size(level)
-            if isinstance(basis, KernelBasis):
-                values = basis.at_finer_nodes(level, self.top)
-            else:
-                values = basis.cardinals(level, basis.nodes(self.top))[start:]
-            matrix[stop:, start:stop] = values[:, stop:].T
+            matrix[stop:, start:stop] = basis.at_finer_nodes(level, self.top)[:, stop:].T
         return matrix
 
     @cached_property

@@ -6,17 +6,17 @@ import math
 
 import numpy as np
 
-from mlski_plugin.arrays import Array
-from mlski_plugin.bases.kernel import KernelBasis, constant_level, monomial_slopes, monomials
+from mlski_plugin.bases.gaussians import GaussianBasis, constant_level, monomial_derivatives, monomials
 from mlski_plugin.bases.protocol import expectation
 from mlski_plugin.inputs.profile import Profile, gauss_panels
+from mlski_plugin.support.arrays import Array
 from mlski_tables import interval
 from mlski_tables.level import MAX_POINTS, Level
 
 _CELLS = MAX_POINTS - 1
 
 
-class IntervalBasis(KernelBasis):
+class IntervalBasis(GaussianBasis):
     """1, 3, 5, 9, … nodes with a polynomial of up to ``degree``, for a uniform input."""
 
     #: The dyadic level that level 0 stands for.
@@ -25,6 +25,10 @@ class IntervalBasis(KernelBasis):
     def __init__(self, shape: float, degree: int) -> None:
         super().__init__(shape)
         self.degree = degree
+
+    @property
+    def unreached(self) -> float:
+        return 0.0
 
     def size(self, level: int) -> int:
         return 2 ** (level + self._coarsest) + 1 if level + self._coarsest else 1
@@ -50,7 +54,7 @@ class IntervalBasis(KernelBasis):
         return monomials(2 * x - 1, count)
 
     def chain(self, x: Array, by_position: Array, coefficients: Array) -> Array:
-        return _CELLS * by_position + 2 * coefficients @ monomial_slopes(2 * x - 1, coefficients.shape[1])
+        return _CELLS * by_position + 2 * coefficients @ monomial_derivatives(2 * x - 1, coefficients.shape[1])
 
     def _edges(self, level: int) -> Array:
         return np.linspace(0, 1, math.ceil(_CELLS / self.panel_width(level)) + 1)
@@ -60,7 +64,7 @@ class IntervalBasis(KernelBasis):
 
 
 class ClassicBasis(IntervalBasis):
-    """The paper's 3, 5, 9, … nodes and plain Gaussians, weighted by a bounded law if one is given."""
+    """The paper's 3, 5, 9, … nodes and plain Gaussians, weighted by a bounded distribution if one is given."""
 
     _coarsest = 1
 
@@ -72,7 +76,7 @@ class ClassicBasis(IntervalBasis):
         if self.profile is None:
             return super().measure(level)
         profile, (lower, upper) = self.profile, self.profile.support
-        # Halved panels, because the law's x is far from linear in the score near a bound.
+        # Halved panels, because the distribution's x is far from linear in the score near a bound.
         cuts = np.linspace(lower, upper, 2 * len(self._edges(level)))
         _, x, weights = profile.quantiles.rule(np.interp(cuts, profile.knots, profile.scores))
         return (x - lower) / (upper - lower), weights

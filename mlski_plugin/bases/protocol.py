@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mlski_plugin.arrays import Array
+from mlski_plugin.support.arrays import Array
 
 
 class Basis(ABC):
@@ -44,6 +44,32 @@ class Basis(ABC):
     def measure(self, level: int) -> tuple[Array, Array]:
         """Points and positive weights that integrate products of two functions of up to this level."""
         raise NotImplementedError(f"statistics beyond the mean need {type(self).__name__}.measure")
+
+
+class EngineBasis(Basis):
+    """A `Basis` with all that the engine asks of it. A family overrides what it can do faster or more exactly."""
+
+    def __str__(self) -> str:
+        return type(self).__name__
+
+    @property
+    @abstractmethod
+    def unreached(self) -> float:
+        """The probability that lies beyond the nodes of every level."""
+
+    @abstractmethod
+    def derivatives(self, level: int, x: Array) -> Array:
+        """The derivatives of the cardinal functions, ``(size, M)``."""
+
+    def write_hierarchical(self, top: int, x: Array, out: Array) -> None:
+        """Write to ``out``, level by level up to ``top``, the cardinal functions of the new nodes."""
+        for level in range(top + 1):
+            start = first_new(self, level)
+            out[start : self.size(level)] = self.cardinals(level, x)[start:]
+
+    def at_finer_nodes(self, level: int, top: int) -> Array:
+        """The functions of the level's new nodes, at the nodes of ``top``."""
+        return self.cardinals(level, self.nodes(top))[first_new(self, level) :]
 
 
 def first_new(basis: Basis, level: int) -> int:

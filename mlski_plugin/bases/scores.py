@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.arrays import Array
-from mlski_plugin.bases.kernel import KernelBasis, constant_level, monomial_slopes, monomials
+from mlski_plugin.bases.gaussians import GaussianBasis, constant_level, monomial_derivatives, monomials
 from mlski_plugin.inputs.profile import STEP, Profile, normal_panels
+from mlski_plugin.support.arrays import Array
 from mlski_tables.extended import precise
 from mlski_tables.level import Level
 
@@ -19,14 +19,15 @@ from mlski_tables.level import Level
 _COARSEST = 512
 #: Spacing, and farthest multiple of it, of levels 0 to 3. Later levels halve it and fill the reach.
 _FIRST_LEVELS = ((_COARSEST, 0), (_COARSEST, 1), (_COARSEST // 2, 3), (_COARSEST // 2, 6))
+#: Φ(7.5) = 1 − 3e-14: a little further out, a probability no longer tells one node from the next.
 _FARTHEST_NODE = 7.5
 
 
-class ScoreBasis(KernelBasis):
+class ScoreBasis(GaussianBasis):
     """Nodes on the lattice z = z₀ + k·h, |z| ≤ ``reach``.
 
     A point is a pair, so ``x`` is ``(2, M)``: the score z, and the standardised input u. For the
-    normal law (``profile=None``) the two are equal.
+    normal distribution (``profile=None``) the two are equal.
     """
 
     def __init__(self, shape: float, degree: int | None, reach: float, profile: Profile | None) -> None:
@@ -42,8 +43,6 @@ class ScoreBasis(KernelBasis):
                 f"its first three nodes need a reach of {math.ceil(100 * needed) / 100}, and reach={reach:g}; "
                 "raise reach or, if the input is very skewed, use its logarithm as the input"
             )
-        #: The probability beyond the reach, where no level ever looks.
-        self.unreached = sum(math.erfc(abs(limit) / 2**0.5) / 2 for limit in self._limits)
         # Towards a finite bound the score runs off to infinity while x all but stands still. So there
         # the Gaussians are held at their values at the reach, and do not fade away.
         bounded = np.isfinite(profile.support) if profile else [False, False]
@@ -56,7 +55,12 @@ class ScoreBasis(KernelBasis):
         # With a short reach, level 3 would add nothing and is left out.
         self._skips = self._multiples(2) == self._multiples(3)
 
+    @property
+    def unreached(self) -> float:
+        return sum(math.erfc(abs(limit) / 2**0.5) / 2 for limit in self._limits)
+
     def _default_degree(self) -> int:
+        """4 up to the normal distribution's kurtosis. In a longer tail a quartic would swamp a bounded model."""
         if self._moments < 4:
             return int(min(self._moments, 2))
         (_, u), weights = self._rule(np.empty(0))
@@ -123,11 +127,11 @@ class ScoreBasis(KernelBasis):
             for power in wild
         }
 
-    def _flatten(self, z: Array, powers: Array, slope: bool) -> Array:
+    def _flatten(self, z: Array, powers: Array, derivative: bool) -> Array:
         for power, means in self._plateaus.items():
             if power < len(powers):
                 for side, mean in zip(self._beyond_reach(z), means):
-                    powers[power, side] = 0.0 if slope else mean
+                    powers[power, side] = 0.0 if derivative else mean
         return powers
 
     def position(self, x: Array) -> Array:
@@ -135,10 +139,10 @@ class ScoreBasis(KernelBasis):
 
     def powers(self, x: Array, count: int) -> Array:
         with np.errstate(over="ignore"):
-            return self._flatten(x[0], monomials(x[1], count), slope=False)
+            return self._flatten(x[0], monomials(x[1], count), derivative=False)
 
     def chain(self, x: Array, by_position: Array, coefficients: Array) -> Array:
-        by_power = self._flatten(x[0], monomial_slopes(x[1], coefficients.shape[1]), slope=True)
+        by_power = self._flatten(x[0], monomial_derivatives(x[1], coefficients.shape[1]), derivative=True)
         return np.stack([by_position * (x[0] == x[0].clip(*self._held)) / STEP, coefficients @ by_power])
 
     @cached_property

@@ -13,8 +13,9 @@ from pathlib import Path
 import click
 
 from mlski_plugin.cli.output import file_option, plot_option, save_figure, write_text
-from mlski_plugin.plots import plot_convergence, pyplot
-from mlski_registry import Problem, comparison
+from mlski_plugin.comparison import compare as comparison
+from mlski_plugin.comparison.problems import Problem
+from mlski_plugin.reports.plots import plot_convergence, pyplot
 
 
 @contextmanager
@@ -37,7 +38,7 @@ def load_problem(name: str) -> Problem:
     if name.endswith(".py"):
         raise ValueError(f"say which name in {name} to use, as in {name}:model")
     if not file.endswith(".py"):
-        from mlski_registry.catalogue import named
+        from mlski_plugin.comparison.catalogue import named
 
         return named(name)
     if not Path(file).is_file():

@@ -11,9 +11,9 @@ from typing import Any, TextIO, TypeVar
 
 import click
 
-from mlski_plugin.plots import pyplot
-from mlski_plugin.storage.atomic import replacing
-from mlski_registry.cells import as_text
+from mlski_plugin.reports.plots import pyplot
+from mlski_plugin.support.atomic import replacing
+from mlski_plugin.support.cells import as_text
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -77,10 +77,3 @@ def save_figure(figure: Any, path: str) -> None:
     with replacing(path) as file:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=130)
     pyplot().close(figure)
-
-
-def table(rows: Iterable[Sequence[Any]], headers: Sequence[str], numeric_from: int | None = None) -> str:
-    from tabulate import tabulate
-
-    left = len(headers) if numeric_from is None else numeric_from
-    return tabulate(rows, headers, disable_numparse=True, colalign=["left"] * left + ["right"] * (len(headers) - left))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import click
 
 from mlski_plugin.api import count_nodes, integrate
-from mlski_plugin.cli.output import table
+from mlski_plugin.reports.text import table
 
 # The paper does not state its shapes. These were fitted to the first three rows of its first table.
 _ALTERNATING = (0.544139, *(0.500777, 0.601413) * 4)
@@ -25,7 +25,7 @@ _TABLES = {
 @click.option("--max-nodes", type=click.IntRange(1), default=20_000_000, help="Leave out larger grids.")
 def paper(max_nodes: int) -> None:
     """Print the errors in the paper's four tables beside ours."""
-    from mlski_registry.catalogue import named
+    from mlski_plugin.comparison.catalogue import named
 
     for name, (shape, printed) in _TABLES.items():
         problem, rows = named(name), []

@@ -10,9 +10,10 @@ import numpy as np
 
 from mlski_plugin.api import quadrature
 from mlski_plugin.cli.compare import load_problem
-from mlski_plugin.cli.output import file_option, plot_option, save_figure, table, write_csv
-from mlski_plugin.plots import plain, plot_nodes
-from mlski_plugin.storage.atomic import replacing
+from mlski_plugin.cli.output import file_option, plot_option, save_figure, write_csv
+from mlski_plugin.reports.plots import plain, plot_nodes
+from mlski_plugin.reports.text import table
+from mlski_plugin.support.atomic import replacing
 from mlski_registry import Quadrature
 from mlski_registry.discovery import host
 

@@ -3,26 +3,19 @@
 from __future__ import annotations
 
 import json
-import math
 from pathlib import Path
 from typing import Any
 
 import click
 
-from mlski_plugin.cli.output import file_option, plot_option, save_figure, table, write_csv, write_text
-from mlski_plugin.plots import plain, plot_sobol, pyplot
+from mlski_plugin.cli.output import file_option, plot_option, save_figure, write_csv, write_text
+from mlski_plugin.reports.plots import plain, plot_sobol, pyplot
+from mlski_plugin.reports.study import as_text, summarise
 from mlski_plugin.studies.config import TEMPLATE
 from mlski_plugin.studies.filed import FiledStudy
 
 _config = click.argument("config", type=click.Path(dir_okay=False, path_type=Path))
 _MOST_PANELS = 12
-_STATUS = {
-    None: "not finished",
-    "rtol": "finished: the estimated errors are within rtol",
-    "max_evaluations": "finished: max_evaluations allows no further runs",
-    "resolution": "finished: the grid cannot be refined further",
-    "order": "finished: the grid of the given order is complete",
-}
 
 
 @click.group()
@@ -69,58 +62,6 @@ def tell(config: Path, results: tuple[Any, ...], decimal: str | None) -> None:
     click.echo(f"Stored {new:,} new values{f' and {failed:,} failures' if failed else ''}: {filed.progress()}.")
 
 
-def _number(value: Any) -> float | None:
-    return float(value) if math.isfinite(value) else None
-
-
-def _summary(filed: FiledStudy, surrogate: Any) -> dict[str, Any]:
-    names, first, total = filed.config.inputs, surrogate.sobol_first(), surrogate.sobol_total()
-    statistics = {
-        "mean": surrogate.mean(),
-        "std": surrogate.std(),
-        "variance": surrogate.variance(),
-        "error": surrogate.error,
-        "variance_error": surrogate.variance_error,
-    }
-    outputs = {
-        name: {
-            **{key: _number(values[at]) for key, values in statistics.items()},
-            "sobol_first": dict(zip(names, first[:, at].tolist())),
-            "sobol_total": dict(zip(names, total[:, at].tolist())),
-        }
-        for at, name in enumerate(filed.config.outputs)
-    }
-    return {
-        "stopped_by": "order" if "order" in filed.config.settings else surrogate.stopped_by,
-        "evaluations": surrogate.evaluations,
-        "pending": filed.study.ask().shape[1],
-        "failures": [{"id": each.index, "cause": each.cause} for each in filed.study.failures],
-        "outputs": outputs,
-    }
-
-
-def _as_text(summary: dict[str, Any]) -> str:
-    def plus_minus(error: float | None) -> str:
-        return "(no error estimate yet)" if error is None else f"± {error:.1e}"
-
-    lines = [f"From {summary['evaluations']:,} runs; {_STATUS[summary['stopped_by']]}."]
-    if summary["pending"]:
-        lines += [f"{summary['pending']:,} runs of the next round have no value yet."]
-    lines += [f"Run {each['id']} failed: {each['cause']}" for each in summary["failures"]]
-    for name, output in summary["outputs"].items():
-        indices = [
-            (key, f"{first:.4f}", f"{output['sobol_total'][key]:.4f}") for key, first in output["sobol_first"].items()
-        ]
-        lines += [
-            f"\n{name}",
-            f"  mean                {output['mean']:.10g} {plus_minus(output['error'])}",
-            f"  variance            {output['variance']:.10g} {plus_minus(output['variance_error'])}",
-            f"  standard deviation  {output['std']:.10g}\n",
-            table(indices, ["Sobol' index", "first order", "total"], 1),
-        ]
-    return "\n".join(lines)
-
-
 @study.command()
 @_config
 @file_option("--json", "json_file", help="Write the report as JSON.")
@@ -129,9 +70,9 @@ def report(config: Path, json_file: str | None, plot: str | None) -> None:
     """Print the mean, standard deviation, error estimate and Sobol' indices of the complete rounds."""
     filed = FiledStudy(config)
     surrogate = filed.study.surrogate()
-    summary = _summary(filed, surrogate)
+    summary = summarise(filed, surrogate)
     if json_file != "-":
-        click.echo(_as_text(summary))
+        click.echo(as_text(summary))
     if json_file:
         filed.protect(Path(json_file))
         write_text(json_file, json.dumps(summary, indent=1))

@@ -23,7 +23,7 @@ def check_counting_lemma(examples: int) -> None:
     @given(st.integers(0, 12), st.lists(st.integers(0, 4), min_size=1, max_size=4))
     def check(total: int, lower: list[int]) -> None:
         listed = sum(sum(level) == total for level in product(*(range(low, total + 1) for low in lower)))
-        if (counted := counting.count_levels(total, lower)) != listed:
+        if (counted := counting.count_indices(total, lower)) != listed:
             raise AssertionError(f"the lemma counts {counted} levels, but there are {listed}")
 
     check()

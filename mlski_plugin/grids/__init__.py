@@ -1,1 +1,1 @@
-"""Downward-closed sets of levels, and the linear algebra on their nodes. Nothing here knows a kernel."""
+"""Downward-closed index sets, and the linear algebra on their nodes. Nothing here knows a kernel."""

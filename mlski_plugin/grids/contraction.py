@@ -1,4 +1,4 @@
-"""Σₚ c[p]·Πⱼ table[row(j, pⱼ)], and its derivatives, as programs for the vector machine."""
+"""Σₚ c[p]·Πⱼ table[row(j, pⱼ)], and its derivatives, as programs for the compiled loop."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mlski_plugin.arrays import Array, Index
 from mlski_plugin.grids.grid import Grid
 from mlski_plugin.grids.halves import Halves
-from mlski_plugin.vector.program import ONE, Memory, Program, matrix_product, multiply_add
+from mlski_plugin.jit.program import ONE, Memory, Program, matrix_product, multiply_add
+from mlski_plugin.support.arrays import Array, Index
 
 
 class Contraction:

@@ -1,4 +1,4 @@
-"""Exact counts of levels and nodes, without building a grid."""
+"""Exact counts of multi-indices and nodes, without building a grid."""
 
 from __future__ import annotations
 
@@ -6,14 +6,17 @@ from collections.abc import Mapping, Sequence
 from math import comb
 
 
-def count_levels(total: int, lower: Sequence[int]) -> int:
-    """The paper's counting lemma: how many level vectors j ≥ ``lower`` have |j| = ``total``."""
+def count_indices(total: int, lower: Sequence[int]) -> int:
+    """The paper's counting lemma: how many multi-indices j ≥ ``lower`` have |j| = ``total``."""
     slack = total - sum(lower)
     return comb(slack + len(lower) - 1, slack) if slack >= 0 else 0
 
 
 def _power(series: Sequence[int], exponent: int) -> list[int]:
-    """``series ** exponent``, truncated to the same length (J. C. P. Miller's recurrence)."""
+    """``series ** exponent``, truncated to the same length.
+
+    J. C. P. Miller's recurrence (Knuth, TAOCP 2, section 4.7): n·s₀·pₙ = Σₖ ((exponent + 1)·k − n)·sₖ·pₙ₋ₖ.
+    """
     result = [series[0] ** exponent]
     for n in range(1, len(series)):
         total = sum(((exponent + 1) * k - n) * series[k] * result[n - k] for k in range(1, n + 1))

@@ -1,4 +1,4 @@
-"""The nodes of a downward-closed set of levels, and sweeps along their lines."""
+"""The nodes of a downward-closed index set, and sweeps along their lines."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from mlski_plugin.arrays import Array, Index, Levels, Values
-from mlski_plugin.grids.levels import RowFinder, moved
+from mlski_plugin.grids.index_sets import RowFinder, moved
+from mlski_plugin.support.arrays import Array, Index, MultiIndices, Values
 
 #: Grids up to this size keep their lines between sweeps.
 _REMEMBERED = 2**18
@@ -47,24 +47,24 @@ def node_pairs(
 
 
 class Grid:
-    """A sparse grid, as one block of nodes for each level vector.
+    """A sparse grid, as one block of nodes for each multi-index.
 
     The block of l is the tensor product, in C order, of the 1-D nodes that are new at level lⱼ of
-    each axis j. Blocks are stored one after another, so appending levels never moves a node.
+    each axis j. Blocks are stored one after another, so appending multi-indices never moves a node.
 
     Parameters
     ----------
-    levels
+    indices
         A downward-closed set, ``(K, d)``, in any order.
     widths
         For each axis, how many nodes are new at each of its levels.
     """
 
-    def __init__(self, levels: Levels, widths: Sequence[Index]) -> None:
-        self.levels = levels
+    def __init__(self, indices: MultiIndices, widths: Sequence[Index]) -> None:
+        self.indices = indices
         self.widths = widths
-        self._columns = np.ascontiguousarray(levels.T)
-        self.sizes = np.ones(len(levels), dtype=np.intp)
+        self._columns = np.ascontiguousarray(indices.T)
+        self.sizes = np.ones(len(indices), dtype=np.intp)
         for column, width in zip(self._columns, widths):
             self.sizes *= width[column]
         self.offsets = np.cumsum(self.sizes) - self.sizes
@@ -73,7 +73,7 @@ class Grid:
 
     @cached_property
     def _find(self) -> RowFinder:
-        return RowFinder(self.levels)
+        return RowFinder(self.indices)
 
     def _strides(self) -> Iterator[tuple[int, Index]]:
         """Each axis, last first, with its stride in every block."""
@@ -120,7 +120,7 @@ class Grid:
         width, column = self.widths[axis], self._columns[axis]
         raised = np.flatnonzero(column)
         parent = np.zeros(len(column), dtype=np.intp)
-        parent[raised] = self._find(moved(self.levels[raised], axis, -1))
+        parent[raised] = self._find(moved(self.indices[raised], axis, -1))
         is_top = np.ones(len(column), dtype=bool)
         is_top[parent[raised]] = False
         tops, ends = np.flatnonzero(is_top & (column >= lowest)), np.cumsum(width)
@@ -140,7 +140,8 @@ class Grid:
         """Apply the tensor product of one matrix per axis to ``values``, ``(N,)`` or ``(N, Q)``.
 
         The matrices must be block triangular by level, all lower or all upper. Only then does no
-        intermediate result lie outside the grid, so that one pass per axis is exact.
+        intermediate result lie outside the grid, so that one pass per axis is exact. This is the
+        unidirectional principle (Bungartz and Griebel 2004, doi:10.1017/S0962492904000182).
         """
         result = np.array(values, dtype=float)
         for axis, stride in self._strides():

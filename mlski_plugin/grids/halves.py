@@ -4,35 +4,35 @@ from __future__ import annotations
 
 import numpy as np
 
-from mlski_plugin.arrays import Array, Index, Levels
 from mlski_plugin.grids.grid import Grid, node_pairs, ragged_range
-from mlski_plugin.grids.levels import row_keys
+from mlski_plugin.grids.index_sets import row_keys
+from mlski_plugin.support.arrays import Array, Index, MultiIndices
 
 
-def _distinct(levels: Levels) -> tuple[Levels, Index]:
-    _, first, inverse = np.unique(row_keys(levels), return_index=True, return_inverse=True)
-    return levels[first], inverse
+def _distinct(indices: MultiIndices) -> tuple[MultiIndices, Index]:
+    _, first, inverse = np.unique(row_keys(indices), return_index=True, return_inverse=True)
+    return indices[first], inverse
 
 
 def _balanced_cut(grid: Grid) -> int:
     """The axis before which half of the grid's growth lies."""
-    start = np.log2([width[0] for width in grid.widths]) * len(grid.levels)
-    growth = np.cumsum(np.append(0, grid.levels.sum(axis=0) + start))
+    start = np.log2([width[0] for width in grid.widths]) * len(grid.indices)
+    growth = np.cumsum(np.append(0, grid.indices.sum(axis=0) + start))
     return int(np.argmin(np.abs(growth - growth[-1] / 2)))
 
 
 class Halves:
     """Every node is a pair: a node of ``left``, on the axes before ``cut``, and one of ``right``.
 
-    Left levels that pair with the same right levels form a *group*. The nodes of a group are a
+    Left multi-indices that pair with the same right ones form a *group*. The nodes of a group are a
     full matrix, ``rows`` × ``columns``, and a total-degree grid has only order + 1 groups.
     """
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.cut = cut = _balanced_cut(grid)
-        left, left_of = _distinct(grid.levels[:, :cut])
-        right, self._right_of = _distinct(grid.levels[:, cut:])
+        left, left_of = _distinct(grid.indices[:, :cut])
+        right, self._right_of = _distinct(grid.indices[:, cut:])
 
         paired = self._right_of[np.lexsort((self._right_of, left_of))]
         ends = np.cumsum(np.bincount(left_of)).tolist()

@@ -13,17 +13,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from mlski_plugin.arrays import Array, Index, Levels
 from mlski_plugin.grids.grid import node_pairs, ragged_range
+from mlski_plugin.support.arrays import Array, Index, MultiIndices
 
 #: An axis: how many nodes each of its levels adds, and how many levels above 0 belong to shell 0.
 AxisPlan = tuple[tuple[int, ...], int]
 
 
 class Shells:
-    """The levels with Σ max(lⱼ − skewⱼ, 0) ≤ order, shell by shell: chaospy's sparse grid.
+    """The multi-indices with Σ max(lⱼ − anisotropyⱼ, 0) ≤ order, shell by shell: chaospy's sparse grid.
 
-    Nodes are in the order of ``Grid(self.levels)``, so each order's are the first of the next order's.
+    Nodes are in the order of ``Grid(self.indices)``, so each order's are the first of the next order's.
     Saved surrogates rely on this order.
     """
 
@@ -31,10 +31,10 @@ class Shells:
         made = {} if made is None else made
         self.order, self.cut = order, len(axes) // 2
         if len(axes) == 1:
-            ((widths, skew),) = axes
+            ((widths, anisotropy),) = axes
             self.sizes = np.array(widths)
             #: The first block of each shell, and the end of the last.
-            self.starts = np.append(0, np.arange(skew + 1, skew + order + 2).clip(max=len(widths)))
+            self.starts = np.append(0, np.arange(anisotropy + 1, anisotropy + order + 2).clip(max=len(widths)))
         else:
             for half in (axes[: self.cut], axes[self.cut :]):
                 made[half] = made.get(half) or Shells(order, half, made)
@@ -52,10 +52,10 @@ class Shells:
         self.edges: list[int] = edges[self.starts].tolist()
 
     @cached_property
-    def levels(self) -> Levels:
+    def indices(self) -> MultiIndices:
         if not self.cut:
             return np.arange(len(self.sizes), dtype=np.uint8)[:, None]
-        return np.hstack([self.left.levels[self._left_of], self.right.levels[self._right_of]])
+        return np.hstack([self.left.indices[self._left_of], self.right.indices[self._right_of]])
 
     def pairs(self, nodes: slice) -> tuple[Index, Index]:
         return node_pairs(self.offsets, nodes, (self.left, self._left_of), (self.right, self._right_of))
@@ -76,6 +76,9 @@ class Shells:
 
         Row l of ``changes[j]`` is the change of axis j's 1-D weights at level l. Where a node's shell
         plus s exceeds the order, the entry is zero.
+
+        Smolyak's weights are Σₗ Πⱼ changes[j][lⱼ, pⱼ] over the index set. Sorted by order, that product
+        of two halves is a convolution: increments[s, p] = Σᵣ left[r, p's left]·right[s − r, p's right].
         """
         key = (self, *map(id, changes))
         if key not in known:

@@ -1,8 +1,8 @@
-"""Archimedean copulas with exact conditional laws.
+"""Archimedean copulas with exact conditional distributions.
 
 chaospy inverts these by a randomised search, and its Gumbel and Joe copulas do not even keep the
 marginals. With generator ψ and s = Σ ψ⁻¹(uᵢ) over the k inputs before it, an input's conditional
-CDF is ψ⁽ᵏ⁾(s + ψ⁻¹(u)) / ψ⁽ᵏ⁾(s).
+CDF is ψ⁽ᵏ⁾(s + ψ⁻¹(u)) / ψ⁽ᵏ⁾(s). See Hofert, Mächler and McNeil, arXiv:1108.6032, for the derivatives.
 """
 
 from __future__ import annotations
@@ -16,8 +16,8 @@ import chaospy
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from mlski_plugin.arrays import Array
 from mlski_plugin.inputs.floats import bisect
+from mlski_plugin.support.arrays import Array
 
 _Y = Polynomial([0, 1])
 

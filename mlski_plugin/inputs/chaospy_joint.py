@@ -9,12 +9,12 @@ from typing import Any
 import chaospy
 import numpy as np
 
-from mlski_plugin.arrays import Index
 from mlski_plugin.inputs.archimedean import ArchimedeanCopula, is_archimedean
 from mlski_plugin.inputs.dependence import Block, ChaospyMap, LinearMap
 from mlski_plugin.inputs.from_chaospy import affine_layer, inverse_is_random, joint_parts, read_chaospy, walk
-from mlski_plugin.inputs.laws import Marginal, Normal, Uniform
+from mlski_plugin.inputs.marginals import Marginal, Normal, Uniform
 from mlski_plugin.inputs.sources import Reader, Source
+from mlski_plugin.support.arrays import Index
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def read_component(part: Component, reader: Reader) -> Marginal:
         # chaospy rounds its bounds. Nodes stay within both those and the ones that the user gave.
         lower = max(float(part.dist._parameters["lower"][0]), float(part.dist.lower[0]))
         upper = min(float(part.dist._parameters["upper"][0]), float(part.dist.upper[0]))
-        if isinstance(marginal.law, Uniform):
+        if isinstance(marginal.distribution, Uniform):
             return Marginal.uniform(lower, upper, marginal.label)
         return replace(marginal, lower=lower, upper=upper)
     return marginal

@@ -2,32 +2,59 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from mlski_plugin.arrays import Array, Index
 from mlski_plugin.inputs.floats import bisect, from_rank, to_rank
 from mlski_plugin.inputs.profile import STEP
 from mlski_plugin.inputs.sources import quietly
+from mlski_plugin.support.arrays import Array, Index
 
+#: chaospy maps this many points at a time: enough to hide its overhead, few enough to pad cheaply.
 BATCH = 512
 #: More lattice sites than there are on either side of the score 0.
 _SITES = 2300
 
 
 @dataclass(frozen=True, eq=False)
-class LinearMap:
-    """x = shift + scale·g(mean + factor·z), where g is the identity or the exponential.
-
-    For a multivariate normal the z are its normal scores; otherwise they follow its own marginal law.
-    """
+class Block(ABC):
+    """Dependent inputs, as ``shift + scale·`` a map of independent variables (Rosenblatt 1952)."""
 
     axes: Index
     shift: Array
     scale: Array
+
+    @abstractmethod
+    def to_physical(self, z: Array) -> Array: ...
+
+    @abstractmethod
+    def to_scores(self, x: Array) -> Array:
+        """NaN or infinite outside the support."""
+
+    @abstractmethod
+    def jacobian(self, x: Array) -> Array:
+        """∂zᵢ/∂xⱼ, ``(i, j, M)``."""
+
+    def signature(self) -> Array:
+        """Where a few fixed scores go. Maps that agree on these are taken to be the same."""
+        return self.to_physical(2 * np.sin(np.arange(1.0, 1 + 4 * len(self.axes)) ** 2).reshape(-1, 4))
+
+    def as_data(self) -> Block:
+        """As much of the map as a file can hold."""
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class LinearMap(Block):
+    """x = shift + scale·g(mean + factor·z), where g is the identity or the exponential.
+
+    For a multivariate normal the z are its normal scores; otherwise they follow its own marginal distribution.
+    """
+
     mean: Array
     factor: Array
     exponential: bool
@@ -41,30 +68,31 @@ class LinearMap:
         return (x - self.shift[:, None]) / self.scale[:, None]
 
     def to_scores(self, x: Array) -> Array:
-        """NaN or infinite outside the support."""
         with np.errstate(all="ignore"):
             y = np.log(self._standard(x)) if self.exponential else self._standard(x)
             return np.linalg.inv(self.factor) @ (y - self.mean[:, None])
 
     def jacobian(self, x: Array) -> Array:
-        """∂zᵢ/∂xⱼ, ``(i, j, M)``."""
         rate = (1 / self._standard(x) if self.exponential else np.ones_like(x)) / self.scale[:, None]
         return np.linalg.inv(self.factor)[:, :, None] * rate
 
 
 @dataclass(frozen=True, eq=False)
-class ChaospyMap:
+class ChaospyMap(Block):
     """x = shift + scale·dist.inv(Φ(z)), for copulas, hierarchies and whatever else chaospy can invert."""
 
-    axes: Index
-    shift: Array
-    scale: Array
     #: None in a surrogate that was loaded without its distribution.
     dist: Any
     #: False where chaospy's inverse is a randomised search, which bisection then replaces.
     closed_form: bool
     #: The `signature`, kept so that a distribution can be recognised after loading.
     sample: Array | None = None
+
+    def signature(self) -> Array:
+        return super().signature() if self.sample is None else self.sample
+
+    def as_data(self) -> Block:
+        return replace(self, dist=None, sample=self.signature())
 
     def _in_batches(self, function: Callable[[Array], Array], points: Array) -> Array:
         """Equal batches give a point the same rounding however many follow it, so grids nest exactly."""
@@ -103,26 +131,15 @@ class ChaospyMap:
         return self.shift[:, None] + self.scale[:, None] * x
 
     def to_scores(self, x: Array) -> Array:
-        """NaN or infinite outside the support."""
         from scipy.special import ndtri
 
         return ndtri(self._in_batches(lambda y: self.dist.fwd(y), (x - self.shift[:, None]) / self.scale[:, None]))
 
     def jacobian(self, x: Array) -> Array:
-        """∂zᵢ/∂xⱼ, ``(i, j, M)``, by central differences: chaospy does not differentiate its maps."""
+        """By central differences: chaospy does not differentiate its maps."""
         z, step = self.to_scores(x), 1e-4
         columns = [
             (self.to_physical(z + move[:, None]) - self.to_physical(z - move[:, None])) / (2 * step)
             for move in step * np.eye(len(z))
         ]
         return np.linalg.inv(np.transpose(columns, (2, 1, 0))).transpose(1, 2, 0)
-
-
-Block = LinearMap | ChaospyMap
-
-
-def signature(block: Block) -> Array:
-    """Where a few fixed scores go. Maps that agree on these are taken to be the same."""
-    if isinstance(block, ChaospyMap) and block.sample is not None:
-        return block.sample
-    return block.to_physical(2 * np.sin(np.arange(1.0, 1 + 4 * len(block.axes)) ** 2).reshape(-1, 4))

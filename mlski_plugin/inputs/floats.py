@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from mlski_plugin.arrays import Array
+from mlski_plugin.support.arrays import Array
 
 Ranks = NDArray[np.int64]
 

@@ -1,7 +1,7 @@
 """Read one independent chaospy input.
 
 chaospy's public ``inv`` clips the tails, loses digits to large shifts and is sometimes random. So
-the reader takes the distribution apart, down to the standard law inside, and asks that directly.
+the reader takes the distribution apart, down to the standard distribution inside, and asks that directly.
 """
 
 from __future__ import annotations
@@ -15,11 +15,11 @@ import chaospy
 import numpy as np
 from scipy import stats
 
-from mlski_plugin.arrays import Array
 from mlski_plugin.inputs.from_scipy import read_scipy
-from mlski_plugin.inputs.laws import Atoms, Normal, Uniform, require_bounds, require_few_atoms
+from mlski_plugin.inputs.marginals import Atoms, Normal, Uniform, require_bounds, require_few_atoms
 from mlski_plugin.inputs.sources import Continuous, Function, Source, from_cdf, from_ppf
 from mlski_plugin.inputs.transforms import apply, truncate, truncated_normal
+from mlski_plugin.support.arrays import Array
 
 _BOOKKEEPING = ("cache", "dependencies", "exclusion", "indices", "owners", "repr_args", "zloc", "kernel")
 
@@ -95,7 +95,7 @@ def inverse_is_random(dist: Any) -> bool:
 
 
 def _real_bounds(cutoffs: Array, quantile: Function, ppf: Function | None) -> Array:
-    """The support. chaospy reports finite bounds for every law, so the quantiles must confirm them."""
+    """The support. chaospy reports finite bounds for every distribution, so the quantiles must confirm them."""
     far, inward = quantile(np.array([-7.0, -1.0, 1.0, 7.0])), np.array([1, -1])
     gap = inward * (far[[0, 3]] - cutoffs) / (far[2] - far[1])
     bounds = np.where((cutoffs == 0) | ((gap > -1e-12) & (gap < 1e-2)), cutoffs, -math.inf * inward)
@@ -135,7 +135,7 @@ def _read_continuous(dist: Any) -> Source:
 
 
 def _read_named(dist: Any, index: int) -> Source | None:
-    """The laws that are known by name: exactly, or from SciPy where chaospy's formulas fail."""
+    """The distributions that are known by name: exactly, or from SciPy where chaospy's formulas fail."""
     if not type(dist).__module__.startswith("chaospy."):
         return None
     name, given = type(dist).__name__, dist._parameters

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.inputs.laws import MAX_ATOMS, Atoms, Normal, Uniform, require_few_atoms
+from mlski_plugin.inputs.marginals import MAX_ATOMS, Atoms, Normal, Uniform, require_few_atoms
 from mlski_plugin.inputs.sources import Continuous, Function, Source, from_cdf, from_ppf
 
 _NEGLIGIBLE = 1e-17

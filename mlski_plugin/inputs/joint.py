@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.arrays import Array
 from mlski_plugin.inputs.dependence import Block
 from mlski_plugin.inputs.from_scipy import describe, is_scipy, read_scipy
-from mlski_plugin.inputs.laws import Marginal
+from mlski_plugin.inputs.marginals import Marginal
 from mlski_plugin.inputs.sources import Reader, quietly
-from mlski_plugin.limits import MAX_DIMENSION
+from mlski_plugin.support.arrays import Array
+from mlski_plugin.support.limits import MAX_DIMENSION
 from mlski_registry.distributions import is_pair
 
 _KINDS = "a chaospy distribution, a list of scipy.stats distributions or (low, high) pairs, or a dimension"
@@ -31,6 +31,10 @@ class Inputs:
 
     def __len__(self) -> int:
         return len(self.marginals)
+
+    def as_data(self) -> Inputs:
+        """Without the code that a file cannot hold."""
+        return replace(self, blocks=[block.as_data() for block in self.blocks])
 
     def to_physical(self, points: Array) -> Array:
         """Map grid points in place."""

@@ -1,4 +1,4 @@
-"""A continuous law as a table of its quantile x against the normal score z.
+"""A continuous distribution as a table of its quantile x against the normal score z.
 
 The table stands in for the user's distribution everywhere after set-up. It is repeatable, quick
 and plain data, so surrogates can be saved and sent to other processes whatever the input was.
@@ -11,7 +11,8 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from mlski_plugin.arrays import Array
+from mlski_plugin.inputs.standard import Standard
+from mlski_plugin.support.arrays import Array
 
 #: The finest spacing of nodes in z.
 STEP = 3**0.5 / 512
@@ -19,6 +20,7 @@ STEP = 3**0.5 / 512
 FARTHEST = 37.0
 #: Where a panel is sampled: Chebyshev points with both ends, so that no jump can hide at an edge.
 SAMPLES = -np.cos(np.pi * np.arange(17) / 16)
+#: Quantiles are capped at e³⁴⁵ ≈ 1e150, so that their squares are still floats.
 _LARGEST_LOG = 345.0
 
 
@@ -77,7 +79,7 @@ class Quantiles:
         return x.clip(*self.bounds)
 
     def rule(self, edges: Array) -> tuple[Array, Array, Array]:
-        """Scores, quantiles and weights that integrate against the law, split also at ``edges``."""
+        """Scores, quantiles and weights that integrate against the distribution, split also at ``edges``."""
         z, weights = normal_panels(np.union1d(self.edges, edges))
         return z, self(z), weights
 
@@ -96,8 +98,8 @@ class Quantiles:
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
-    """Any continuous law but the uniform and the normal."""
+class Profile(Standard):
+    """Any continuous distribution but the uniform and the normal."""
 
     quantiles: Quantiles
     #: The mean, or the median if there is none, and its score.
@@ -105,7 +107,7 @@ class Profile:
     origin: float
     #: The standard deviation, or half the distance between the scores ±1 if there is none.
     spread: float
-    #: The law's own quantiles at the scores ``origin + (first + i)·STEP``. Nodes are picked from these.
+    #: The distribution's own quantiles at the scores ``origin + (first + i)·STEP``. Nodes are picked from these.
     knots: Array
     first: int
 
@@ -116,3 +118,11 @@ class Profile:
     @property
     def support(self) -> tuple[float, float]:
         return float(self.quantiles.bounds[0]), float(self.quantiles.bounds[1])
+
+    def landmarks(self) -> Array:
+        # Off the round scores, at which a quantile function is most likely to jump.
+        return self.quantiles(np.linspace(-3, 3, 13) + 0.0123)
+
+    def require_polynomials(self, degree: int) -> None:
+        if (moments := self.quantiles.moments) < 2 * degree:
+            raise ValueError(f"degree {degree} needs {2 * degree} moments, and it has {moments} that floats can hold")

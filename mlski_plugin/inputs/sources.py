@@ -11,42 +11,42 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from mlski_plugin.arrays import Array
 from mlski_plugin.inputs.floats import bisect
-from mlski_plugin.inputs.laws import Atoms, Law, Marginal, Normal, Uniform
+from mlski_plugin.inputs.marginals import Atoms, Distribution, Marginal, Normal, Uniform
 from mlski_plugin.inputs.tabulate import Quantile, tabulate
+from mlski_plugin.support.arrays import Array
 
 Function = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
 class Continuous:
-    """A continuous law that is not yet tabulated. Two with the same ``key`` are the same law."""
+    """A continuous distribution that is not yet tabulated. Two with the same ``key`` are the same distribution."""
 
     key: Hashable
     quantile: Quantile = field(compare=False)
     lower: float = field(compare=False)
     upper: float = field(compare=False)
-    #: False if the law runs the user's own code, whose meaning may change between calls.
+    #: False if the distribution runs the user's own code, whose meaning may change between calls.
     lasting: bool = field(compare=False, default=False)
-    #: Where the library cuts the law off. Nodes stay inside, but moments include what lies beyond.
+    #: Where the library cuts the distribution off. Nodes stay inside, but moments include what lies beyond.
     cutoffs: tuple[float, ...] = field(compare=False, default=(-math.inf, math.inf))
 
 
 @dataclass(frozen=True)
 class Source:
-    """``shift + scale·law``, where the scale may still be negative."""
+    """``shift + scale·distribution``, where the scale may still be negative."""
 
-    law: Uniform | Normal | Atoms | Continuous
+    distribution: Uniform | Normal | Atoms | Continuous
     shift: float = 0.0
     scale: float = 1.0
 
     def moved(self, shift: float, scale: float) -> Source:
-        return Source(self.law, shift + scale * self.shift, scale * self.scale)
+        return Source(self.distribution, shift + scale * self.shift, scale * self.scale)
 
     def upright(self) -> Source:
         """The same input with a positive scale."""
-        law, shift = self.law, self.shift
+        distribution, shift = self.distribution, self.shift
         if not math.isfinite(self.scale) or not math.isfinite(shift):
             raise ValueError(
                 "its location or scale overflows or is not a number; check its parameters "
@@ -56,21 +56,21 @@ class Source:
             raise ValueError("its scale is zero, so it is a constant; put it in the model instead")
         if self.scale > 0:
             return self
-        if isinstance(law, Uniform):
+        if isinstance(distribution, Uniform):
             shift += self.scale
-        elif isinstance(law, Atoms):
-            law = Atoms(-law.values[::-1], law.probabilities[::-1])
-        elif isinstance(law, Continuous):
-            quantile = law.quantile
-            law = replace(
-                law,
-                key=("−", law.key),
+        elif isinstance(distribution, Atoms):
+            distribution = Atoms(-distribution.values[::-1], distribution.probabilities[::-1])
+        elif isinstance(distribution, Continuous):
+            quantile = distribution.quantile
+            distribution = replace(
+                distribution,
+                key=("−", distribution.key),
                 quantile=lambda z: -quantile(-z),
-                lower=-law.upper,
-                upper=-law.lower,
-                cutoffs=(-law.cutoffs[1], -law.cutoffs[0]),
+                lower=-distribution.upper,
+                upper=-distribution.lower,
+                cutoffs=(-distribution.cutoffs[1], -distribution.cutoffs[0]),
             )
-        return Source(law, shift, -self.scale)
+        return Source(distribution, shift, -self.scale)
 
 
 @contextmanager
@@ -135,7 +135,7 @@ def from_cdf(cdf: Function, lower: float, upper: float) -> Quantile:
         cell = np.searchsorted(scores, z).clip(1, len(x) - 1)
         try:
             from scipy.optimize.elementwise import find_root
-        except ImportError:  # SciPy before 1.15, which chaospy 4.3.2 needs for some of its laws.
+        except ImportError:  # SciPy before 1.15, which chaospy 4.3.2 needs for some of its distributions.
             return bisect(score, z, x[cell - 1], x[cell])
         root = find_root(
             lambda at, target: score(at) - target,
@@ -149,34 +149,37 @@ def from_cdf(cdf: Function, lower: float, upper: float) -> Quantile:
     return quantile
 
 
-def _set_up(law: Continuous) -> Law:
+def _set_up(distribution: Continuous) -> Distribution:
     from scipy.special import ndtr
 
-    z, width = np.linspace(-3, 3, 37), law.upper - law.lower
-    if math.isfinite(width) and np.abs(law.quantile(z) - law.lower - width * ndtr(z)).max() < 1e-14 * width:
+    z, width = np.linspace(-3, 3, 37), distribution.upper - distribution.lower
+    if (
+        math.isfinite(width)
+        and np.abs(distribution.quantile(z) - distribution.lower - width * ndtr(z)).max() < 1e-14 * width
+    ):
         return Uniform()
-    return tabulate(law.quantile, law.lower, law.upper, law.cutoffs)
+    return tabulate(distribution.quantile, distribution.lower, distribution.upper, distribution.cutoffs)
 
 
 _set_up_once = lru_cache(maxsize=512)(_set_up)
 
 
 class Reader:
-    """Turns the sources of one call into marginals, setting up equal laws once."""
+    """Turns the sources of one call into marginals, setting up equal distributions once."""
 
     def __init__(self) -> None:
         self._set_up = cache(_set_up)
 
     def marginal(self, source: Source, label: str) -> Marginal:
         source = source.upright()
-        given, shift, scale = source.law, source.shift, source.scale
-        law: Law
+        given, shift, scale = source.distribution, source.shift, source.scale
+        distribution: Distribution
         if isinstance(given, Continuous):
-            law = (_set_up_once if given.lasting else self._set_up)(given)
+            distribution = (_set_up_once if given.lasting else self._set_up)(given)
             lower, upper = given.lower, given.upper
         else:
-            law, (lower, upper) = given, given.support
+            distribution, (lower, upper) = given, given.support
         lower, upper = shift + scale * lower, shift + scale * upper
-        if isinstance(law, Uniform):
+        if isinstance(distribution, Uniform):
             return Marginal.uniform(lower, upper, label)
-        return Marginal(law, shift, scale, lower, upper, label)
+        return Marginal(distribution, shift, scale, lower, upper, label)

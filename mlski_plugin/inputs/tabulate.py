@@ -6,14 +6,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mlski_plugin.arrays import Array
 from mlski_plugin.inputs.profile import SAMPLES, STEP, Profile, Quantiles, tail_terms, to_series
+from mlski_plugin.support.arrays import Array
 
 #: x as a function of the normal score z.
 Quantile = Callable[[Array], Array]
 
 _EPSILON = float(np.finfo(float).eps)
+#: A panel is split while it may move the mean or the variance by this share: near the weights' own accuracy.
 _TOLERANCE = 1e-12
+#: Enough for the kinks of a histogram with dozens of bins, and still a small file.
 _MAX_PANELS = 1200
 _OVERFLOW = (
     "its quantiles overflow or are not numbers; check its parameters "
@@ -22,7 +24,12 @@ _OVERFLOW = (
 
 
 def _tail(quantile: Quantile, sign: int, median: float) -> tuple[float, Array]:
-    """The farthest score at which the quantiles are sound, and the model that continues them."""
+    """The farthest score at which the quantiles are sound, and the model that continues them.
+
+    The model is log|x − centre| = a + b·|z| − c·log Φ(−|z|), through three quantiles. c = 0 is a
+    log-normal tail, and b = 0 a Pareto tail of index 1/c. The three lie at probabilities 2⁻³³, 2⁻³⁹
+    and 2⁻⁴⁵, or further in if the quantile function overflows or turns back out there.
+    """
     from scipy.special import ndtri
 
     for bits in range(45, 15, -5):
@@ -44,7 +51,15 @@ def _tail(quantile: Quantile, sign: int, median: float) -> tuple[float, Array]:
 
 
 def _panels(quantile: Quantile, lowest: float, highest: float, median: float) -> tuple[Array, Array]:
-    """Edges and samples, split wherever a kink or a gap would spoil the mean or the variance."""
+    """Edges and samples, split wherever a kink or a gap would spoil the mean or the variance.
+
+    A panel of probability p has an error e, its largest of the last three Chebyshev coefficients, and
+    lies a distance D from the median. With m = Σ p·D, it moves the mean and the variance by the shares
+
+        harm = p·(e/m)·(1 + (D/m) / Σ p·(D/m)²).
+
+    Panels whose harm is over the tolerance are cut in four. 22 such cuts reach the spacing of floats.
+    """
 
     def sample(left: Array, width: Array) -> Array:
         x = quantile((left[:, None] + width[:, None] * (SAMPLES + 1) / 2).ravel())
@@ -61,7 +76,8 @@ def _panels(quantile: Quantile, lowest: float, highest: float, median: float) ->
         if not mass @ distance > 0:
             raise ValueError("it has no spread that floating point can hold; drop it, or rescale it")
         error = np.abs(to_series(x - x[:, :1])[:, -3:]).max(axis=1)
-        # Rounding of x, and of the probability behind it, is not something that splitting mends.
+        # Rounding of x, and of the probability behind it, is not something that splitting mends:
+        # 4ε·(|x| + dx/dq), where the second term may excuse at most 1% of the panel's rise.
         noise = 4 * _EPSILON * (np.abs(x).max(axis=1) + np.ptp(x, axis=1) / (width * density + 1e-9 * density))
         noise = np.minimum(noise, 4 * _EPSILON * np.abs(x).max(axis=1) + 0.01 * np.ptp(x, axis=1))
         relative = distance / (mass @ distance)
@@ -99,7 +115,7 @@ def _centre(quantiles: Quantiles, median: float) -> tuple[float, float, float]:
 
 
 def tabulate(quantile: Quantile, lower: float, upper: float, cutoffs: tuple[float, ...]) -> Profile:
-    """Tabulate the law with this quantile function and support."""
+    """Tabulate the distribution with this quantile function and support."""
     median = float(quantile(np.zeros(1))[0])
     if not abs(median) < 1e140:
         raise ValueError(_OVERFLOW)

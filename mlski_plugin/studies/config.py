@@ -10,7 +10,7 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
-from mlski_plugin.sheets.text import canonical, decode
+from mlski_plugin.studies.sheets.text import canonical, decode
 
 TEMPLATE = """\
 # The columns that your solver fills in.

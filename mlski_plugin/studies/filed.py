@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.sheets.results import NoHeader, Result, read_results
 from mlski_plugin.studies.config import read_config
+from mlski_plugin.studies.sheets.results import NoHeader, Result, read_results
 from mlski_plugin.studies.study import Study
 
 

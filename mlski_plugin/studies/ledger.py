@@ -7,14 +7,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from mlski_plugin.arrays import Array, Index, Values
-from mlski_plugin.failures import Failure
-from mlski_plugin.storage.checkpoint import Checkpoint
-from mlski_plugin.studies.rounds import Round
-
-
-def _keys(points: Array) -> list[bytes]:
-    return [point.tobytes() for point in np.ascontiguousarray(points.T + 0.0)]  # Adding 0 turns −0 into 0.
+from mlski_plugin.adaptive.rounds import Round
+from mlski_plugin.models.failures import Failure
+from mlski_plugin.models.memo import point_keys
+from mlski_plugin.studies.checkpoint import Checkpoint
+from mlski_plugin.support.arrays import Array, Index, Values
 
 
 def _agree(first: Values, second: Values) -> bool:
@@ -42,7 +39,7 @@ class Ledger:
 
     def _catch_up(self) -> None:
         for plan, points in self.checkpoint.rounds(len(self.rounds)):
-            keys = _keys(points)
+            keys = point_keys(points)
             slots = np.array([self._run_of.setdefault(key, len(self._run_of)) for key in keys], dtype=np.intp)
             self._points = list(self._run_of)
             self._slots[len(self.rounds) :] = [slots]
@@ -69,7 +66,7 @@ class Ledger:
 
     def find(self, points: Array) -> list[int]:
         """The run at each point, or −1."""
-        return [self._run_of.get(key, -1) for key in _keys(points)]
+        return [self._run_of.get(key, -1) for key in point_keys(points)]
 
     def pending(self) -> list[int]:
         """The runs without a value. Only the last round can have any."""

@@ -13,22 +13,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlski_plugin.arrays import Array, Values
-from mlski_plugin.failures import Failure, ModelError, as_numbers, describe, one_row_each, unusable
-from mlski_plugin.grids.grid import Grid
+from mlski_plugin.adaptive.fixed import FixedOrderPlanner
+from mlski_plugin.adaptive.multilevel.planner import MultilevelPlanner
+from mlski_plugin.adaptive.planner import Planner
+from mlski_plugin.adaptive.rounds import Round
+from mlski_plugin.designs.gaussian_spaces import gaussian_space
+from mlski_plugin.designs.options import Options, read_orders, whole_number
+from mlski_plugin.designs.total_degree import TotalDegreeSet
+from mlski_plugin.inputs.fingerprint import fingerprint
 from mlski_plugin.inputs.joint import read_inputs
-from mlski_plugin.options import Options, read_orders, whole_number
-from mlski_plugin.orders import Orders
-from mlski_plugin.planning import build, plan
-from mlski_plugin.running import Model, Runner
-from mlski_plugin.space import Space
-from mlski_plugin.storage.checkpoint import Checkpoint
-from mlski_plugin.storage.fingerprint import fingerprint
+from mlski_plugin.models.failures import Failure, ModelError, as_numbers, describe, one_row_each, unusable
+from mlski_plugin.models.runner import Model, Runner
+from mlski_plugin.studies.checkpoint import Checkpoint
 from mlski_plugin.studies.ledger import Ledger
-from mlski_plugin.studies.refinement import Planner, State
-from mlski_plugin.studies.rounds import Round
-from mlski_plugin.surrogate import Surrogate, Verdict
-from mlski_registry.progress import progress_bar
+from mlski_plugin.support.arrays import Array, Values
+from mlski_plugin.support.progress import progress_bar
+from mlski_plugin.surrogates.conclusion import StopReason
+from mlski_plugin.surrogates.surrogate import Surrogate
 
 
 class Study:
@@ -80,60 +81,48 @@ class Study:
             math.inf if max_evaluations is None else whole_number("max_evaluations", max_evaluations, 1)
         )
         max_bytes, checked = options.pop("max_bytes", None), Options.read("mlski", options)
-        space = Space(read_inputs(dist), checked)
-        self._space: Space = space
-        self._planner: Planner = Planner(space, float(rtol), whole_number("batch", batch, 1))
-        self._orders: Orders | None = None if order is None else Orders(space, read_orders(order, len(space)))
-        if self._orders:
-            levels = plan(self._orders, 3 * len(space) + 50, max_bytes).levels
-            self._require_budget(self._orders.count(), f"order={order} takes")
-            first = Round(levels, np.empty(0, dtype=np.intp), np.empty((len(space), 0)))
-        else:
-            first = self._planner.first(self._budget)
+        space = gaussian_space(read_inputs(dist), checked)
+        self._dimension: int = len(space)
+        batch = whole_number("batch", batch, 1)
+        orders = None if order is None else read_orders(order, len(space))
+        self._planner: Planner = (
+            FixedOrderPlanner(TotalDegreeSet(space, orders), max_bytes)
+            if orders
+            else MultilevelPlanner(space, float(rtol), batch)
+        )
+        first = self._planner.first(self._budget)
 
-        settings = {"order": self._orders.orders if self._orders else "adaptive", **checked.given()}
+        settings = {"order": orders or "adaptive", **checked.given()}
         self._ledger: Ledger = Ledger(Checkpoint(checkpoint, fingerprint(space.inputs), settings), len(space))
         self._add(0, first)
-        self._require_budget(len(self._ledger), f"{checkpoint} already holds")
-        self._assessed: tuple[int, State] | None = None
-
-    def _require_budget(self, runs: int, reason: str) -> None:
-        if runs > self._budget:
-            raise ValueError(f"{reason} {runs:,} runs, more than max_evaluations={self._budget}; raise that")
+        if len(self._ledger) > self._budget:
+            raise ValueError(
+                f"{checkpoint} already holds {len(self._ledger):,} runs, more than max_evaluations={self._budget}; "
+                "raise that"
+            )
+        self._total: int | None = len(self._ledger) if orders else max_evaluations
 
     def __repr__(self) -> str:
         failed, done, waiting = len(self.failures), len(self._ledger.results), len(self._ledger.pending())
-        return f"<Study: {len(self._space)} inputs, {done:,} runs finished, {waiting:,} pending, {failed:,} failed>"
+        return f"<Study: {self._dimension} inputs, {done:,} runs finished, {waiting:,} pending, {failed:,} failed>"
 
     def _add(self, number: int, new: Round) -> None:
         """Store a round, unless another process has planned that round meanwhile."""
-        space, tops = self._space, new.levels.max(axis=0, initial=0).tolist()
-        grid = Grid(new.levels, [each.widths for each in space.hierarchies(tops)])
-        points = space.inputs.to_physical(np.hstack([grid.coordinates(space.nodes(tops)), new.probes]))
+        points = self._planner.points(new)
         with self._ledger.current():
             if len(self._ledger.rounds) == number:
                 self._ledger.checkpoint.add_round(number, new, points)
         self._ledger.refresh()
 
-    def _assess(self, rounds: int) -> State:
-        if self._assessed is None or self._assessed[0] != rounds:
-            nodes, probes = self._ledger.runs(rounds)
-            values, probe_values = np.split(self._ledger.values(np.append(nodes, probes)), [len(nodes)])
-            self._assessed = rounds, self._planner.assess(self._ledger.rounds[:rounds], values, probe_values)
-        return self._assessed[1]
-
-    def _advance(self) -> str | None:
+    def _advance(self) -> StopReason | None:
         """Plan rounds until some run is pending, or return the reason to stop."""
         ledger = self._ledger
         ledger.refresh()
         while not ledger.pending():
-            if self._orders:
-                return "order"
-            number = len(ledger.rounds)
-            new = self._planner.next(ledger.rounds, self._assess(number), self._budget - len(ledger))
-            if isinstance(new, str):
-                return new
-            self._add(number, new)
+            number, decision = len(ledger.rounds), self._planner.next(ledger, self._budget - len(ledger))
+            if decision.round is None:
+                return decision.stopped_by
+            self._add(number, decision.round)
         return None
 
     def ask(self) -> Array:
@@ -150,8 +139,8 @@ class Study:
         at = as_numbers(points, "points")
         if at.ndim == 1:
             at, values = at[:, None], as_numbers(values, "values")[None]
-        if at.ndim != 2 or len(at) != len(self._space):
-            raise ValueError(f"points has shape {np.shape(points)}; pass ({len(self._space)}, n), as ask returns them")
+        if at.ndim != 2 or len(at) != self._dimension:
+            raise ValueError(f"points has shape {np.shape(points)}; pass ({self._dimension}, n), as ask returns them")
         checked = one_row_each(values, at.shape[1], "values")
         self._ledger.refresh()
         runs = self._ledger.find(at)
@@ -209,8 +198,7 @@ class Study:
         """
         self._ledger.refresh()
         runner = Runner(model, vectorized, executor, self._ledger.shape)
-        total = len(self._ledger) if self._orders else None if math.isinf(self._budget) else int(self._budget)
-        with progress_bar(total, done=len(self._ledger.results)) as bar:
+        with progress_bar(self._total, done=len(self._ledger.results)) as bar:
             while (stopped_by := self._advance()) is None:
                 if failures := self._run_round(runner, bar):
                     remedy = "This error's .study keeps the other runs: run it again to retry, or tell it the values."
@@ -221,7 +209,7 @@ class Study:
         """The surrogate of all complete rounds."""
         return self._surrogate(self._advance())
 
-    def _surrogate(self, stopped_by: str | None) -> Surrogate:
+    def _surrogate(self, stopped_by: StopReason | None) -> Surrogate:
         ledger = self._ledger
         rounds = len(ledger.rounds) - (stopped_by is None)
         if not rounds:
@@ -229,14 +217,7 @@ class Study:
                 f"{len(ledger.pending()):,} of the first round's {len(ledger):,} runs have no value yet "
                 f"({len(self.failures):,} failed); ask for them and tell their values first"
             )
-        runs, probes = ledger.runs(rounds)
-        values, nodes = ledger.values(runs), ledger.points(runs)
-        if self._orders:
-            return Surrogate(build(self._orders), values, self._orders, nodes)
-        state = self._assess(rounds)
-        error, variance_error = (each.reshape(values.shape[1:]) for each in state.assessment.errors())
-        verdict = Verdict(error, variance_error, len(np.union1d(runs, probes)), stopped_by)
-        return Surrogate(state.design, values, verdict, nodes)
+        return self._planner.surrogate(ledger, rounds, stopped_by)
 
 
 def adapt(

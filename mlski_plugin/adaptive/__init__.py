@@ -1,0 +1,1 @@
+"""Planners: pure functions from the runs so far to the next points."""

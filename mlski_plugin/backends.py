@@ -1,0 +1,103 @@
+"""Rules on the sparse-grid engine, in the form that the registry hosts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from mlski_plugin.bases.protocol import Basis
+from mlski_plugin.designs.building import build_within, count
+from mlski_plugin.designs.gaussian_spaces import gaussian_space
+from mlski_plugin.designs.options import Options, read_orders
+from mlski_plugin.designs.plugin_space import PluginSpace
+from mlski_plugin.designs.space import Space
+from mlski_plugin.designs.total_degree import TotalDegreeSet
+from mlski_plugin.inputs.joint import read_inputs
+from mlski_plugin.models.failures import finite_values
+from mlski_plugin.models.runner import Model, Runner
+from mlski_plugin.support.arrays import Array
+from mlski_plugin.surrogates.interpolants import FixedOrderInterpolant
+from mlski_plugin.surrogates.surrogate import Surrogate
+from mlski_registry import Interpolation, Quadrature, as_chaospy
+from mlski_registry.distributions import parts_of
+
+
+@dataclass(frozen=True)
+class SparseRule:
+    """One of the built-in rules or, with ``basis``, a third party's."""
+
+    name: str
+    basis: Callable[..., Basis] | None = None
+
+    def space(self, dist: Any, **options: Any) -> Space:
+        if self.basis is None:
+            checked = Options.read(self.name, options)
+            return gaussian_space(read_inputs(dist), checked)
+        inputs = read_inputs(dist)
+        if inputs.blocks:
+            raise ValueError(f"rule {self.name!r} needs independent inputs; use rule='mlski'")
+        parts = parts_of(as_chaospy(dist))
+        return PluginSpace(inputs, self.name, [self.basis(part, **options) for part in parts])
+
+    def index_set(self, order: Any, dist: Any, **options: Any) -> TotalDegreeSet:
+        space = self.space(dist, **options)
+        return TotalDegreeSet(space, read_orders(order, len(space)))
+
+    def count(self, order: Any, dist: Any, *, max_bytes: float | None = None, **options: Any) -> int:
+        return count(self.index_set(order, dist, **options))
+
+    def __call__(self, order: Any, dist: Any, *, max_bytes: float | None = None, **options: Any) -> tuple[Array, Array]:
+        index_set = self.index_set(order, dist, **options)
+        return build_within(index_set, len(index_set.space) + 1, max_bytes).rule()
+
+    def tensor(self, order: Any, dist: Any) -> tuple[Array, Array]:
+        """The full product of the 1-D rules."""
+        index_set = self.index_set(order, dist)
+        box = TotalDegreeSet(index_set.space, index_set.orders, order=0)
+        return build_within(box, len(index_set.space) + 1, None).rule()
+
+    def fit(
+        self,
+        model_or_values: Model | Any,
+        order: Any,
+        dist: Any,
+        *,
+        vectorized: bool = False,
+        executor: Any = None,
+        max_bytes: float | None = None,
+        **options: Any,
+    ) -> Surrogate:
+        index_set = self.index_set(order, dist, **options)
+        if callable(model_or_values):
+            runner = Runner(model_or_values, vectorized, executor)
+            design = build_within(index_set, len(index_set.space) + 6, max_bytes)
+            nodes = design.points()
+            return FixedOrderInterpolant(design, runner.values(nodes), nodes)
+        design = build_within(index_set, 6, max_bytes)
+        return FixedOrderInterpolant(design, finite_values(model_or_values, design.size, design.points))
+
+    def backends(self, summary: str, **declared: Any) -> tuple[Quadrature, Interpolation]:
+        quadrature = Quadrature(
+            self.name, self, summary, count=self.count, tensor=self.tensor, nested=True, raw_dist=True, **declared
+        )
+        return quadrature, Interpolation(self.name, self.fit)
+
+
+def sparse_grid_backends(
+    name: str, basis: Callable[..., Basis], summary: str = "", **declared: Any
+) -> tuple[Quadrature, Interpolation]:
+    """Put a one-dimensional `Basis` on the sparse-grid engine, as two backends for a plugin's hooks.
+
+    Parameters
+    ----------
+    name
+        What users pass as ``rule``.
+    basis
+        Called with each input, as a one-dimensional chaospy distribution, and the user's options.
+    summary
+        One line for ``mlski rules``.
+    **declared
+        What the rule promises: ``inputs``, ``normalized`` and ``exactness``, as in `Quadrature`.
+    """
+    return SparseRule(name, basis).backends(summary, **declared)

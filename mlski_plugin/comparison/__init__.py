@@ -1,0 +1,1 @@
+"""Rules against each other, on one problem and one budget."""

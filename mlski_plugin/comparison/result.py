@@ -1,0 +1,111 @@
+"""The result of a comparison, as a table, JSON or CSV."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from mlski_plugin.support.cells import as_text
+
+
+@dataclass(frozen=True)
+class Row:
+    """One rule at one size. The errors are relative, and None where the rule failed."""
+
+    rule: str
+    #: None for an adaptive rule.
+    order: int | None
+    #: Distinct model runs; for a randomised rule, of one seed.
+    runs: int | None = None
+    mean: Any = None
+    variance: Any = None
+    mean_error: float | None = None
+    variance_error: float | None = None
+    #: The time spent outside the model.
+    build_seconds: float | None = None
+    #: Options that the rule fell back on, because the model failed without them.
+    settings: str = ""
+    failure: str | None = None
+
+
+def _plain(value: Any) -> Any:
+    if np.iscomplexobj(value):
+        return {"real": value.real.tolist(), "imag": value.imag.tolist()}
+    return value.tolist()
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What `compare` returns. Print it for a table of each rule's largest step."""
+
+    problem: str
+    budget: int
+    #: What the errors are measured against, in words.
+    reference: str
+    #: For "mean" and "variance", the reference's own relative uncertainty. No error is reported below it.
+    resolution: dict[str, float]
+    #: The distinct model runs of the whole comparison.
+    evaluations: int
+    rows: list[Row]
+
+    def _error(self, row: Row, statistic: str) -> str:
+        error = getattr(row, f"{statistic}_error")
+        return "" if error is None else f"{'<' * bool(0 < error <= self.resolution[statistic])}{error:.1e}"
+
+    def table(self, every_step: bool = False) -> str:
+        from tabulate import tabulate
+
+        last = {(row.rule, row.failure is None): row for row in self.rows}
+        shown = self.rows if every_step else list(last.values())
+        cells = [
+            [
+                row.rule,
+                "" if row.order is None else row.order,
+                "" if row.runs is None else f"{row.runs:,}",
+                "failed" if row.failure else self._error(row, "mean"),
+                "failed" if row.failure else self._error(row, "variance"),
+                "" if row.build_seconds is None else f"{row.build_seconds:.3f}",
+            ]
+            for row in shown
+        ]
+        headers = ["rule", "order", "runs", "mean error", "variance error", "build (s)"]
+        return "\n".join(
+            [
+                f"{self.problem}: relative errors with at most {self.budget:,} runs a rule",
+                "",
+                tabulate(cells, headers, disable_numparse=True, colalign=["left", *["right"] * 5]),
+                "",
+                *(
+                    f"{row.rule} ran with {row.settings}, as the model failed without."
+                    for row in last.values()
+                    if row.settings
+                ),
+                *(f"{row.rule} failed: {row.failure}" for row in shown if row.failure),
+                f"Reference: {self.reference}.",
+                f"Distinct model runs in all: {self.evaluations:,}.",
+            ]
+        )
+
+    def __str__(self) -> str:
+        return self.table()
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), default=_plain, indent=1, allow_nan=False)
+
+    def to_csv(self) -> str:
+        """A line for every step. The mean and variance are left blank unless they are real numbers."""
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(["problem", *Row.__annotations__, "reference"])
+        for row in self.rows:
+            cells = [self.problem, *asdict(row).values(), self.reference]
+            writer.writerow(
+                as_text(cell) if isinstance(cell, str) else "" if np.ndim(cell) or np.iscomplexobj(cell) else cell
+                for cell in cells
+            )
+        return text.getvalue()

@@ -1,0 +1,1 @@
+"""From an order, or any index set, to nodes and weights."""

@@ -1,0 +1,115 @@
+"""One input as plain data: a standard distribution, shifted and scaled.
+
+Bases are built on the distribution alone. That is why shifting or scaling an input cannot change a weight,
+and why inputs of one family share their set-up.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from mlski_plugin.inputs.profile import Profile
+from mlski_plugin.inputs.standard import Placement, Standard
+from mlski_plugin.support.arrays import Array, Mask
+
+MAX_ATOMS = 100_000
+
+
+@dataclass(frozen=True)
+class Uniform(Standard):
+    """The uniform distribution on [0, 1]."""
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def landmarks(self) -> Array:
+        return np.array(self.support)
+
+
+@dataclass(frozen=True)
+class Normal(Standard):
+    """The standard normal distribution."""
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def landmarks(self) -> Array:
+        return np.array([-1.0, 0.0, 1.0])
+
+
+@dataclass(frozen=True, eq=False)
+class Atoms(Standard):
+    """A discrete distribution: increasing values and their positive probabilities."""
+
+    values: Array
+    probabilities: Array
+    discrete: ClassVar[bool] = True
+
+    @classmethod
+    def of(cls, values: Array, masses: Array) -> Atoms:
+        keep = masses > 0
+        if not keep.any() or not np.isfinite(masses).all():
+            raise ValueError("it has no atom of positive probability; check its parameters")
+        return cls(np.asarray(values, dtype=float)[keep], masses[keep] / masses[keep].sum())
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return float(self.values[0]), float(self.values[-1])
+
+    def landmarks(self) -> Array:
+        """The ends, and means under weights that lean ever more to the upper atoms."""
+        tilted = self.probabilities * np.cumsum(self.probabilities) ** np.arange(4)[:, None]
+        return np.append(self.support, tilted @ self.values / tilted.sum(axis=1))
+
+    def require_polynomials(self, degree: int) -> None:
+        if degree >= len(self.values):
+            raise ValueError(f"its {len(self.values)} atoms carry no polynomial of degree {degree}")
+
+    def contains(self, x: Array, placed: Placement) -> Mask:
+        atoms = placed.shift + placed.scale * self.values
+        nearest = atoms[np.searchsorted((atoms[:-1] + atoms[1:]) / 2, x)]
+        return np.abs(x - nearest) <= 1e-9 * placed.scale + 1e-15 * np.abs(nearest)
+
+
+Distribution = Uniform | Normal | Atoms | Profile
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """The input ``shift + scale·distribution``, with scale > 0, which lies in [lower, upper]."""
+
+    distribution: Distribution
+    shift: float
+    scale: float
+    lower: float
+    upper: float
+    label: str
+
+    @classmethod
+    def uniform(cls, lower: float, upper: float, label: str) -> Marginal:
+        require_bounds(lower, upper)
+        return cls(Uniform(), lower, upper - lower, lower, upper, label)
+
+    def contains(self, x: Array) -> Mask:
+        """Whether each value is finite and in the support, give or take rounding."""
+        return self.distribution.contains(x, self)
+
+
+def require_bounds(lower: float, upper: float) -> None:
+    if not math.isfinite(upper - lower):
+        raise ValueError("its bounds must be finite; for an unbounded input pass an unbounded distribution")
+    if not lower < upper:
+        raise ValueError(f"its lower bound {lower:g} is not below its upper bound {upper:g}; swap or widen them")
+
+
+def require_few_atoms(count: float) -> None:
+    if count > MAX_ATOMS:
+        raise ValueError(
+            f"more than {MAX_ATOMS:,} of its atoms matter; truncate it, or describe it by a continuous distribution"
+        )

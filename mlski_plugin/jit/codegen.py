@@ -1,0 +1,196 @@
+"""The compiled loop, generated for this processor by LLVM when it is first needed.
+
+In C it would read::
+
+    void run(ops, count, inputs, input_rows, outputs, output_index, output_rows, points, memory):
+        for each strip of LANES points:
+            memory[1 + r] = inputs[r][strip]              for each input row r
+            execute each of the ops on memory
+            outputs[r][strip] = memory[output_index[r]]   for each output row r
+"""
+
+from __future__ import annotations
+
+import ctypes
+import math
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+LANES = 16
+#: The kinds of operation. Any kind above 0 is a matrix product, in tiles of that many rows.
+MULTIPLY_ADD, GAUSSIAN = 0, -1
+#: An operation is these 64-bit fields. The last three are addresses.
+FIELDS = ("kind", "count", "length", "rows", "numbers", "sources")
+
+# ln 2 in two parts, the first with so few bits that its multiples are exact (Cody and Waite).
+_LN2_HIGH = 0.6931471803691238
+_LN2_LOW = 1.9082149292705877e-10
+#: Adding this rounds a float to an integer, which is then the low bits of its mantissa.
+_ROUNDER = 1.5 * 2**52
+#: Gaussians are floored at e⁻⁶⁰, because subnormal numbers would slow every later step.
+FLOOR = -60.0
+
+
+class _Emitter:
+    """Writes ``run``. Values are LLVM values, and a *row* is a vector of `LANES` doubles."""
+
+    def __init__(self, tiles: Sequence[int]) -> None:
+        from llvmlite import ir
+
+        self.ir, self.module = ir, ir.Module()
+        self.integer, self.double = ir.IntType(64), ir.DoubleType()
+        self.row = ir.VectorType(self.double, LANES)
+        self.fused = ir.Function(self.module, ir.FunctionType(self.row, [self.row] * 3), f"llvm.fmuladd.v{LANES}f64")
+        function = ir.Function(self.module, ir.FunctionType(ir.VoidType(), [self.integer] * 9), "run")
+        self.code = ir.IRBuilder(function.append_basic_block())
+        ops, count, inputs, input_rows, outputs, output_index, output_rows, points, self.memory = function.args
+
+        def strip(number: Any) -> None:
+            def outside(array: Any, r: Any) -> Any:
+                first = self.code.add(self.code.mul(r, points), self.index(number, LANES))
+                return self.code.bitcast(self.pointer(array, self.double, first), self.row.as_pointer())
+
+            def copy_in(r: Any) -> None:
+                self.write(self.index(r, 1, 1), self.code.load(outside(inputs, r), align=8))
+
+            def copy_out(r: Any) -> None:
+                self.code.store(self.read(self.row_number(output_index, r)), outside(outputs, r), align=8)
+
+            self.loop(input_rows, copy_in)
+            self.loop(count, lambda op: self.execute(ops, op, tiles))
+            self.loop(output_rows, copy_out)
+
+        self.loop(self.code.udiv(points, self.integer(LANES)), strip)
+        self.code.ret_void()
+
+    def loop(self, count: Any, body: Callable[..., Any], *state: Any) -> list[Any]:
+        """``for i in range(count): state = body(i, *state)``, for a count of at least 1."""
+        code, before = self.code, self.code.block
+        start = code.append_basic_block()
+        code.branch(start)
+        code.position_at_end(start)
+        initial = [self.integer(0), *state]
+        current = [code.phi(value.type) for value in initial]
+        updated = [*(body(*current) or ())]
+        updated.insert(0, code.add(current[0], self.integer(1)))
+        for phi, first, later in zip(current, initial, updated):
+            phi.add_incoming(first, before)
+            phi.add_incoming(later, code.block)
+        after = code.append_basic_block()
+        code.cbranch(code.icmp_signed("<", updated[0], count), start, after)
+        code.position_at_end(after)
+        return updated[1:]
+
+    def index(self, i: Any, stride: int, offset: int = 0) -> Any:
+        return self.code.add(self.code.mul(i, self.integer(stride)), self.integer(offset))
+
+    def pointer(self, address: Any, kind: Any, index: Any) -> Any:
+        return self.code.gep(self.code.inttoptr(address, kind.as_pointer()), [index])
+
+    def row_number(self, address: Any, index: Any) -> Any:
+        return self.code.zext(self.code.load(self.pointer(address, self.ir.IntType(32), index)), self.integer)
+
+    def read(self, row: Any) -> Any:
+        return self.code.load(self.pointer(self.memory, self.row, row), align=64)
+
+    def write(self, row: Any, value: Any) -> None:
+        self.code.store(value, self.pointer(self.memory, self.row, row), align=64)
+
+    def constant(self, value: float) -> Any:
+        return self.row([float(value)] * LANES)
+
+    def number(self, address: Any, index: Any) -> Any:
+        """One double from an array, in every lane."""
+        lane = self.ir.IntType(32)
+        value = self.code.load(self.pointer(address, self.double, index))
+        first = self.code.insert_element(self.row(self.ir.Undefined), value, lane(0))
+        return self.code.shuffle_vector(first, first, self.ir.VectorType(lane, LANES)(None))
+
+    def fma(self, a: Any, b: Any, c: Any) -> Any:
+        return self.code.call(self.fused, [a, b, c])
+
+    def exp(self, x: Any) -> Any:
+        """eˣ = 2ⁿ·eʳ with |r| ≤ ½ ln 2, where 14 terms of the series are good to the last bit."""
+        code, constant, bits = self.code, self.constant, self.ir.VectorType(self.integer, LANES)
+        x = code.select(code.fcmp_ordered(">", x, constant(FLOOR)), x, constant(FLOOR))
+        shifted = self.fma(x, constant(1 / math.log(2)), constant(_ROUNDER))
+        n = code.fsub(shifted, constant(_ROUNDER))
+        r = self.fma(n, constant(-_LN2_LOW), self.fma(n, constant(-_LN2_HIGH), x))
+        series = constant(1 / math.factorial(13))
+        for power in reversed(range(13)):
+            series = self.fma(series, r, constant(1 / math.factorial(power)))
+        exponent = code.shl(code.bitcast(shifted, bits), bits([52] * LANES))
+        return code.bitcast(code.add(code.bitcast(series, bits), exponent), self.row)
+
+    def execute(self, ops: Any, op: Any, tiles: Sequence[int]) -> None:
+        code = self.code
+        kind, count, length, rows, numbers, sources = (
+            code.load(self.pointer(ops, self.integer, self.index(op, len(FIELDS), field)))
+            for field in range(len(FIELDS))
+        )
+
+        def multiply_add(i: Any) -> None:
+            target, addend, a, b = (self.row_number(rows, self.index(i, 4, k)) for k in range(4))
+            self.write(target, self.fma(self.read(a), self.read(b), self.read(addend)))
+
+        def gaussian(i: Any) -> None:
+            target, source = (self.row_number(rows, self.index(i, 2, k)) for k in range(2))
+            scale, shift, rate = (self.number(numbers, self.index(i, 3, k)) for k in range(3))
+            distance = self.fma(self.read(source), scale, shift)
+            self.write(target, self.exp(code.fmul(code.fmul(distance, distance), rate)))
+
+        def tile(height: int, t: Any) -> None:
+            def column(k: Any, *sums: Any) -> list[Any]:
+                source, at = self.read(self.row_number(sources, k)), code.add(code.mul(t, length), k)
+                return [
+                    self.fma(self.number(numbers, self.index(at, height, r)), source, s) for r, s in enumerate(sums)
+                ]
+
+            for r, total in enumerate(self.loop(length, column, *[self.constant(0)] * height)):
+                target, addend, factor = (self.row_number(rows, self.index(t, 3 * height, 3 * r + k)) for k in range(3))
+                self.write(target, self.fma(total, self.read(factor), self.read(addend)))
+
+        bodies: dict[int, Callable[[Any], None]] = {MULTIPLY_ADD: multiply_add, GAUSSIAN: gaussian}
+        bodies |= {height: partial(tile, height) for height in tiles}
+        for case, body in bodies.items():
+            with code.if_then(code.icmp_signed("==", kind, self.integer(case))):
+                self.loop(count, body)
+
+
+@dataclass(frozen=True)
+class CompiledLoop:
+    #: Takes nine integers, and releases the GIL while it runs.
+    run: Callable[..., None]
+    #: The heights of its matrix tiles, tallest first. The tallest one's sums fill the vector registers.
+    tiles: tuple[int, ...]
+    #: Owns the machine code.
+    engine: Any
+
+
+def compile_loop(portable: bool = False) -> CompiledLoop:
+    """For this processor or, if ``portable``, for the oldest of its family."""
+    from llvmlite import binding
+
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    cpu, features = ("", "") if portable else (binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten())
+    tiles = (8, 4, 2, 1) if "+avx512f" in features else (2, 1)
+    machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(cpu, features, jit=True)
+    module = binding.parse_assembly(str(_Emitter(tiles).module))
+    module.verify()
+    engine = binding.create_mcjit_compiler(module, machine)
+    engine.finalize_object()
+    return CompiledLoop(
+        ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 9)(engine.get_function_address("run")), tiles, engine
+    )
+
+
+_compile_once, _compiling = cache(compile_loop), threading.Lock()
+
+
+def compiled_loop() -> CompiledLoop:
+    with _compiling:
+        return _compile_once()

@@ -1,0 +1,103 @@
+"""Operations on numbered rows of memory, and programs made of them. Operations run strictly in order."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mlski_plugin.jit.codegen import GAUSSIAN, LANES, MULTIPLY_ADD, compiled_loop
+from mlski_plugin.support.arrays import Array, Index
+
+#: A row that always holds ones. The input rows follow it.
+ONE = 0
+Rows = Index | int
+#: Matrix products take this many source rows at a time, which then stay in cache for all their tiles.
+_SLAB = 512
+
+
+class Operation(NamedTuple):
+    kind: int
+    repeats: int
+    length: int
+    rows: Any
+    numbers: Any = np.empty(0)
+    sources: Any = np.empty(0, dtype=np.uint32)
+
+
+def _interleave(kind: type, *columns: Any) -> Any:
+    return np.column_stack(np.broadcast_arrays(*columns)).astype(kind, order="C")
+
+
+def multiply_add(target: Index, addend: Rows, a: Rows, b: Rows) -> list[Operation]:
+    """``target = addend + a·b``, row by row."""
+    return [Operation(MULTIPLY_ADD, len(target), 0, _interleave(np.uint32, target, addend, a, b))]
+
+
+def gaussians(target: Index, source: int, scale: float, shifts: Array, rate: float) -> list[Operation]:
+    """``target = exp(rate·(scale·source + shifts)²)``, for a negative rate."""
+    rows, numbers = _interleave(np.uint32, target, source), _interleave(float, scale, shifts, rate)
+    return [Operation(GAUSSIAN, len(target), 0, rows, numbers)]
+
+
+def matrix_product(target: Index, addend: Rows, matrix: Array, sources: Index, factor: Rows) -> list[Operation]:
+    """``target = addend + (matrix @ sources)·factor``, row by row. No target may be a source."""
+    rows, columns = _interleave(np.uint32, target, addend, factor), sources.astype(np.uint32)
+    if matrix.shape != (len(rows), len(columns)) or not len(columns):
+        raise ValueError(f"a matrix of shape {matrix.shape} cannot map {len(columns)} rows to {len(rows)}")
+    # Later slabs of columns add to what the first one wrote.
+    again, operations = _interleave(np.uint32, target, target, factor), []
+    for first in range(0, len(columns), _SLAB):
+        slab, start = slice(first, first + _SLAB), 0
+        length = len(columns[slab])
+        for height in compiled_loop().tiles:
+            count = (len(matrix) - start) // height
+            part = slice(start, start + count * height)
+            packed = matrix[part, slab].reshape(count, height, length).transpose(0, 2, 1).astype(float, order="C")
+            operations.append(Operation(height, count, length, (again if first else rows)[part], packed, columns[slab]))
+            start = part.stop
+    return operations
+
+
+class Memory:
+    """Hands out rows: `ONE`, then the inputs, a row of zeros, and whatever is asked for."""
+
+    def __init__(self, inputs: int) -> None:
+        self.inputs = np.arange(1, inputs + 1)
+        self.zero = inputs + 1
+        self.size = inputs + 2
+
+    def new(self, count: int) -> Index:
+        self.size += count
+        return np.arange(self.size - count, self.size)
+
+    def clear(self, rows: Index) -> list[Operation]:
+        return multiply_add(rows, self.zero, self.zero, self.zero)
+
+
+class Program:
+    def __init__(self, memory: Memory, operations: Sequence[Operation], outputs: Index) -> None:
+        self._inputs, self._zero, self._size = len(memory.inputs), memory.zero, memory.size
+        # The table below holds addresses, so the operations must live as long as it does.
+        self._operations = [each for each in operations if each.repeats]
+        self._table = np.array(
+            [[*each[:3], *(array.ctypes.data for array in each[3:])] for each in self._operations], dtype=np.int64
+        )
+        self._outputs = outputs.astype(np.uint32)
+
+    def __call__(self, inputs: Array, out: Array | None = None) -> Array:
+        """The output rows for ``(inputs, M)`` input rows. M must be a multiple of `LANES`."""
+        inputs, points = np.ascontiguousarray(inputs, dtype=float), inputs.shape[1]
+        out = np.empty((len(self._outputs), points)) if out is None else out
+        fits = len(inputs) == self._inputs and out.shape == (len(self._outputs), points) and out.flags.c_contiguous
+        if not fits or points % LANES or not points:
+            raise ValueError(f"a program cannot map shape {inputs.shape} to {out.shape}")
+        spare = np.empty((self._size + 1) * LANES)
+        memory = spare[-spare.ctypes.data % 64 // 8 :][: self._size * LANES].reshape(-1, LANES)
+        memory[ONE], memory[self._zero] = 1, 0
+        compiled_loop().run(
+            *(self._table.ctypes.data, len(self._table), inputs.ctypes.data, len(inputs)),
+            *(out.ctypes.data, self._outputs.ctypes.data, len(out), points, memory.ctypes.data),
+        )
+        return out

@@ -1,0 +1,1 @@
+"""Running a model, and what to do with the runs that fail."""

@@ -1,0 +1,114 @@
+"""Which model values are usable, and the error that reports the others."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mlski_plugin.support.arrays import Array, Values
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A run that gave no usable value."""
+
+    index: int
+    point: Array
+    cause: str
+    exception: BaseException | None = field(default=None, repr=False, compare=False)
+
+
+class ModelError(ValueError):
+    """Some runs raised, or returned NaN or infinity. The runs that finished are kept here.
+
+    Attributes
+    ----------
+    failures
+        One record for each failed run, with its ``index``, ``point`` and ``cause``.
+    values
+        From `fit` and `integrate`: the values at the grid's first nodes, NaN where a run failed
+        or was not made. Fill those in and pass the array to `fit`.
+    study
+        From `adapt` and `Study.run`: the study. Tell it the missing values, or run it again.
+    """
+
+    def __init__(
+        self, message: str, failures: Sequence[Failure] = (), values: Values | None = None, study: Any = None
+    ) -> None:
+        super().__init__(message)
+        self.failures = list(failures)
+        self.values = values
+        self.study = study
+        self.__cause__ = next((each.exception for each in failures if each.exception), None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ModelError, (str(self), self.failures, self.values)
+
+
+def describe(failures: Sequence[Failure], noun: str, remedy: str) -> str:
+    listed = "; ".join(
+        f"{noun} {each.index} at {np.array2string(each.point, threshold=12, max_line_width=999)}: {each.cause}"
+        for each in failures[:5]
+    )
+    more = f"; and {len(failures) - 5:,} more" if len(failures) > 5 else ""
+    return f"no usable value at {len(failures):,} {noun}{'s' * (len(failures) > 1)} ({listed}{more}). {remedy}"
+
+
+def as_numbers(values: Any, name: str) -> Values:
+    """A float64 or complex128 copy. Masked entries become NaN."""
+    try:
+        array = np.asarray(values)
+        if array.dtype == object and not any(item is None or isinstance(item, str) for item in array.flat):
+            array = array.astype(complex if any(isinstance(item, complex) for item in array.flat) else float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be numbers of one shape: {error}") from None
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must be numbers, not {values!r:.60}")
+    array = array.astype(complex if array.dtype.kind == "c" else float)
+    if np.ma.is_masked(values):
+        array[np.ma.getmaskarray(values)] = np.nan
+    return array
+
+
+def one_row_each(values: Any, count: int, name: str) -> Values:
+    array = as_numbers(values, name)
+    if array.shape[:1] != (count,) or (count and not array.size):
+        hint = "; transpose it" if array.shape[-1:] == (count,) else ""
+        raise ValueError(f"{name} has shape {array.shape}, but there are {count:,} points; pass ({count}, ...){hint}")
+    return array
+
+
+def usable(values: Values | float) -> bool:
+    """Whether all are numbers whose squares a variance can hold."""
+    return bool((np.abs(values) < 1e150).all())
+
+
+def unusable(values: Values, points: Array, first: int = 0) -> list[Failure]:
+    """A failure for each row that is not `usable`."""
+    if usable(values):
+        return []
+    return [
+        Failure(
+            first + row,
+            points[:, row].copy(),
+            f"the value is {'NaN' if np.isnan(value).any() else 'infinite or over 1e150'}",
+        )
+        for row, value in enumerate(values)
+        if not usable(value)
+    ]
+
+
+def grid_error(failures: Sequence[Failure], values: Values) -> ModelError:
+    remedy = "The finished runs are in this error's .values: fill in the rest and pass them to fit."
+    return ModelError(describe(failures, "node", remedy), failures, values)
+
+
+def finite_values(values: Any, count: int, nodes: Callable[[], Array]) -> Values:
+    """The user's values for a grid, checked. The nodes are asked for only to name the bad ones."""
+    checked = one_row_each(values, count, "values")
+    if not usable(checked):
+        raise grid_error(unusable(checked, nodes()), checked)
+    return checked

@@ -1,0 +1,71 @@
+"""The report of a study on disk, as plain data and as text."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from mlski_plugin.reports.text import table
+from mlski_plugin.studies.filed import FiledStudy
+from mlski_plugin.surrogates.conclusion import StopReason
+from mlski_plugin.surrogates.surrogate import Surrogate
+
+_STATUS = {
+    None: "not finished",
+    StopReason.RTOL: "finished: the estimated errors are within rtol",
+    StopReason.MAX_EVALUATIONS: "finished: max_evaluations allows no further runs",
+    StopReason.RESOLUTION: "finished: the grid cannot be refined further",
+    StopReason.ORDER: "finished: the grid of the given order is complete",
+}
+
+
+def _number(value: Any) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def summarise(filed: FiledStudy, surrogate: Surrogate) -> dict[str, Any]:
+    names, first, total = filed.config.inputs, surrogate.sobol_first(), surrogate.sobol_total()
+    statistics = {
+        "mean": surrogate.mean(),
+        "std": surrogate.std(),
+        "variance": surrogate.variance(),
+        "error": surrogate.error,
+        "variance_error": surrogate.variance_error,
+    }
+    outputs = {
+        name: {
+            **{key: _number(values[at]) for key, values in statistics.items()},
+            "sobol_first": dict(zip(names, first[:, at].tolist())),
+            "sobol_total": dict(zip(names, total[:, at].tolist())),
+        }
+        for at, name in enumerate(filed.config.outputs)
+    }
+    return {
+        "stopped_by": StopReason.ORDER if "order" in filed.config.settings else surrogate.stopped_by,
+        "evaluations": surrogate.evaluations,
+        "pending": filed.study.ask().shape[1],
+        "failures": [{"id": each.index, "cause": each.cause} for each in filed.study.failures],
+        "outputs": outputs,
+    }
+
+
+def as_text(summary: dict[str, Any]) -> str:
+    def plus_minus(error: float | None) -> str:
+        return "(no error estimate yet)" if error is None else f"± {error:.1e}"
+
+    lines = [f"From {summary['evaluations']:,} runs; {_STATUS[summary['stopped_by']]}."]
+    if summary["pending"]:
+        lines += [f"{summary['pending']:,} runs of the next round have no value yet."]
+    lines += [f"Run {each['id']} failed: {each['cause']}" for each in summary["failures"]]
+    for name, output in summary["outputs"].items():
+        indices = [
+            (key, f"{first:.4f}", f"{output['sobol_total'][key]:.4f}") for key, first in output["sobol_first"].items()
+        ]
+        lines += [
+            f"\n{name}",
+            f"  mean                {output['mean']:.10g} {plus_minus(output['error'])}",
+            f"  variance            {output['variance']:.10g} {plus_minus(output['variance_error'])}",
+            f"  standard deviation  {output['std']:.10g}\n",
+            table(indices, ["Sobol' index", "first order", "total"], 1),
+        ]
+    return "\n".join(lines)

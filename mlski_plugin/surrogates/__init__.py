@@ -1,0 +1,1 @@
+"""Fitted approximations of a model: evaluation, statistics, error estimates and the file."""

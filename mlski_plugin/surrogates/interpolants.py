@@ -1,0 +1,179 @@
+"""Surrogates that interpolate on a sparse grid: of a fixed order, or on a study's own index set."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mlski_plugin.designs.building import build, coarser
+from mlski_plugin.designs.design import AdaptiveDesign, Design
+from mlski_plugin.designs.gaussian_spaces import gaussian_space
+from mlski_plugin.designs.smolyak import SmolyakDesign
+from mlski_plugin.designs.space import Space
+from mlski_plugin.designs.total_degree import TotalDegreeSet
+from mlski_plugin.grids.index_sets import is_downward_closed
+from mlski_plugin.inputs.joint import Inputs
+from mlski_plugin.support.arrays import Array, Index, MultiIndices, Values
+from mlski_plugin.surrogates.conclusion import Conclusion, StopReason
+from mlski_plugin.surrogates.estimate import from_history
+from mlski_plugin.surrogates.evaluation import Expansion
+from mlski_plugin.surrogates.outputs import real_columns
+from mlski_plugin.surrogates.projection import project
+from mlski_plugin.surrogates.spectrum import Spectrum
+from mlski_plugin.surrogates.summation import Summation
+from mlski_plugin.surrogates.surrogate import Surrogate
+
+
+class Interpolant(Surrogate):
+    def __init__(self, design: Design, values: Values, nodes: Array | None) -> None:
+        if len(values) != design.size:
+            raise ValueError(f"there are {len(values):,} values for {design.size:,} nodes")
+        super().__init__(design.space.inputs, values, nodes)
+        self._design = design
+        columns = real_columns(values)
+        # Taken out first, so that a large constant costs the variations no digits.
+        self._offset = columns[0] if design.reproduces_constants else np.zeros(columns.shape[1])
+        self._terms = [Expansion(design.space.axes, *term) for term in design.terms(columns - self._offset)]
+
+    @abstractmethod
+    def _origin(self) -> Any:
+        """What the file says about the index set."""
+
+    def _irreplaceable_nodes(self) -> Array | None:
+        """The map of dependent inputs may be code, which a file does not hold."""
+        return self.nodes if self._inputs.blocks else None
+
+    def _parts(self) -> dict[str, Any]:
+        return {
+            "options": self._design.space.saved(),
+            "levels": self._design.indices,
+            "values": self._values,
+            "origin": self._origin(),
+            "nodes": self._irreplaceable_nodes(),
+        }
+
+    def _independent_nodes(self) -> Array:
+        return self._design.grid.coordinates(self._design.nodes)
+
+    def _physical_nodes(self) -> Array:
+        return self._design.points()
+
+    def _write_values(self, x: Array, out: Array) -> None:
+        out[:] = self._offset
+        for term in self._terms:
+            term.add_values(x, out)
+
+    def _write_gradients(self, x: Array, out: Array) -> None:
+        for term in self._terms:
+            term.add_gradients(x, out)
+
+    def _mean(self) -> Array:
+        return sum((term.mean() for term in self._terms), self._offset)
+
+    def _decompose(self) -> Spectrum:
+        self._design.require_tensor_basis("statistics")
+        (term,) = self._terms
+        return Spectrum(term.grid, term.functions, term.coefficients)
+
+    def _project(self, expansion: Any) -> tuple[Index, Array]:
+        self._design.require_tensor_basis("projections")
+        (term,) = self._terms
+        surpluses = term.coefficients.copy()
+        surpluses[0] += self._offset
+        return project(Expansion(term.axes, term.grid, term.functions, surpluses), expansion)
+
+
+class FixedOrderInterpolant(Interpolant):
+    """On a total-degree index set. Its errors are estimated from the lower orders."""
+
+    _design: SmolyakDesign
+
+    def __init__(self, design: SmolyakDesign, values: Values, nodes: Array | None = None) -> None:
+        super().__init__(design, values, nodes)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _fixed, (self._design.space, self._origin(), self._values, self._irreplaceable_nodes())
+
+    def _origin(self) -> list[int]:
+        return self._design.index_set.orders
+
+    def _describe(self) -> str:
+        index_set = self._design.index_set
+        return f"{index_set.space.rule}, order {index_set.orders if any(index_set.anisotropy) else index_set.order}"
+
+    @cached_property
+    def _coarser(self) -> list[SmolyakDesign]:
+        return coarser(self._design.index_set)
+
+    def _errors_of_mean(self) -> Array:
+        summation = Summation([self._design, *self._coarser])
+        for piece in self._design.pieces():
+            summation.add(piece, self._values[piece])
+        return summation.error
+
+    def _errors_of_variance(self) -> Array:
+        variance, surpluses = self.variance(), self._terms[0].coefficients
+        rounding = 1e-15 * np.sqrt(variance) * (np.abs(self.mean()) + np.sqrt(variance))
+        if self._design.is_exhaustive:
+            return rounding
+        tails = self._design.tail_error * variance
+        lower = [Spectrum(each.grid, each.hierarchies, surpluses[: each.size]).variance() for each in self._coarser]
+        # Doubled, because the variance settles more slowly than the mean.
+        return 2 * from_history([variance, *map(self._outputs.squares, lower)], rounding, tails)
+
+
+class AdaptiveInterpolant(Interpolant):
+    """On the index set that a study has grown. Its errors are the study's estimates."""
+
+    def __init__(self, design: Design, values: Values, conclusion: Conclusion, nodes: Array | None) -> None:
+        super().__init__(design, values, nodes)
+        self._conclusion = conclusion
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        design = self._design
+        return _adaptive, (design.space, design.indices, self._values, self._conclusion, self._irreplaceable_nodes())
+
+    def _origin(self) -> Conclusion:
+        return self._conclusion
+
+    def _describe(self) -> str:
+        ending = f"stopped by {self.stopped_by}" if self.stopped_by else "unfinished"
+        return f"{self._design.space.rule}, adaptive, {ending}"
+
+    @property
+    def evaluations(self) -> int:
+        return self._conclusion.evaluations
+
+    @property
+    def stopped_by(self) -> StopReason | None:
+        return StopReason(reason) if (reason := self._conclusion.stopped_by) else None
+
+    def _errors_of_mean(self) -> Array:
+        return self._conclusion.error
+
+    def _errors_of_variance(self) -> Array:
+        return self._conclusion.variance_error
+
+
+def _fixed(space: Space, orders: list[int], values: Values, nodes: Array | None) -> Surrogate:
+    return FixedOrderInterpolant(build(TotalDegreeSet(space, orders)), values, nodes)
+
+
+def _adaptive(
+    space: Space, indices: MultiIndices, values: Values, conclusion: Conclusion, nodes: Array | None
+) -> Surrogate:
+    return AdaptiveInterpolant(AdaptiveDesign(space, indices), values, conclusion, nodes)
+
+
+def restore(inputs: Inputs, parts: dict[str, Any]) -> Surrogate:
+    """From the parts of a file."""
+    options, indices, values, origin, nodes = (parts[key] for key in ("options", "levels", "values", "origin", "nodes"))
+    if indices.shape[1] != len(inputs) or not is_downward_closed(indices) or not np.isfinite(values).all():
+        raise ValueError("its index set or its values are inconsistent")
+    space = gaussian_space(inputs, options)
+    if isinstance(origin, Conclusion):
+        return _adaptive(space, indices, values, origin, nodes)
+    return _fixed(space, origin, values, nodes)

@@ -1,0 +1,35 @@
+"""A model's outputs, of any shape and real or complex, as a flat row of real columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mlski_plugin.support.arrays import Array, Values
+
+
+def real_columns(values: Values) -> Array:
+    """``(N, Q)``, with the real and imaginary part of a complex output side by side."""
+    return np.ascontiguousarray(values).reshape(len(values), -1).view(float)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The way back from `real_columns`."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    @classmethod
+    def of(cls, values: Values) -> Outputs:
+        return cls(values.shape[1:], values.dtype)
+
+    def values(self, columns: Array) -> Any:
+        """From ``(…, Q)`` to the model's shape and type."""
+        return np.ascontiguousarray(columns).view(self.dtype).reshape((*columns.shape[:-1], *self.shape))[()]
+
+    def squares(self, columns: Array) -> Any:
+        """The same for variances and the like, where the real and imaginary parts add up."""
+        return columns.reshape((*columns.shape[:-1], *self.shape, self.dtype.itemsize // 8)).sum(axis=-1)[()]

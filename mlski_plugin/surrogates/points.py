@@ -1,0 +1,58 @@
+"""Check the points at which a surrogate is asked for values, and map them to independent variables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlski_plugin.grids.index_sets import RowFinder
+from mlski_plugin.inputs.joint import Inputs
+from mlski_plugin.support.arrays import Array
+
+#: Points are mapped in pieces of about this many coordinates, which bounds the memory of the copies.
+_PIECE = 2**21
+
+
+class PointReader:
+    """``nodes`` are a surrogate's, in the physical and the independent variables, if the two differ."""
+
+    def __init__(self, inputs: Inputs, nodes: tuple[Array, Array] | None) -> None:
+        self._inputs = inputs
+        self._blocks = [(b, RowFinder(nodes[0][b.axes].T), nodes[1][b.axes]) for b in inputs.blocks] if nodes else []
+
+    def read(self, x: ArrayLike) -> tuple[Array, tuple[int, ...]]:
+        """``(d, M)`` points, and the shape that M stands for."""
+        points, dimension = np.asarray(x), len(self._inputs)
+        if points.dtype.kind not in "biuf":
+            raise TypeError(f"x must be real numbers, not {points.dtype}")
+        if dimension == 1 and points.ndim < 2 and points.shape != (1,):
+            points = points[None]  # This is how chaospy returns samples of a single input.
+        if points.shape[:1] != (dimension,):
+            hint = "; transpose it" if points.shape[-1:] == (dimension,) else ""
+            raise ValueError(f"x has shape {points.shape}, but points are ({dimension}, M){hint}")
+        return points.astype(float, copy=False).reshape(dimension, -1), points.shape[1:]
+
+    def independent(self, points: Array) -> Iterator[tuple[slice, Array]]:
+        """The points in pieces, with dependent inputs replaced by their scores."""
+        length = max(_PIECE // len(points), 512)
+        for start in range(0, points.shape[1], length):
+            piece = slice(start, start + length)
+            x = points[:, piece].copy() if self._blocks else points[:, piece]
+            for block, find, scores in self._blocks:
+                # A far node's score cannot be had back from its rounded value, so it is looked up.
+                node = find(x[block.axes].T)
+                mapped = np.where(np.isfinite(x[block.axes]).all(axis=0), block.to_scores(x[block.axes]), np.nan)
+                x[block.axes] = np.where(node >= 0, scores[:, node], mapped)
+            for index, (marginal, row) in enumerate(zip(self._inputs.marginals, x)):
+                inside = marginal.contains(row)
+                if not inside.all():
+                    at = start + int(np.argmin(inside))
+                    dependent = any(index in block.axes for block, *_ in self._blocks)
+                    scored = ", or is on its edge or over 8σ out given the other inputs" if dependent else ""
+                    raise ValueError(
+                        f"x[{index}, {at}] = {points[index, at]} is not within the support of input {index}, "
+                        f"{marginal.label}{scored}; the surrogate does not extrapolate"
+                    )
+            yield piece, x

@@ -1,0 +1,107 @@
+"""The exact projection of an interpolant onto a space of polynomials."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mlski_plugin.bases.axis import Axis
+from mlski_plugin.bases.hierarchy import Hierarchy
+from mlski_plugin.grids.contraction import Contraction
+from mlski_plugin.inputs.joint import blaming
+from mlski_plugin.jit.codegen import LANES
+from mlski_plugin.support.arrays import Array, Index
+from mlski_plugin.surrogates.evaluation import Expansion
+
+MAX_DEGREE = 40
+
+
+def _orthonormal(axis: Axis, functions: Hierarchy, degree: int) -> tuple[Array, Array]:
+    """For the input's orthonormal polynomials πₖ: their monomial coefficients, and E[πₖ·function]."""
+    try:
+        axis.marginal.distribution.require_polynomials(degree)
+    except ValueError as error:
+        raise ValueError(f"{error}; lower the expansion's order") from None
+    points, weights = axis.basis.measure(max(functions.top, degree.bit_length() + 2))
+    x, root = axis.physical(points), np.sqrt(weights)
+    centre = weights @ x
+    samples, monomials = np.zeros((degree + 1, len(x))), np.zeros((degree + 1, degree + 1))
+    samples[0], monomials[0, 0] = root, 1
+    for k in range(degree):
+        sample, monomial = (x - centre) * samples[k], np.roll(monomials[k], 1) - centre * monomials[k]
+        for _ in range(2):  # Gram–Schmidt twice is accurate to rounding.
+            overlap = samples @ sample
+            sample, monomial = sample - overlap @ samples, monomial - overlap @ monomials
+        norm = np.linalg.norm(sample)
+        samples[k + 1], monomials[k + 1] = sample / norm, monomial / norm
+    pieces = [slice(start, start + 4096) for start in range(0, len(x), 4096)]
+    moments = [functions.functions(points[..., at]) @ (samples[:, at] * root[at]).T for at in pieces]
+    return monomials, np.sum(moments, axis=0)
+
+
+def _closure(exponents: Index) -> Index:
+    """The exponents, then all smaller ones that they lack."""
+    known = dict.fromkeys(map(tuple, exponents.tolist()))
+    queue = list(known)
+    for exponent in queue:
+        for axis, power in enumerate(exponent):
+            if power and (below := (*exponent[:axis], power - 1, *exponent[axis + 1 :])) not in known:
+                known[below] = None
+                queue.append(below)
+    return np.array(queue)
+
+
+def _read(expansion: Any, dimension: int) -> tuple[Index, Array]:
+    """The exponents ``(T, d)`` of the expansion's terms, and its coefficients ``(T, polynomials)``."""
+    import numpoly
+
+    if not isinstance(expansion, numpoly.ndpoly):
+        raise TypeError(f"expansion={expansion!r} is no polynomial array; make one with chaospy.generate_expansion")
+    if not expansion.size or not np.any(expansion.coefficients, axis=0).all():
+        raise ValueError("expansion is empty or holds the zero polynomial; make one with chaospy.generate_expansion")
+    names = [f"q{axis}" for axis in range(dimension)]
+    if unknown := [name for name in expansion.names if name not in names]:
+        raise ValueError(f"expansion has the variables {unknown}, but the inputs are q0 to {names[-1]}")
+    exponents = np.zeros((len(expansion.exponents), dimension), dtype=np.intp)
+    exponents[:, [names.index(name) for name in expansion.names]] = expansion.exponents
+    if exponents.max() > MAX_DEGREE:
+        raise ValueError(f"expansion has degree {exponents.max()}, over the limit of {MAX_DEGREE}; lower its order")
+    coefficients = np.array(expansion.coefficients, dtype=float).reshape(len(exponents), expansion.size)
+    used = coefficients.any(axis=1)
+    return exponents[used], coefficients[used]
+
+
+def _tensor(matrices: Sequence[Array], rows: Index, columns: Index) -> Array:
+    product = np.ones((len(rows), len(columns)))
+    for matrix, row, column in zip(matrices, rows.T, columns.T):
+        product *= matrix[np.ix_(row, column)]
+    return product
+
+
+def project(interpolant: Expansion, expansion: Any) -> tuple[Index, Array]:
+    """Exponents and ``(T, Q)`` monomial coefficients of the projection onto the expansion's span."""
+    given, coefficients = _read(expansion, len(interpolant.axes))
+    exponents = _closure(given)
+    factors = []
+    for index, (axis, functions) in enumerate(zip(interpolant.axes, interpolant.functions)):
+        with blaming(index, axis.marginal.label):
+            factors.append(_orthonormal(axis, functions, int(exponents[:, index].max())))
+    monomials, moments = zip(*factors)
+
+    # E[interpolant·π] is an evaluation, with moments in place of the functions' values.
+    ends = np.cumsum([1, *map(len, moments)])
+    rows = [np.arange(start, start + len(each)) for start, each in zip(ends, moments)]
+    sums = Contraction(interpolant.grid, interpolant.coefficients, rows, ends[-1] - 1).sums
+    padded = np.pad(exponents, ((0, -len(exponents) % LANES), (0, 0)))
+    strips = padded.reshape(-1, LANES, exponents.shape[1]).transpose(0, 2, 1)
+    parts = [sums(np.vstack([each[:, power] for each, power in zip(moments, strip)])) for strip in strips]
+    spectral = np.hstack(parts).T[: len(exponents)]
+
+    if coefficients.shape[1] < len(exponents):
+        # Not every polynomial with these exponents is in the span, so project once more.
+        span = _tensor([np.linalg.inv(each) for each in monomials], given, exponents).T @ coefficients
+        span /= np.linalg.norm(span, axis=0)
+        spectral = span @ np.linalg.lstsq(span, spectral, rcond=None)[0]
+    return exponents, _tensor(monomials, exponents, exponents).T @ spectral

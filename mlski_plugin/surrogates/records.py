@@ -1,0 +1,74 @@
+"""The dataclasses that make up a surrogate, as JSON plus a list of arrays."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from mlski_plugin.designs.options import Options
+from mlski_plugin.inputs.dependence import ChaospyMap, LinearMap
+from mlski_plugin.inputs.joint import Inputs
+from mlski_plugin.inputs.marginals import Atoms, Marginal, Normal, Uniform
+from mlski_plugin.inputs.profile import Profile, Quantiles
+from mlski_plugin.surrogates.conclusion import Conclusion
+
+#: All that a file can construct. These names and their fields are the file format: changing one
+#: takes a new format version and a migration.
+KINDS: dict[str, Any] = {
+    "atoms": Atoms,
+    "chaospy_map": ChaospyMap,
+    "linear_map": LinearMap,
+    "inputs": Inputs,
+    "marginal": Marginal,
+    "normal": Normal,
+    "options": Options,
+    "profile": Profile,
+    "quantiles": Quantiles,
+    "uniform": Uniform,
+    "verdict": Conclusion,
+}
+_NAMES = {kind: name for name, kind in KINDS.items()}
+#: Fields that have another name in the file.
+_STORED_AS = {"distribution": "law"}
+_FIELD_OF = {stored: name for name, stored in _STORED_AS.items()}
+
+
+class Encoder:
+    """Records and arrays are listed once each, and referred to by their position."""
+
+    def __init__(self) -> None:
+        self.records: list[dict[str, Any]] = []
+        self.arrays: list[Any] = []
+        self._seen: dict[int, dict[str, int]] = {}
+
+    def __call__(self, value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [self(item) for item in value]
+        if isinstance(value, np.ndarray):
+            self.arrays.append(value)
+            return {"array": len(self.arrays) - 1}
+        if type(value) not in _NAMES:
+            return value.item() if isinstance(value, np.generic) else value
+        if id(value) not in self._seen:
+            content = {_STORED_AS.get(each.name, each.name): self(getattr(value, each.name)) for each in fields(value)}
+            self.records.append({"kind": _NAMES[type(value)], "fields": content})
+            self._seen[id(value)] = {"record": len(self.records) - 1}
+        return self._seen[id(value)]
+
+
+class Decoder:
+    def __init__(self, records: list[dict[str, Any]], arrays: list[Any]) -> None:
+        self._arrays = arrays
+        self._records: list[Any] = []
+        for record in records:
+            content = {_FIELD_OF.get(name, name): self(value) for name, value in record["fields"].items()}
+            self._records.append(KINDS[record["kind"]](**content))
+
+    def __call__(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return tuple(map(self, value))
+        if isinstance(value, dict):
+            return self._arrays[value["array"]] if "array" in value else self._records[value["record"]]
+        return value
