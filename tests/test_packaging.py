@@ -83,4 +83,4 @@ def test_the_example_plugin(wheel, tmp_path):
     programs = install(tmp_path, wheel, ROOT / "docs/example_plugin")
     assert "chebyshev" in run(tmp_path, programs / "mlski", "rules")
     assert float(run(tmp_path, programs / "python", "-c", PLUGIN_JOB)) < 1e-12
-    assert "8 of 8 checks hold" in run(tmp_path, programs / "mlski", "validate", "chebyshev")
+    assert "7 of 7 checks hold" in run(tmp_path, programs / "mlski", "validate", "chebyshev")

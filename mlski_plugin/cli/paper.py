@@ -7,7 +7,10 @@ import click
 from mlski_plugin.api import count_nodes, integrate
 from mlski_plugin.reports.text import table
 
-# The paper does not state its shapes. These were fitted to the first three rows of its first table.
+_CAVEAT = """\
+The paper does not state its shapes, so three were fitted to the first three rows of product_5d:
+0.544139, then 0.500777 and 0.601413 in turn. Those three rows therefore prove nothing. The other
+rows of product_5d, franke_4d and payoff_5d use the same shapes, and exponential_10d uses 1."""
 _ALTERNATING = (0.544139, *(0.500777, 0.601413) * 4)
 #: Each problem's shape, and the absolute errors that the paper prints for orders 0, 1, ….
 _TABLES = {
@@ -39,3 +42,4 @@ def paper(max_nodes: int) -> None:
                 )
         if rows:
             click.echo(f"{name}\n{table(rows, ['order', 'nodes', 'paper', 'ours'], 0)}\n")
+    click.echo(_CAVEAT)

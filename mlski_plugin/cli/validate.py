@@ -24,9 +24,20 @@ def check_counting_lemma(examples: int) -> None:
     def check(total: int, lower: list[int]) -> None:
         listed = sum(sum(level) == total for level in product(*(range(low, total + 1) for low in lower)))
         if (counted := counting.count_indices(total, lower)) != listed:
-            raise AssertionError(f"the lemma counts {counted} levels, but there are {listed}")
+            raise AssertionError(f"the lemma counts {counted} multi-indices, but there are {listed}")
 
     check()
+
+
+def _holds(name: str, check: Callable[[], None]) -> bool:
+    try:
+        check()
+    except Exception as error:
+        click.echo(f"FAILED  {name}: {error if isinstance(error, AssertionError) else repr(error)}")
+        click.echo(textwrap.indent("\n".join(getattr(error, "__notes__", ())), " " * 8))
+        return False
+    click.echo(f"ok      {name}")
+    return True
 
 
 @click.command()
@@ -39,17 +50,7 @@ def validate(rule: str, examples: int) -> int:
     """
     from mlski_registry.testing import checks
 
-    named: dict[str, Callable[[], None]] = {check.name: check for check in checks(rule, examples=examples)}
-    named["counting_lemma"] = partial(check_counting_lemma, examples)
-    failed = 0
-    for name, check in named.items():
-        try:
-            check()
-        except Exception as error:
-            failed += 1
-            click.echo(f"FAILED  {name}: {error if isinstance(error, AssertionError) else repr(error)}")
-            click.echo(textwrap.indent("\n".join(getattr(error, "__notes__", ())), " " * 8))
-        else:
-            click.echo(f"ok      {name}")
-    click.echo(f"{rule}: {len(named) - failed} of {len(named)} checks hold")
-    return int(failed > 0)
+    results = [_holds(check.name, check) for check in checks(rule, examples=examples)]
+    click.echo(f"{rule}: {sum(results)} of {len(results)} checks hold\n\nThe engine itself, whatever the rule:")
+    lemma = _holds("counting_lemma", partial(check_counting_lemma, examples))
+    return int(not (all(results) and lemma))

@@ -1,3 +1,4 @@
+import json
 import sys
 
 import numpy as np
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import mlski_plugin as mlski
+from interpolation import assert_interpolates
 from mlski_plugin.comparison.catalogue import named
 from mlski_registry.testing import cases
 from models import smooth
@@ -100,7 +102,7 @@ def test_the_budget_holds_and_no_point_is_run_twice(case, budget):
 
     surrogate = mlski.adapt(counted(model, points), case.dist, rtol=1e-9, max_evaluations=budget)
     assert len({point.tobytes() for point in points}) == len(points) == surrogate.evaluations <= budget
-    np.testing.assert_allclose(surrogate(surrogate.nodes), [model(x) for x in surrogate.nodes.T], atol=1e-9)
+    assert_interpolates(surrogate, [model(x) for x in surrogate.nodes.T], rtol=1e-7, atol=1e-9)
 
 
 def test_discrete_inputs_are_used_up_and_the_result_is_exact():
@@ -110,6 +112,12 @@ def test_discrete_inputs_are_used_up_and_the_result_is_exact():
     assert surrogate.mean() == pytest.approx(
         sum(np.exp(a * b) * dist[1].pmf(b) / 4 for a in range(4) for b in range(3))
     )
+
+
+def test_the_reason_to_stop_is_still_its_string():
+    reason = mlski.adapt(sum, 1).stopped_by
+    assert (reason, str(reason), repr(reason), json.dumps(reason)) == ("rtol", "rtol", "'rtol'", '"rtol"')
+    assert reason.name == "RTOL"
 
 
 def test_dependent_inputs():

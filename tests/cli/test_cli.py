@@ -67,12 +67,13 @@ def test_comparing_on_a_users_model(cli, name, reference):
 
 def test_validate_passes_a_sound_rule(cli):
     status, output, _ = cli("validate", "mlski", "--examples", 3)
-    assert status == 0 and output.endswith("8 of 8 checks hold\n")
+    assert status == 0 and "mlski: 7 of 7 checks hold" in output and output.endswith("ok      counting_lemma\n")
 
 
 def test_the_papers_tables(cli):
-    rows = [line.split() for line in cli("paper", "--max-nodes", 3000)[1].splitlines()]
-    assert ["3", "2,769", "5.4904e-03", "5.4904e-03"] in rows
+    output = cli("paper", "--max-nodes", 3000)[1]
+    assert ["3", "2,769", "5.4904e-03", "5.4904e-03"] in [line.split() for line in output.splitlines()]
+    assert "three were fitted" in output
 
 
 @pytest.mark.parametrize(

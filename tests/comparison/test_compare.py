@@ -1,7 +1,9 @@
 import csv
 import io
 import json
-from concurrent.futures import ThreadPoolExecutor
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import chaospy
 import matplotlib.pyplot as plt
@@ -11,6 +13,7 @@ from scipy import stats
 from scipy.stats import qmc
 
 import mlski_plugin as mlski
+import models
 from mlski_plugin.comparison.catalogue import NAMES, named
 from mlski_plugin.comparison.compare import DEFAULT_RULES
 from mlski_registry import Adaptive, as_chaospy
@@ -62,6 +65,13 @@ def test_no_point_is_run_twice():
         )
     assert len(set(points)) == len(points) == result.evaluations
     assert not any(row.failure for row in result.rows)
+
+
+def test_an_exception_that_cannot_travel_fails_only_its_own_rule():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        model = partial(models.needs_licence, "absent")
+        result = mlski.compare(model, 3, rules=["mlski", "sobol"], budget=32, seeds=2, executor=pool)
+    assert "SolverError: 7 no licence" in last(result, "mlski").failure and last(result, "sobol").runs == 32
 
 
 def test_chaospys_twin_nodes_count_once():

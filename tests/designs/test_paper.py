@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import literal
@@ -80,6 +80,7 @@ def test_ski_equals_the_transcription(grid, shape):
 
 
 @given(grids(), SHAPES | st.lists(SHAPES, min_size=6, max_size=6), st.integers(1, 3))
+@example((2, 2, 0), 0.8, 1)  # One shape from level 1 takes the tensor basis, and not the residual loop.
 def test_mlski_classic_equals_the_transcription(grid, shape, start):
     dimension, order, seed = grid
     function, start = rough(seed, dimension), min(start, order + 1)

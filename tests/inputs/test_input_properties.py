@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import mlski_plugin as mlski
+from interpolation import assert_interpolates
 from mlski_registry.testing import Input, inputs
 
 
@@ -70,7 +71,7 @@ def test_means_and_variances_are_right_from_order_one(drawn, order):
 def test_the_interpolant_passes_through_every_node(drawn, order, seed):
     values = np.random.default_rng(seed).uniform(-1, 1, mlski.count_nodes(order, drawn[1]))
     surrogate = mlski.fit(values, order, drawn[1])
-    np.testing.assert_allclose(surrogate(surrogate.nodes), values, rtol=0, atol=1e-8)
+    assert_interpolates(surrogate, values)
 
 
 @given(
@@ -81,6 +82,7 @@ def test_the_interpolant_passes_through_every_node(drawn, order, seed):
 def test_shifting_and_scaling_change_no_weight(each, order, move):
     standard = replace(each, shift=0.0, scale=1.0)
     (expected,), weights = mlski.quadrature(order, standard.chaospy())
+    assert weights @ expected == pytest.approx(frozen(standard).mean(), abs=1e-7 * frozen(standard).std())
     for dist in (
         standard.chaospy() * move[1] + move[0],
         *([] if each.discrete else [replace(each, shift=move[0], scale=move[1]).chaospy()]),

@@ -7,6 +7,7 @@ from scipy import integrate, special, stats
 
 import collection
 import mlski_plugin as mlski
+from interpolation import assert_interpolates
 from mlski_plugin.inputs import sources
 
 COVARIANCE = [[1, 0.6], [0.6, 1]]
@@ -39,7 +40,7 @@ def test_chaospys_whole_collection(name):
     assert len(set(nodes)) == len(nodes) and lower <= nodes.min() and nodes.max() <= upper
     assert weights.sum() == pytest.approx(1, abs=1e-12)
     values = np.random.default_rng(0).random(len(nodes))
-    np.testing.assert_allclose(mlski.fit(values, 6, dist)(nodes[None]), values, rtol=0, atol=1e-8)
+    assert_interpolates(mlski.fit(values, 6, dist), values)
     if not dist.interpret_as_integer and name != "Trunc":
         # Whatever the law, its own CDF is uniform. (That of chaospy's two-sided Trunc is wrong.)
         with sources.quietly():
@@ -141,7 +142,7 @@ def test_nodes_that_crowd_against_a_bound_stay_distinct(dist):
     (nodes,), _ = mlski.quadrature(7, dist)
     assert len(set(nodes)) == len(nodes) and dist.lower < nodes.min()
     values = np.random.default_rng(0).random(len(nodes))
-    np.testing.assert_allclose(mlski.fit(values, 7, dist)(nodes[None]), values, rtol=0, atol=1e-8)
+    assert_interpolates(mlski.fit(values, 7, dist), values)
 
 
 @pytest.mark.parametrize(
@@ -210,7 +211,7 @@ def test_a_discrete_rule_is_exact_once_it_has_all_atoms(dist):
     np.testing.assert_allclose(weights, dist.pmf(nodes), rtol=0, atol=1e-12)
     values = np.random.default_rng(0).random(len(nodes))
     surrogate = mlski.fit(values, 9, dist)
-    np.testing.assert_allclose(surrogate(nodes[None]), values, rtol=0, atol=1e-8)
+    assert_interpolates(surrogate, values)
     assert surrogate.variance() == pytest.approx(weights @ (values - weights @ values) ** 2, rel=1e-9)
     assert surrogate.error < 1e-14
 
@@ -225,7 +226,7 @@ def test_a_bounded_model_converges_on_a_long_discrete_tail(dist):
     variance = dist.pmf(atoms) @ (model(atoms) - mean) ** 2
     surrogate = mlski.fit(lambda x: model(x[0]), 10, dist)
     assert (surrogate.mean(), surrogate.variance()) == pytest.approx((mean, variance), rel=1e-7)
-    np.testing.assert_allclose(surrogate(surrogate.nodes), surrogate.values, rtol=0, atol=1e-8)
+    assert_interpolates(surrogate, surrogate.values)
 
 
 def test_a_far_and_rare_atom():
@@ -293,7 +294,7 @@ def test_dependent_inputs(name):
     assert surrogate.mean() == pytest.approx(expected, rel=1e-5)
     assert np.array_equal(nodes[:, : coarser.shape[1]], coarser)
     assert np.unique(nodes, axis=1).shape == nodes.shape
-    np.testing.assert_allclose(surrogate(nodes), surrogate.values, rtol=1e-11, atol=1e-10)
+    assert_interpolates(surrogate, surrogate.values, rtol=1e-11, atol=1e-10)
     x = nodes[:, :5] * 0.9 + nodes[:, 4::-1] * 0.1
     np.testing.assert_allclose(surrogate(x), x[0] * x[1], rtol=0, atol=1e-3)
     np.testing.assert_allclose(surrogate.gradient(x), x[::-1], rtol=0, atol=2e-2)

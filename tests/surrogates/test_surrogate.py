@@ -119,6 +119,7 @@ def test_a_large_offset_keeps_the_variance():
     problem = named("ishigami")
     shifted = mlski.fit(lambda x: 1e9 + problem.model(x), 6, problem.dist, vectorized=True)
     assert shifted.variance() == pytest.approx(fitted("ishigami", 6).variance(), rel=1e-7)
+    assert shifted.variance() == pytest.approx(problem.variance, rel=1e-4)
 
 
 @pytest.mark.parametrize("order", [0, 3])
@@ -171,18 +172,26 @@ def test_stepwise_rules_refuse_further_statistics(options):
         mlski.fit(sum, 2, 2, **options).variance()
 
 
-def test_the_error_estimate_is_rarely_too_low():
-    too_low, ratios = [], []
-    for problem in [
-        genz.problem(family, d, seed) for family in genz.FAMILIES for d, seed in ((2, 10), (4, 11), (6, 12))
-    ]:
+#: Of 12 estimates, how many may fall short, and the most that their median may be too high by.
+@pytest.mark.parametrize(
+    ("family", "most_too_low", "median_excess"),
+    [
+        ("oscillatory", 0, 40),
+        ("product_peak", 0, 15),
+        ("corner_peak", 0, 40),
+        ("gaussian", 0, 20),
+        ("continuous", 3, 4),
+        ("discontinuous", 2, 5),
+    ],
+)
+def test_the_error_estimates_of_a_genz_family(family, most_too_low, median_excess):
+    ratios = []
+    for problem in (genz.problem(family, d, seed) for d, seed in ((2, 10), (4, 11), (6, 12))):
         for order in (2, 3, 4, 5):
             s = mlski.fit(problem.model, order, problem.dist, vectorized=True)
-            too_low.append(
-                [s.error < abs(s.mean() - problem.mean), s.variance_error < abs(s.variance() - problem.variance)]
-            )
-            ratios.append(s.error / abs(s.mean() - problem.mean))
-    assert (np.mean(too_low, axis=0) < 0.1).all() and np.median(ratios) < 30
+            ratios.append([s.error / (s.mean() - problem.mean), s.variance_error / (s.variance() - problem.variance)])
+    assert (np.abs(ratios) < 1).sum(axis=0).max() <= most_too_low
+    assert np.median(np.abs(ratios), axis=0).max() < median_excess
 
 
 def test_the_error_estimate_covers_what_lies_beyond_the_reach():
@@ -196,6 +205,7 @@ def test_the_projection_has_no_aliasing():
     surrogate = mlski.fit(lambda x: [np.exp(x[0]) * np.sin(x[1]), x[0]], 3, dist)
     nodes, weights = cp.generate_quadrature(60, dist, rule="gaussian")
     x = dist.sample(10, rule="halton")
+    np.testing.assert_allclose(surrogate(x)[1], [np.exp(x[0, 1]) * np.sin(x[1, 1]), x[0, 1]], rtol=2e-2)
     for expansion in (cp.generate_expansion(5, dist), cp.generate_expansion(3, dist)[[0, 4, 9]]):
         expected = cp.fit_quadrature(expansion, nodes, weights, surrogate(nodes))
         np.testing.assert_allclose(surrogate.to_pce(expansion)(*x), expected(*x), rtol=0, atol=1e-8)
@@ -206,6 +216,7 @@ def test_the_projection_keeps_the_mean(rule):
     dist = cp.J(cp.Beta(2, 3), cp.Uniform(0, 2))
     surrogate = mlski.fit(lambda x: np.exp(x[0] * x[1]), 3, dist, rule=rule)
     assert cp.E(surrogate.to_pce(cp.generate_expansion(3, dist)), dist) == pytest.approx(surrogate.mean(), rel=1e-9)
+    assert surrogate.mean() == pytest.approx(stats.beta(2, 3).expect(lambda x: np.expm1(2 * x) / (2 * x)), rel=1e-3)
 
 
 def test_a_polynomial_projects_onto_itself():

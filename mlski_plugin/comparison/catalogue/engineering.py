@@ -10,7 +10,7 @@ from mlski_plugin.comparison.problems import Problem
 
 
 def borehole() -> Problem:
-    """Water flow through a borehole. The moments are from a 13 × 13 × 6⁶ tensor Gauss rule."""
+    """Water flow through a borehole. benchmarks/moments.py computes the moments."""
     import chaospy
 
     def flow(x: Any) -> Any:
@@ -26,7 +26,7 @@ def borehole() -> Problem:
 
 
 def otl() -> Problem:
-    """The midpoint voltage of a push-pull circuit. The moments are from 300,000 adaptive Clenshaw–Curtis nodes."""
+    """The midpoint voltage of a push-pull circuit. benchmarks/moments.py computes the moments."""
 
     def voltage(x: Any) -> Any:
         b1, b2, rf, c1, c2, beta = x

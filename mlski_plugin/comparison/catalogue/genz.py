@@ -10,13 +10,14 @@ import numpy as np
 
 from mlski_plugin.comparison.problems import Problem
 
-#: Each family's difficulty: the sum of its coefficients.
+#: Each family's difficulty: the sum of its coefficients. These are the customary values for ten inputs,
+#: from Novak and Ritter (1996), doi:10.1007/s002110050231. They are used here in every dimension.
 FAMILIES = {
     "oscillatory": 9.0,
     "product_peak": 7.25,
     "corner_peak": 1.85,
     "gaussian": 7.03,
-    "continuous": 10.2,
+    "continuous": 20.4,
     "discontinuous": 4.3,
 }
 Moments = tuple[Callable[[Any], Any], float, float]
