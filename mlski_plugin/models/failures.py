@@ -19,6 +19,10 @@ class Failure:
     point: Array
     cause: str
     exception: BaseException | None = field(default=None, repr=False, compare=False)
+    #: The run's result, if its only fault is that its shape differs from that of the earlier ones.
+    value: Values | None = field(default=None, repr=False, compare=False)
+    #: False if the executor broke under this run, which may be innocent.
+    certain: bool = True
 
 
 class ModelError(ValueError):

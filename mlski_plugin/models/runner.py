@@ -7,14 +7,14 @@ import queue
 from collections.abc import Callable, Generator
 from concurrent.futures import Executor, Future
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from mlski_plugin.models.failures import Failure, as_numbers, grid_error, one_row_each, unusable
+from mlski_plugin.models.failures import Failure, as_numbers, grid_error, one_row_each, unusable, usable
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.progress import progress_bar
 
@@ -66,6 +66,8 @@ class Runner:
     shape: tuple[int, ...] | None = None
     #: Whether another task has already finished, so that storing results can wait for it.
     backlog: bool = False
+    #: Why the last call of `outcomes` left some runs unmade, if it did.
+    gave_up: str | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.model):
@@ -116,26 +118,35 @@ class Runner:
             values = one_row_each(result, count, name) if self.vectorized else as_numbers(result, name)[None]
             if not values.size:
                 raise ValueError(f"{name} is empty")
-            if self.shape not in (None, values.shape[1:]):
-                raise ValueError(f"{name} has shape {values.shape[1:]}, but earlier ones had {self.shape}")
         except Exception as error:
             return _Raised.of(error)
         return values
 
     def outcomes(self, points: Array) -> Generator[tuple[slice, Values | None, list[Failure]], None, None]:
         """As each task ends: its points, its values unless all of it failed, and its failed runs."""
+        self.gave_up = None
         with closing(self._calls(points)) as calls:
             for ended, (span, call) in enumerate(calls, 1):
                 runs = range(span.start, span.stop)
                 result = self._result(call, len(runs))
                 if isinstance(result, _Raised):
                     yield span, None, [Failure(at, points[:, at].copy(), result.cause, result.exception) for at in runs]
+                elif self.shape not in (None, result.shape[1:]):
+                    cause = f"the model's result has shape {result.shape[1:]}, but earlier ones had {self.shape}"
+                    rows = zip(runs, result)
+                    yield (
+                        span,
+                        None,
+                        [Failure(at, points[:, at].copy(), cause, value=v if usable(v) else None) for at, v in rows],
+                    )
                 elif len(failures := unusable(result, points[:, span], span.start)) == len(runs):
                     yield span, None, failures
                 else:
                     self.shape = result.shape[1:]
                     yield span, result, failures
                 if self.shape is None and ended >= HOPELESS and self.executor is None:
+                    if span.stop < points.shape[1]:
+                        self.gave_up = f"the model's first {HOPELESS} runs all failed"
                     return
 
     def collect(self, points: Array, bar: Any, first: int = 0) -> tuple[Values, list[Failure]]:
@@ -143,7 +154,7 @@ class Runner:
         done, failures = [], []
         for span, values, failed in self.outcomes(points):
             bar.update(span.stop - span.start)
-            failures += [Failure(first + f.index, f.point, f.cause, f.exception) for f in failed]
+            failures += [replace(f, index=first + f.index) for f in failed]
             if values is not None:
                 done.append((span, values))
         kind = complex if any(values.dtype.kind == "c" for _, values in done) else float
