@@ -16,6 +16,7 @@ import chaospy
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from mlski_plugin.inputs import chaospy_internals as internals
 from mlski_plugin.inputs.floats import bisect
 from mlski_plugin.support.arrays import Array
 
@@ -76,10 +77,10 @@ class ArchimedeanCopula:
     """Has the bounds, ``inv`` and ``fwd`` of the chaospy distribution that it stands in for."""
 
     def __init__(self, dist: Any) -> None:
-        copula, self._marginals = dist._parameters["trans"], dist._parameters["dist"]
-        self._rotation = list(dist._rotation)
+        copula, self._marginals = internals.parameters(dist)["trans"], internals.parameters(dist)["dist"]
+        self._rotation = internals.rotation(dist)
         self.lower, self.upper = self._marginals.lower, self._marginals.upper
-        theta = float(np.ravel(copula._parameters["theta"])[0])
+        theta = float(np.ravel(internals.parameters(copula)["theta"])[0])
         if not (theta > 0 if isinstance(dist, chaospy.Clayton) else theta >= 1):
             raise ValueError(f"theta={theta:g} is out of range: above 0 for Clayton, at least 1 for Gumbel and Joe")
         self._generator = _GENERATORS[type(dist)](theta)

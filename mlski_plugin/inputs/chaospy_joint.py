@@ -9,9 +9,10 @@ from typing import Any
 import chaospy
 import numpy as np
 
+from mlski_plugin.inputs import chaospy_internals as internals
 from mlski_plugin.inputs.archimedean import ArchimedeanCopula, is_archimedean
 from mlski_plugin.inputs.dependence import Block, ChaospyMap, LinearMap
-from mlski_plugin.inputs.from_chaospy import affine_layer, inverse_is_random, joint_parts, read_chaospy, walk
+from mlski_plugin.inputs.from_chaospy import affine_layer, inverse_is_random, read_chaospy
 from mlski_plugin.inputs.marginals import Marginal, Normal, Uniform
 from mlski_plugin.inputs.sources import Reader, Source
 from mlski_plugin.support.arrays import Index
@@ -35,9 +36,9 @@ class Component:
 def components(dist: Any) -> list[Component]:
     """Look through joints, and through arithmetic on joints."""
     if isinstance(dist, chaospy.Iid):
-        return components(joint_parts(dist)[0][0]) * len(dist)
+        return components(internals.joint_parts(dist)[0][0]) * len(dist)
     if type(dist) is chaospy.J or (isinstance(dist, chaospy.J) and len(dist) > 1):
-        return [components(part)[index] for part, index in joint_parts(dist)]
+        return [components(part)[index] for part, index in internals.joint_parts(dist)]
     if len(dist) == 1:
         return [Component(dist, 0)]
     layer = affine_layer(dist, 0)
@@ -54,15 +55,15 @@ def groups(dist: Any) -> list[list[int]]:
     """The sets of components that depend on each other."""
     members: dict[int, list[int]] = {}
     leader: dict[int, int] = {}
-    for index, dependencies in enumerate(dist._dependencies):
+    for index, dependencies in enumerate(internals.dependencies(dist)):
         linked = {leader[key] for key in dependencies if key in leader}
         members[index] = sorted([index, *(member for old in linked for member in members.pop(old))])
-        leader.update({key: index for member in members[index] for key in dist._dependencies[member]})
+        leader.update({key: index for member in members[index] for key in internals.dependencies(dist)[member]})
     return sorted(members.values())
 
 
 def read_component(part: Component, reader: Reader) -> Marginal:
-    if len(part.dist._dependencies[part.index]) > 1:
+    if len(internals.dependencies(part.dist)[part.index]) > 1:
         raise ValueError(
             "it depends on a distribution that is not among the inputs; "
             "join all of them with chaospy.J, and combine them in the model"
@@ -70,8 +71,8 @@ def read_component(part: Component, reader: Reader) -> Marginal:
     marginal = reader.marginal(read_chaospy(part.dist, part.index).moved(part.shift, part.scale), part.label)
     if isinstance(part.dist, chaospy.LowerUpperDistribution) and (part.shift, part.scale) == (0, 1):
         # chaospy rounds its bounds. Nodes stay within both those and the ones that the user gave.
-        lower = max(float(part.dist._parameters["lower"][0]), float(part.dist.lower[0]))
-        upper = min(float(part.dist._parameters["upper"][0]), float(part.dist.upper[0]))
+        lower = max(float(internals.parameters(part.dist)["lower"][0]), float(part.dist.lower[0]))
+        upper = min(float(internals.parameters(part.dist)["upper"][0]), float(part.dist.upper[0]))
         if isinstance(marginal.distribution, Uniform):
             return Marginal.uniform(lower, upper, marginal.label)
         return replace(marginal, lower=lower, upper=upper)
@@ -82,13 +83,13 @@ def _read_linear(dist: Any, parts: list[Component], axes: Index, reader: Reader)
     """Inputs that are, or whose logarithms are, a mean plus a Cholesky factor times independent ones."""
     exponential = isinstance(dist, chaospy.MvLogNormal)
     names = ("mu", "sigma") if exponential else ("mean", "covariance")
-    mean, covariance = (np.asarray(dist._parameters[name], dtype=float) for name in names)
+    mean, covariance = (np.asarray(internals.parameters(dist)[name], dtype=float) for name in names)
     if not np.allclose(covariance, covariance.T, rtol=1e-10, atol=0):
         raise ValueError("their covariance matrix is not symmetric; check its entries")
-    rotation = np.ix_(dist._rotation, dist._rotation)
+    rotation = np.ix_(internals.rotation(dist), internals.rotation(dist))
     factor = np.zeros_like(covariance)
     factor[rotation] = np.linalg.cholesky(covariance[rotation])
-    sources = [Source(Normal()) if exponential else read_chaospy(dist._dist, part.index) for part in parts]
+    sources = [Source(Normal()) if exponential else read_chaospy(internals.wrapped(dist), part.index) for part in parts]
     block = None
     if exponential or np.count_nonzero(factor) > len(factor):
         shift, scale = np.array([(part.shift, part.scale) for part in parts]).T
@@ -106,13 +107,13 @@ def read_block(parts: list[Component], axes: list[int], reader: Reader) -> tuple
         dist = chaospy.J(*{id(part.dist): part.dist for part in parts}.values())
         if len(dist) != len(parts):
             raise ValueError("they are only some components of a multivariate distribution; pass all of it")
-    pieces = list(walk(dist))
+    pieces = list(internals.walk(dist))
     if any(piece.interpret_as_integer for piece in pieces):
         raise ValueError("a discrete input among them has no smooth Rosenblatt map; run one study for each value")
     if any(map(is_archimedean, pieces[1:])):
         raise ValueError("an Archimedean copula cannot be part of a hierarchy; move the dependence into the model")
     linear = isinstance(dist, chaospy.MeanCovarianceDistribution | chaospy.MvLogNormal)
-    if linear and not any(isinstance(value, chaospy.Distribution) for value in dist._parameters.values()):
+    if linear and not any(isinstance(value, chaospy.Distribution) for value in internals.parameters(dist).values()):
         return _read_linear(dist, parts, np.array(axes), reader)
 
     scores = [Marginal(Normal(), 0.0, 1.0, -math.inf, math.inf, part.label) for part in parts]

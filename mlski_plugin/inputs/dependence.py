@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mlski_plugin.inputs import chaospy_internals as internals
 from mlski_plugin.inputs.floats import bisect, from_rank, to_rank
 from mlski_plugin.inputs.profile import STEP
 from mlski_plugin.inputs.sources import quietly
@@ -41,6 +42,7 @@ class Block(ABC):
 
     def signature(self) -> Array:
         """Where a few fixed scores go. Maps that agree on these are taken to be the same."""
+        # sin(k²) scatters them over ±2 without a random generator. Files store the result, so they must not change.
         return self.to_physical(2 * np.sin(np.arange(1.0, 1 + 4 * len(self.axes)) ** 2).reshape(-1, 4))
 
     def as_data(self) -> Block:
@@ -110,7 +112,7 @@ class ChaospyMap(Block):
     def _search(self, q: Array) -> Array:
         lower, upper = (np.repeat(end[:, None], q.shape[1], axis=1) for end in (self.dist.lower, self.dist.upper))
         x = (lower + upper) / 2
-        for axis in self.dist._rotation:
+        for axis in internals.rotation(self.dist):
 
             def conditional(trial: Array, axis: int = axis) -> Array:
                 x[axis] = trial
@@ -137,6 +139,7 @@ class ChaospyMap(Block):
 
     def jacobian(self, x: Array) -> Array:
         """By central differences: chaospy does not differentiate its maps."""
+        # The step balances the error of the formula, step², against the rounding of Φ in the tails.
         z, step = self.to_scores(x), 1e-4
         columns = [
             (self.to_physical(z + move[:, None]) - self.to_physical(z - move[:, None])) / (2 * step)

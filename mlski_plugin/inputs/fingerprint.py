@@ -24,6 +24,7 @@ def differences(stored: list[dict[str, Any]], given: list[dict[str, Any]]) -> li
     found = []
     for index, (old, new) in enumerate(zip(stored, given)):
         a, b = np.array(old["numbers"]), np.array(new["numbers"])
+        # Loose enough for another version of SciPy or chaospy, and far below any change that a user would make.
         if a.shape != b.shape or not np.allclose(a, b, rtol=1e-14, atol=1e-9 * np.ptp(a)):
             other = "the one given, which has other parameters" if old["label"] == new["label"] else new["label"]
             found.append(f"its input {index} is {old['label']}, not {other}")

@@ -7,25 +7,19 @@ the reader takes the distribution apart, down to the standard distribution insid
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator
-from functools import partial
+from collections.abc import Hashable
 from typing import Any
 
 import chaospy
 import numpy as np
 from scipy import stats
 
+from mlski_plugin.inputs import chaospy_internals as internals
 from mlski_plugin.inputs.from_scipy import read_scipy
 from mlski_plugin.inputs.marginals import Atoms, Normal, Uniform, require_bounds, require_few_atoms
 from mlski_plugin.inputs.sources import Continuous, Function, Source, from_cdf, from_ppf
 from mlski_plugin.inputs.transforms import apply, truncate, truncated_normal
 from mlski_plugin.support.arrays import Array
-
-_BOOKKEEPING = ("cache", "dependencies", "exclusion", "indices", "owners", "repr_args", "zloc", "kernel")
-
-
-def _is_distribution(value: Any) -> bool:
-    return isinstance(value, chaospy.Distribution)
 
 
 def _pick(value: Any, index: int) -> float:
@@ -33,33 +27,10 @@ def _pick(value: Any, index: int) -> float:
     return float(flat[index if len(flat) > 1 else 0])
 
 
-def walk(dist: Any) -> Iterator[Any]:
-    """The distribution and all that it is made of."""
-    yield dist
-    owned = [part for _, part in getattr(dist, "_owners", {}).values()]
-    for part in owned or [*dist._parameters.values(), getattr(dist, "_dist", None)]:
-        if _is_distribution(part):
-            yield from walk(part)
-
-
-def _key(value: Any) -> Any:
-    """A fingerprint that equal distributions share, also the copies in an ``Iid``."""
-    if _is_distribution(value):
-        state = {name: item for name, item in vars(value).items() if not any(w in name for w in _BOOKKEEPING)}
-        return type(value), _key(state)
-    if isinstance(value, dict):
-        return tuple((name, _key(item)) for name, item in value.items())
-    if isinstance(value, list | tuple):
-        return tuple(map(_key, value))
-    if isinstance(value, np.ndarray) and value.dtype != object:
-        return value.shape, value.dtype.str, value.tobytes()
-    return value if isinstance(value, Hashable) else id(value)
-
-
 def affine_layer(dist: Any, index: int) -> tuple[Any, float, float] | None:
     """``(inner, shift, scale)`` if component ``index`` is ``shift + scale·inner`` for constants."""
-    given = dist._parameters
-    random = [name for name, value in given.items() if _is_distribution(value)]
+    given = internals.parameters(dist)
+    random = [name for name, value in given.items() if internals.is_distribution(value)]
     if isinstance(dist, chaospy.Negative):
         return given["left"], 0.0, -1.0
     if isinstance(dist, chaospy.Add | chaospy.Multiply) and len(random) == 1:
@@ -69,34 +40,23 @@ def affine_layer(dist: Any, index: int) -> tuple[Any, float, float] | None:
         scale = _pick(given["scale"], index)
         if scale < 0:
             raise ValueError(f"its scale {scale:g} is negative; pass a positive one")
-        return dist._dist, _pick(given["shift"], index), scale
+        return internals.wrapped(dist), _pick(given["shift"], index), scale
     return None
-
-
-def joint_parts(joint: Any) -> list[tuple[Any, int]]:
-    """For each component of a ``J``, the distribution that it comes from and its index there."""
-    if len(joint._owners) == len(joint) and all(len(part) == 1 for _, part in joint._owners.values()):
-        return [(joint._owners[index][1], 0) for index in range(len(joint))]
-    # chaospy's own table is garbled by a multivariate argument that is not the last.
-    parts = [*joint._parameters.values(), *(part for _, part in joint._owners.values())]
-    owner = {
-        frozenset(dependencies): (part, index)
-        for part in filter(_is_distribution, parts)
-        for index, dependencies in enumerate(part._dependencies)
-    }
-    return [owner[frozenset(dependencies)] for dependencies in joint._dependencies]
 
 
 def inverse_is_random(dist: Any) -> bool:
     """Whether ``inv`` falls back on chaospy's randomised root finder."""
     before = np.random.get_state()  # noqa: NPY002
+    # Any probabilities will do, but for 1/2, which the search may hit with its first guess.
     dist.inv(np.tile([0.137, 0.682], (len(dist), 1)))
-    return _key(before) != _key(np.random.get_state())  # noqa: NPY002
+    return internals.state_key(before) != internals.state_key(np.random.get_state())  # noqa: NPY002
 
 
 def _real_bounds(cutoffs: Array, quantile: Function, ppf: Function | None) -> Array:
     """The support. chaospy reports finite bounds for every distribution, so the quantiles must confirm them."""
     far, inward = quantile(np.array([-7.0, -1.0, 1.0, 7.0])), np.array([1, -1])
+    # A bound is real if the quantile at 7σ has all but reached it: to 1% of the central range, and not past it by
+    # more than rounding. An unbounded tail has a good part of that range still to go between 7σ and the cut-off.
     gap = inward * (far[[0, 3]] - cutoffs) / (far[2] - far[1])
     bounds = np.where((cutoffs == 0) | ((gap > -1e-12) & (gap < 1e-2)), cutoffs, -math.inf * inward)
     if ppf is None:
@@ -107,7 +67,7 @@ def _real_bounds(cutoffs: Array, quantile: Function, ppf: Function | None) -> Ar
 
 
 def _read_continuous(dist: Any) -> Source:
-    if any(part.interpret_as_integer for part in walk(dist)):
+    if any(part.interpret_as_integer for part in internals.walk(dist)):
         raise ValueError("it is discrete, or built on a discrete input, in an unknown way; use scipy.stats.rv_discrete")
     cutoffs = np.array([dist.lower[0], dist.upper[0]])
     if not cutoffs[0] < cutoffs[1]:
@@ -115,8 +75,7 @@ def _read_continuous(dist: Any) -> Source:
 
     ppf: Function | None
     if isinstance(dist, chaospy.SimpleDistribution):
-        parameters = dist.get_parameters(0, {}, True)
-        cdf, ppf = partial(dist._cdf, **parameters), partial(dist._ppf, **parameters)
+        cdf, ppf, *_ = internals.formulas(dist, dist.get_parameters(0, {}, True))
         try:
             ppf(np.array([0.5]))
         except chaospy.UnsupportedFeature:
@@ -129,16 +88,16 @@ def _read_continuous(dist: Any) -> Source:
     lower, upper = _real_bounds(cutoffs, quantile, ppf).tolist()
     built_in = all(
         type(part).__module__.startswith("chaospy.distributions") and not isinstance(part, chaospy.UserDistribution)
-        for part in walk(dist)
+        for part in internals.walk(dist)
     )
-    return Source(Continuous(_key(dist), quantile, lower, upper, built_in, tuple(cutoffs)))
+    return Source(Continuous(internals.state_key(dist), quantile, lower, upper, built_in, tuple(cutoffs)))
 
 
 def _read_named(dist: Any, index: int) -> Source | None:
     """The distributions that are known by name: exactly, or from SciPy where chaospy's formulas fail."""
     if not type(dist).__module__.startswith("chaospy."):
         return None
-    name, given = type(dist).__name__, dist._parameters
+    name, given = type(dist).__name__, internals.parameters(dist)
     if name == "normal":
         return Source(Normal())
     if name == "uniform":
@@ -166,20 +125,20 @@ def _function_of(dist: Any, index: int) -> tuple[Function, Hashable] | None:
     """The function that a power or a logarithm applies to its one random operand, and a key for it."""
     if not isinstance(dist, chaospy.Power | chaospy.Logn):
         return None
-    left, right = dist._parameters["left"], dist._parameters["right"]
-    constant = _pick(right if _is_distribution(left) else left, index)
+    left, right = internals.parameters(dist)["left"], internals.parameters(dist)["right"]
+    constant = _pick(right if internals.is_distribution(left) else left, index)
     if isinstance(dist, chaospy.Logn):
         return lambda x: np.log(x) / np.log(constant), ("log", constant)
-    if _is_distribution(left):
+    if internals.is_distribution(left):
         return lambda x: x**constant, ("power", constant)
     return lambda x: constant**x, ("exponential", constant)
 
 
 def read_chaospy(dist: Any, index: int = 0) -> Source:
     """Component ``index`` of ``dist``, which must depend on no other."""
-    given = dist._parameters
+    given = internals.parameters(dist)
     if isinstance(dist, chaospy.J):
-        return read_chaospy(*joint_parts(dist)[index])
+        return read_chaospy(*internals.joint_parts(dist)[index])
     if isinstance(dist, chaospy.ItemDistribution):
         return read_chaospy(given["parent"], int(given["index"]))
     if layer := affine_layer(dist, index):
@@ -188,17 +147,17 @@ def read_chaospy(dist: Any, index: int = 0) -> Source:
     if isinstance(dist, chaospy.LowerUpperDistribution):
         lower, upper = _pick(given["lower"], index), _pick(given["upper"], index)
         require_bounds(lower, upper)
-        low, high = float(dist._dist.lower[0]), float(dist._dist.upper[0])
-        standard = read_chaospy(dist._dist).moved(-low / (high - low), 1 / (high - low))
+        low, high = float(internals.wrapped(dist).lower[0]), float(internals.wrapped(dist).upper[0])
+        standard = read_chaospy(internals.wrapped(dist)).moved(-low / (high - low), 1 / (high - low))
         return standard.moved(lower, upper - lower)
     if isinstance(dist, chaospy.Trunc):
         lower, upper = _pick(given["lower"], index), _pick(given["upper"], index)
         # A bound that the user left out is filled in with chaospy's cut-off.
-        lower = -math.inf if lower == dist._dist.lower[index] else lower
-        upper = math.inf if upper == dist._dist.upper[index] else upper
-        return truncate(read_chaospy(dist._dist, index), lower, upper)
+        lower = -math.inf if lower == internals.wrapped(dist).lower[index] else lower
+        upper = math.inf if upper == internals.wrapped(dist).upper[index] else upper
+        return truncate(read_chaospy(internals.wrapped(dist), index), lower, upper)
     if function := _function_of(dist, index):
-        inner = next(filter(_is_distribution, given.values()))
+        inner = next(filter(internals.is_distribution, given.values()))
         inner = inner if len(inner) == 1 else inner[index]
         return apply(*function, read_chaospy(inner), inner.fwd)
     if named := _read_named(dist, index):

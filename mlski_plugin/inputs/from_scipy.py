@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from mlski_plugin.inputs import scipy_internals as internals
 from mlski_plugin.inputs.marginals import MAX_ATOMS, Atoms, Normal, Uniform, require_few_atoms
 from mlski_plugin.inputs.sources import Continuous, Function, Source, from_cdf, from_ppf
 
+#: A tail of this probability does not show in a sum of weights that is 1.
 _NEGLIGIBLE = 1e-17
 
 
@@ -37,6 +39,7 @@ def _integer_atoms(dist: Any, survival: Function) -> Atoms:
     lower, upper = _support(dist)
     if upper - lower >= MAX_ATOMS:
         median = float(dist.median())
+        # Steps of a fifth keep few needless atoms, and 70 of them pass `MAX_ATOMS`.
         distances = np.ceil(1.2 ** np.arange(70))
         # A tail's mass is judged by its last atom too, because a survival function may stall at rounding.
         below, above = (
@@ -55,8 +58,7 @@ def _read_frozen(dist: Any) -> Source:
 
     _support(dist)
     family = dist.dist
-    shapes, shift, scale = family._parse_args(*dist.args, **dist.kwds)
-    shapes, shift, scale = tuple(map(float, shapes)), float(shift), float(scale)
+    shapes, shift, scale = internals.arguments(dist)
     if hasattr(family, "xk"):
         return Source(Atoms.of(family.xk, family.pk), shift)
     standard = family(*shapes)
@@ -67,10 +69,10 @@ def _read_frozen(dist: Any) -> Source:
         return Source(Normal() if family.name == "norm" else Uniform(), shift, scale)
 
     lower, upper = _support(standard)
-    if type(family)._ppf is stats.rv_continuous._ppf:
+    if not internals.has_formula(family, "ppf"):
         quantile = from_cdf(standard.cdf, lower, upper)
     else:
-        quantile = from_ppf(standard.ppf, None if type(family)._isf is stats.rv_continuous._isf else standard.isf)
+        quantile = from_ppf(standard.ppf, standard.isf if internals.has_formula(family, "isf") else None)
     key = (family.name if built_in else dist, shapes, lower, upper)
     return Source(Continuous(key, quantile, lower, upper, built_in), shift, scale)
 
@@ -79,14 +81,13 @@ def _read_new_style(dist: Any) -> Source:
     from scipy import stats
 
     lower, upper = _support(dist)
-    kinds = {kind.__name__ for kind in type(dist).__mro__}
-    if "ShiftedScaledDistribution" in kinds:
-        return read_scipy(dist._dist).moved(float(dist.loc), float(dist.scale))
+    if (inner := internals.unshifted(dist)) is not None:
+        return read_scipy(inner).moved(float(dist.loc), float(dist.scale))
     if isinstance(dist, stats.Normal):
         return Source(Normal(), float(dist.mu), float(dist.sigma))
     if isinstance(dist, stats.Uniform):
         return Source(Uniform(), lower, upper - lower)
-    if "DiscreteDistribution" in kinds:
+    if internals.is_discrete(dist):
         return Source(_integer_atoms(dist, dist.ccdf))
     return Source(Continuous(dist, from_ppf(dist.icdf, dist.iccdf), lower, upper))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mlski_plugin.inputs import chaospy_internals as internals
 from mlski_plugin.inputs.dependence import Block
 from mlski_plugin.inputs.from_scipy import describe, is_scipy, read_scipy
 from mlski_plugin.inputs.marginals import Marginal
@@ -61,10 +61,6 @@ def blaming(which: int | list[int], label: str) -> Iterator[None]:
         raise kind(f"input{'s' * isinstance(which, list)} {which}, {label}: {cause}") from (None if ours else error)
 
 
-def _is_chaospy(dist: Any) -> bool:
-    return "chaospy" in sys.modules and isinstance(dist, sys.modules["chaospy"].Distribution)
-
-
 def _add_chaospy(dist: Any, marginals: list[Marginal], blocks: list[Block], reader: Reader) -> None:
     from mlski_plugin.inputs.chaospy_joint import components, groups, read_block, read_component
 
@@ -88,8 +84,8 @@ def _add_chaospy(dist: Any, marginals: list[Marginal], blocks: list[Block], read
 
 def _require_unrelated(items: Sequence[Any]) -> None:
     owners: dict[int, Any] = {}
-    for item in filter(_is_chaospy, items):
-        if any(owners.setdefault(key, item) is not item for keys in item._dependencies for key in keys):
+    for item in filter(internals.is_distribution, items):
+        if any(owners.setdefault(key, item) is not item for keys in internals.dependencies(item) for key in keys):
             raise ValueError(f"dist lists {item} beside an input that it depends on; join them with chaospy.J")
 
 
@@ -100,7 +96,7 @@ def read_inputs(dist: Any) -> Inputs:
         if not 1 <= int(dist) <= MAX_DIMENSION:
             raise ValueError(f"dist={dist} is no dimension; pass an integer from 1 to {MAX_DIMENSION:,}")
         return Inputs([Marginal.uniform(0.0, 1.0, "(0, 1)")] * int(dist))
-    if _is_chaospy(dist) or is_scipy(dist) or is_pair(dist):
+    if internals.is_distribution(dist) or is_scipy(dist) or is_pair(dist):
         dist = [dist]
     if not isinstance(dist, list | tuple | np.ndarray) or getattr(dist, "ndim", 1) == 0:
         raise TypeError(f"dist={dist!r} is not understood; pass {_KINDS}")
@@ -113,7 +109,7 @@ def read_inputs(dist: Any) -> Inputs:
     reader = Reader()
     with quietly():
         for item in dist:
-            if _is_chaospy(item):
+            if internals.is_distribution(item):
                 _add_chaospy(item, marginals, blocks, reader)
             elif is_pair(item):
                 label = f"({item[0]}, {item[1]})"

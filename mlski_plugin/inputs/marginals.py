@@ -16,6 +16,7 @@ from mlski_plugin.inputs.profile import Profile
 from mlski_plugin.inputs.standard import Placement, Standard
 from mlski_plugin.support.arrays import Array, Mask
 
+#: Ordering the atoms takes a pass over all of them for each node, and a file stores them all.
 MAX_ATOMS = 100_000
 
 
@@ -74,6 +75,7 @@ class Atoms(Standard):
     def contains(self, x: Array, placed: Placement) -> Mask:
         atoms = placed.shift + placed.scale * self.values
         nearest = atoms[np.searchsorted((atoms[:-1] + atoms[1:]) / 2, x)]
+        # An atom may have been computed in another way, or printed with ten digits.
         return np.abs(x - nearest) <= 1e-9 * placed.scale + 1e-15 * np.abs(nearest)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from mlski_plugin.inputs.standard import Standard
 from mlski_plugin.support.arrays import Array
 
-#: The finest spacing of nodes in z.
+#: The finest spacing of nodes in z: nine halvings of √3, the spacing of the three-point Gauss–Hermite rule.
 STEP = 3**0.5 / 512
 #: The normal density underflows a little beyond this score.
 FARTHEST = 37.0
@@ -26,6 +26,7 @@ _LARGEST_LOG = 345.0
 
 @cache
 def _gauss() -> tuple[Array, Array]:
+    # Exact to degree 39: the square of a panel's series, of degree 16, with some to spare for the density.
     return np.polynomial.legendre.leggauss(20)
 
 
@@ -38,6 +39,7 @@ def gauss_panels(edges: Array) -> tuple[Array, Array]:
 
 def normal_panels(edges: Array) -> tuple[Array, Array]:
     """A rule for the standard normal density, on panels that are split at least at ``edges``."""
+    # Unit panels where the density shows beside 1, and wider ones where only high moments have any mass.
     outer = np.arange(9.0, FARTHEST + 1, 2)
     z, weights = gauss_panels(np.union1d(edges, np.concatenate([-outer, np.arange(-8.0, 9), outer])))
     return z, weights * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
@@ -92,6 +94,7 @@ class Quantiles:
         for power in range(1, 33):
             integrand = power * size - z * z / 2
             capped = integrand[size > _LARGEST_LOG - 1]
+            # e⁻²⁵ ≈ 1e-11 of the peak: what lies beyond is below the accuracy of the weights.
             if max(integrand[0], integrand[-1], *capped) > integrand.max() - 25:
                 return power - 1
         return 32

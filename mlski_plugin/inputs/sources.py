@@ -97,6 +97,7 @@ def from_ppf(ppf: Function, isf: Function | None = None) -> Quantile:
         # Probabilities near 1 lie 2⁻⁵³ apart, which is coarse in the tail: interpolate between two.
         q = 1 - tail
         x = np.array(ppf(q), dtype=float)
+        # Further in, that spacing is under 1e-13 of the tail.
         far = tail < 1e-3
         if far.any():
             x[far] += (ppf(q[far] - 2.0**-53) - x[far]) * (tail - (1 - q))[far] * 2.0**53
@@ -123,6 +124,7 @@ def from_cdf(cdf: Function, lower: float, upper: float) -> Quantile:
 
     @cache
     def brackets() -> tuple[Array, Array]:
+        # Just past the scores ±7.6 that are tabulated. Bisection is slow, so it finds few points, and lines the rest.
         z = np.linspace(-7.8, 7.8, 27)
         ends = (np.full_like(z, end).clip(-1e150, 1e150) for end in (lower, upper))
         coarse = np.sort(bisect(cdf, ndtr(z), *ends))
@@ -152,6 +154,7 @@ def from_cdf(cdf: Function, lower: float, upper: float) -> Quantile:
 def _set_up(distribution: Continuous) -> Distribution:
     from scipy.special import ndtr
 
+    # A uniform distribution in disguise, such as Beta(1, 1), is one whose quantiles are linear up to rounding.
     z, width = np.linspace(-3, 3, 37), distribution.upper - distribution.lower
     if (
         math.isfinite(width)

@@ -17,6 +17,8 @@ _EPSILON = float(np.finfo(float).eps)
 _TOLERANCE = 1e-12
 #: Enough for the kinks of a histogram with dozens of bins, and still a small file.
 _MAX_PANELS = 1200
+#: Quantiles beyond this count as overflow: their squares must stay floats, with room for sums.
+_HUGE = 1e140
 _OVERFLOW = (
     "its quantiles overflow or are not numbers; check its parameters "
     "(those of a log-normal are the mean and standard deviation of the logarithm)"
@@ -36,8 +38,9 @@ def _tail(quantile: Quantile, sign: int, median: float) -> tuple[float, Array]:
         # Powers of two, because 1 − q is then exact.
         z = -sign * ndtri(2.0 ** -np.array([bits - 12, bits - 6, bits]))
         x = quantile(z)
-        if not (np.abs(x) < 1e140).all() or (sign * np.diff([median, *x]) < -1e-9 * abs(x[0] - median)).any():
+        if not (np.abs(x) < _HUGE).all() or (sign * np.diff([median, *x]) < -1e-9 * abs(x[0] - median)).any():
             continue
+        # A tail that dwarfs the median is measured from 0, which makes log-normal and Pareto tails exact.
         centre = 0.0 if abs(median) < 0.01 * sign * x[0] else median
         size = np.log(np.maximum(sign * (x - centre), 1e-300))
         terms = tail_terms(z)
@@ -67,6 +70,7 @@ def _panels(quantile: Quantile, lowest: float, highest: float, median: float) ->
             raise ValueError(_OVERFLOW)
         return x.reshape(len(left), -1)
 
+    # Panels of about 0.75σ resolve a smooth quantile function to rounding. The median is an edge, as kinks favour it.
     edges = np.concatenate([np.linspace(lowest, 0, 11), np.linspace(0, highest, 11)[1:]])
     left, width = edges[:-1], np.diff(edges)
     x = sample(left, width)
@@ -105,6 +109,7 @@ def _centre(quantiles: Quantiles, median: float) -> tuple[float, float, float]:
         spread = float(np.linalg.norm(np.sqrt(weights) * (x - median - offset)))
     else:
         spread = float(np.ptp(quantiles(np.array([-1.0, 1.0])))) / 2
+    # A symmetric distribution keeps a symmetric lattice, whatever the rounding of its mean.
     if abs(offset) <= 1e-13 * spread:
         return median, 0.0, spread
     mean = median + offset
@@ -117,7 +122,7 @@ def _centre(quantiles: Quantiles, median: float) -> tuple[float, float, float]:
 def tabulate(quantile: Quantile, lower: float, upper: float, cutoffs: tuple[float, ...]) -> Profile:
     """Tabulate the distribution with this quantile function and support."""
     median = float(quantile(np.zeros(1))[0])
-    if not abs(median) < 1e140:
+    if not abs(median) < _HUGE:
         raise ValueError(_OVERFLOW)
     (lowest, low_tail), (highest, high_tail) = (_tail(quantile, sign, median) for sign in (-1, 1))
     edges, samples = _panels(quantile, lowest, highest, median)
@@ -131,6 +136,7 @@ def tabulate(quantile: Quantile, lower: float, upper: float, cutoffs: tuple[floa
     knots = quantile(z)
     if not np.isfinite(knots).all():
         raise ValueError(_OVERFLOW)
+    # Weighted by the density, because sound quantile functions are noisy in their far tails.
     if (np.diff(knots) * np.exp(-(z[1:] ** 2) / 2) < -1e-6 * spread).any():
         raise ValueError("its quantile function decreases, so it is no distribution; check its parameters")
     knots[-first] = centre

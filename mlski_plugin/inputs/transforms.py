@@ -36,6 +36,7 @@ def truncate(inner: Source, lower: float, upper: float) -> Source:
             raise ValueError("its bounds leave it no probability; widen them")
         cut = Source(distribution, max(a, 0), min(b, 1) - max(a, 0))
     elif isinstance(distribution, Atoms):
+        # An atom on a bound stays, whatever the rounding of the shift and scale.
         inside = (distribution.values >= a - 1e-9) & (distribution.values <= b + 1e-9)
         cut = Source(Atoms.of(distribution.values, distribution.probabilities * inside))
     else:
@@ -43,6 +44,7 @@ def truncate(inner: Source, lower: float, upper: float) -> Source:
         low, high = bisect(whole, np.array([a, b]), np.full(2, -8.0), np.full(2, 8.0))
         below, above = (ndtr(low) if a > distribution.lower else 0.0), (ndtr(-high) if b < distribution.upper else 0.0)
         mass = 1 - below - above
+        # The mass is a difference from 1, so below this it has fewer than seven digits.
         if mass < 1e-9:
             raise ValueError("its bounds leave it next to no probability; widen them")
 
