@@ -3,28 +3,42 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
-import numpy as np
-
-from mlski_plugin.adaptive.rounds import Round
-from mlski_plugin.designs.space import Space
-from mlski_plugin.grids.grid import Grid
 from mlski_plugin.support.arrays import Array, Index, Values
 from mlski_plugin.surrogates.conclusion import StopReason
 from mlski_plugin.surrogates.surrogate import Surrogate
 
 
-class Runs(Protocol):
-    """The rounds of a study, and the runs behind their points."""
+@dataclass(frozen=True)
+class Plan:
+    """A batch of physical points to run, ``(d, n)``, and the arrays that the planner wants to remember."""
+
+    points: Array
+    notes: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Round:
+    """A stored `Plan`, with the number of the run at each point."""
+
+    runs: Index
+    notes: Mapping[str, Any]
+
+
+class History(Protocol):
+    """The rounds of a study, and its runs."""
 
     @property
-    def rounds(self) -> Sequence[Round]: ...
+    def rounds(self) -> list[Round]: ...
 
-    def runs(self, rounds: int) -> tuple[Index, Index]:
-        """The runs at the nodes, and those at the probes, of the first rounds."""
+    @property
+    def revision(self) -> int:
+        """It changes whenever a value is retracted."""
+
+    def complete_rounds(self) -> int: ...
 
     def points(self, runs: Index) -> Array: ...
 
@@ -33,32 +47,23 @@ class Runs(Protocol):
 
 @dataclass(frozen=True)
 class Decision:
-    """To go on with a round, or to stop for a reason."""
+    """To go on with a plan, or to stop for a reason."""
 
-    round: Round | None = None
+    plan: Plan | None = None
     stopped_by: StopReason | None = None
 
 
 class Planner(ABC):
-    """Its answers depend on the stored runs alone, so resuming a study is no special case."""
-
-    def __init__(self, space: Space) -> None:
-        self.space = space
+    """Its answers depend on the history alone, so resuming a study is no special case."""
 
     @abstractmethod
-    def first(self, room: float) -> Round:
-        """``room`` is the number of runs that the budget has left."""
+    def first(self, budget: float) -> Plan:
+        """``budget`` is the most runs that the whole study may take."""
 
     @abstractmethod
-    def next(self, runs: Runs, room: float) -> Decision:
-        """What to do once every run has its value."""
+    def next(self, history: History, budget: float) -> Decision:
+        """What to do once no run is pending."""
 
     @abstractmethod
-    def surrogate(self, runs: Runs, rounds: int, stopped_by: StopReason | None) -> Surrogate:
-        """The surrogate of the first ``rounds`` rounds, which are complete."""
-
-    def points(self, new: Round) -> Array:
-        """The physical points of a round."""
-        space, tops = self.space, new.indices.max(axis=0, initial=0).tolist()
-        grid = Grid(new.indices, [each.widths for each in space.hierarchies(tops)])
-        return space.inputs.to_physical(np.hstack([grid.coordinates(space.nodes(tops)), new.probes]))
+    def surrogate(self, history: History, stopped_by: StopReason | None) -> Surrogate | None:
+        """None if too few runs have finished."""

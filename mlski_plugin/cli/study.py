@@ -64,6 +64,24 @@ def tell(config: Path, results: tuple[Any, ...], decimal: str | None) -> None:
 
 @study.command()
 @_config
+@click.argument("ids", nargs=-1, required=True, type=int)
+def forget(config: Path, ids: tuple[int, ...]) -> None:
+    """Retract the values of the runs with these IDS, so that ask lists them again."""
+    filed = FiledStudy(config)
+    filed.forget(ids)
+    click.echo(f"Forgot {len(set(ids)):,} run{'s' * (len(set(ids)) > 1)}: {filed.progress()}.")
+
+
+@study.command()
+@_config
+def salvage(config: Path) -> None:
+    """Rebuild a damaged .sqlite file from its intact runs. The damaged file is kept beside it."""
+    filed = FiledStudy(config, salvage=True)
+    click.echo(f"{filed.path} is sound: {filed.progress()}.")
+
+
+@study.command()
+@_config
 @file_option("--json", "json_file", help="Write the report as JSON.")
 @plot_option(f"the Sobol' indices of up to {_MOST_PANELS} outputs")
 def report(config: Path, json_file: str | None, plot: str | None) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,19 +15,21 @@ from mlski_plugin.studies.study import Study
 
 
 class FiledStudy:
-    def __init__(self, config: Path, create: bool = False) -> None:
+    def __init__(self, config: Path, create: bool = False, salvage: bool = False) -> None:
         self._config_path = config
         self.config = read_config(config)
         self.path = config.with_suffix(".sqlite")
         if not create and not self.path.exists():
             raise ValueError(f"there is no {self.path}; start the study with: mlski study init {config}")
-        self.study = Study(self.config.dist, checkpoint=self.path, **self.config.settings, **self.config.options)
+        self.study = Study(
+            self.config.dist, checkpoint=self.path, salvage=salvage, **self.config.settings, **self.config.options
+        )
         self._ledger = self.study._ledger
         names = {"inputs": self.config.inputs, "outputs": self.config.outputs}
         with self._ledger.current():
-            stored = self._ledger.checkpoint.get("names")
+            stored = self._ledger.meta.get("names")
             if stored is None and self._ledger.shape in (None, (len(self.config.outputs),)):
-                self._ledger.checkpoint.set("names", stored := names)
+                self._ledger.store.set("names", stored := names)
         if stored != names:
             theirs = "it was made from Python" if stored is None else f"its columns are {stored}, not {names}"
             raise ValueError(f"{self.path} belongs to another study: {theirs}. Restore those, or use a new file")
@@ -49,10 +52,9 @@ class FiledStudy:
             raise ValueError(f"{target} is part of the study; write to another file")
         data, config = target.read_bytes(), self.config
         try:
-            untold = any(
-                not row.failure and row.run not in self._ledger.results
-                for row in read_results(str(target), data, config.inputs, config.outputs, "point")
-            )
+            with warnings.catch_warnings(action="ignore"):
+                rows = read_results(str(target), data, config.inputs, config.outputs, "point")
+            untold = any(not row.failure and row.run not in self._ledger.results for row in rows)
         except NoHeader:
             untold = only_sheets and bool(data.strip())
         except ValueError:  # A sheet with a faulty row may still hold good ones.
@@ -62,11 +64,17 @@ class FiledStudy:
                 f"{target} may hold results that are not stored; tell them first, or delete or move the file"
             )
 
+    def _require_run(self, run: int, where: str = "") -> None:
+        if run not in self._ledger:
+            raise ValueError(f"{where}id {run} is unknown; the ids so far are 0 to {self._ledger.next_run - 1}")
+
+    def forget(self, runs: Sequence[int]) -> None:
+        for run in runs:
+            self._require_run(run)
+        self._ledger.forget(runs)
+
     def _check(self, result: Result) -> None:
-        if not 0 <= result.run < len(self._ledger):
-            raise ValueError(
-                f"{result.where}: id {result.run} is unknown; the ids so far are 0 to {len(self._ledger) - 1}"
-            )
+        self._require_run(result.run, f"{result.where}: ")
         point = self._ledger.points([result.run])[:, 0]
         for index, given in result.coordinates.items():
             # Rounded to the digits shown, perhaps by way of single precision.

@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 import os
 from concurrent.futures import Executor
-from contextlib import closing
-from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -16,17 +14,16 @@ from numpy.typing import ArrayLike
 from mlski_plugin.adaptive.fixed import FixedOrderPlanner
 from mlski_plugin.adaptive.multilevel.planner import MultilevelPlanner
 from mlski_plugin.adaptive.planner import Planner
-from mlski_plugin.adaptive.rounds import Round
 from mlski_plugin.designs.gaussian_spaces import gaussian_space
 from mlski_plugin.designs.options import Options, read_orders, whole_number
 from mlski_plugin.designs.total_degree import TotalDegreeSet
-from mlski_plugin.inputs.fingerprint import fingerprint
 from mlski_plugin.inputs.joint import read_inputs
 from mlski_plugin.models.failures import Failure, ModelError, as_numbers, describe, one_row_each, unusable
 from mlski_plugin.models.runner import Model, Runner
-from mlski_plugin.studies.checkpoint import Checkpoint
 from mlski_plugin.studies.ledger import Ledger
-from mlski_plugin.support.arrays import Array, Values
+from mlski_plugin.studies.opening import open_store, stored_options
+from mlski_plugin.studies.running import run_pending
+from mlski_plugin.support.arrays import Array
 from mlski_plugin.support.progress import progress_bar
 from mlski_plugin.surrogates.conclusion import StopReason
 from mlski_plugin.surrogates.surrogate import Surrogate
@@ -34,6 +31,8 @@ from mlski_plugin.surrogates.surrogate import Surrogate
 
 class Study:
     """A sparse grid that is grown in rounds, from model runs made anywhere and in any order.
+
+    Threads may share a study.
 
     Parameters
     ----------
@@ -51,6 +50,8 @@ class Study:
         ``rtol``, ``batch`` and sufficient ``max_evaluations``; other differences are refused.
     batch
         How many runs a round aims for at least. Set it to your number of workers, or more.
+    salvage
+        If the checkpoint is damaged, rebuild it from its intact runs, and keep the damaged file beside it.
     **options
         ``shape``, ``degree`` and ``reach``, as in `quadrature`.
 
@@ -73,6 +74,7 @@ class Study:
         order: Any = None,
         checkpoint: str | os.PathLike[str] | None = None,
         batch: int = 32,
+        salvage: bool = False,
         **options: Any,
     ) -> None:
         if isinstance(rtol, bool) or not isinstance(rtol, Real) or not 0 <= float(rtol) < math.inf:
@@ -92,43 +94,60 @@ class Study:
         )
         first = self._planner.first(self._budget)
 
-        settings = {"order": orders or "adaptive", **checked.given()}
-        self._ledger: Ledger = Ledger(Checkpoint(checkpoint, fingerprint(space.inputs), settings), len(space))
-        self._add(0, first)
-        if len(self._ledger) > self._budget:
+        settings = {"method": "mlski", "order": orders or "adaptive", **checked.given()}
+        store = open_store(checkpoint, space.inputs, salvage)
+        stored = stored_options(store) or settings
+        if found := [f"its {key} is {stored[key]}, not {new}" for key, new in settings.items() if stored[key] != new]:
             raise ValueError(
-                f"{checkpoint} already holds {len(self._ledger):,} runs, more than max_evaluations={self._budget}; "
-                "raise that"
+                f"{checkpoint} belongs to another study: {'; '.join(found)}. Restore those, or use a new file"
             )
-        self._total: int | None = len(self._ledger) if orders else max_evaluations
+        self._ledger: Ledger = Ledger(store, len(space), settings)
+        self._ledger.plan(0, first)
+        if (spent := self._ledger.spent) > self._budget:
+            raise ValueError(
+                f"{checkpoint} already holds {spent:,} runs, more than max_evaluations={self._budget}; raise that"
+            )
+        self._total: int | None = spent if orders else max_evaluations
 
     def __repr__(self) -> str:
-        failed, done, waiting = len(self.failures), len(self._ledger.results), len(self._ledger.pending())
+        with self._ledger.lock:
+            failed, done, waiting = len(self.failures), len(self._ledger.results), len(self._ledger.pending())
         return f"<Study: {self._dimension} inputs, {done:,} runs finished, {waiting:,} pending, {failed:,} failed>"
-
-    def _add(self, number: int, new: Round) -> None:
-        """Store a round, unless another process has planned that round meanwhile."""
-        points = self._planner.points(new)
-        with self._ledger.current():
-            if len(self._ledger.rounds) == number:
-                self._ledger.checkpoint.add_round(number, new, points)
-        self._ledger.refresh()
 
     def _advance(self) -> StopReason | None:
         """Plan rounds until some run is pending, or return the reason to stop."""
         ledger = self._ledger
-        ledger.refresh()
-        while not ledger.pending():
-            number, decision = len(ledger.rounds), self._planner.next(ledger, self._budget - len(ledger))
-            if decision.round is None:
-                return decision.stopped_by
-            self._add(number, decision.round)
+        with ledger.lock:
+            ledger.refresh()
+            while not ledger.pending():
+                number, decision = len(ledger.rounds), self._planner.next(ledger, self._budget)
+                if decision.plan is None:
+                    return decision.stopped_by
+                if ledger.spent + ledger.cost(decision.plan.points) > self._budget:
+                    return StopReason.MAX_EVALUATIONS
+                ledger.plan(number, decision.plan)
         return None
 
     def ask(self) -> Array:
         """The ``(d, n)`` points that need a value, failed ones included. There are none once the study is done."""
-        self._advance()
-        return self._ledger.points(self._ledger.pending())
+        with self._ledger.lock:
+            self._advance()
+            return self._ledger.points(self._ledger.pending())
+
+    def _find(self, points: ArrayLike) -> list[int]:
+        """The runs at ``(d, n)`` points, or at one."""
+        at = as_numbers(points, "points")
+        at = at[:, None] if at.ndim == 1 else at
+        if at.ndim != 2 or len(at) != self._dimension:
+            raise ValueError(f"points has shape {np.shape(points)}; pass ({self._dimension}, n), as ask returns them")
+        with self._ledger.current():
+            runs = self._ledger.find(at)
+        if -1 in runs:
+            column = runs.index(-1)
+            raise ValueError(
+                f"points[:, {column}] = {at[:, column]} was never asked for; pass points as ask gave them, unrounded"
+            )
+        return runs
 
     def tell(self, points: ArrayLike, values: ArrayLike) -> None:
         """Store ``(n, ...)`` values for some of the points that `ask` gave, or one value for one point.
@@ -136,57 +155,25 @@ class Study:
         NaN or infinity is recorded as a failure. If a point is unknown, or already has another
         value, the call raises and stores nothing.
         """
-        at = as_numbers(points, "points")
-        if at.ndim == 1:
-            at, values = at[:, None], as_numbers(values, "values")[None]
-        if at.ndim != 2 or len(at) != self._dimension:
-            raise ValueError(f"points has shape {np.shape(points)}; pass ({self._dimension}, n), as ask returns them")
-        checked = one_row_each(values, at.shape[1], "values")
-        self._ledger.refresh()
-        runs = self._ledger.find(at)
-        if -1 in runs:
-            column = runs.index(-1)
-            raise ValueError(
-                f"points[:, {column}] = {at[:, column]} was never asked for; pass points as ask gave them, unrounded"
-            )
+        runs = self._find(points)
+        checked = one_row_each(
+            as_numbers(values, "values")[None] if np.ndim(points) == 1 else values, len(runs), "values"
+        )
         if runs:
-            causes = {each.index: each.cause for each in unusable(checked, at)}
+            causes = {each.index: each.cause for each in unusable(checked, np.reshape(points, (-1, len(runs))))}
             self._ledger.accept(runs, checked, causes, lambda row: f"points[:, {row}]")
+
+    def forget(self, points: ArrayLike) -> None:
+        """Retract what is stored for ``(d, n)`` points, or for one, so that the study asks for them again.
+
+        Use it for a value that was wrong, or of the wrong shape. The other runs are kept.
+        """
+        self._ledger.forget(self._find(points))
 
     @property
     def failures(self) -> list[Failure]:
         """The runs that failed and have no value yet, each with its ``index``, ``point`` and ``cause``."""
         return self._ledger.failures()
-
-    def _run_round(self, runner: Runner, bar: Any) -> list[Failure]:
-        ledger = self._ledger
-        # Retries come last and shuffled, so that one run that crashes its executor cannot block the others for good.
-        retries = np.random.default_rng().permutation([each.index for each in self.failures]).tolist()
-        runs = [*sorted(set(ledger.pending()) - set(retries)), *retries]
-        failures: list[Failure] = []
-        unsaved: list[tuple[int, Values]] = []
-        unsaved_failures: list[tuple[int, str]] = []
-
-        def save() -> None:
-            with ledger.current():
-                ledger.record(unsaved, unsaved_failures)
-            del unsaved[:], unsaved_failures[:]
-
-        try:
-            with closing(runner.outcomes(ledger.points(runs))) as outcomes:
-                for span, values, failed in outcomes:
-                    bad = {runs[each.index]: each for each in failed}
-                    unsaved += [
-                        (run, v) for run, v in zip(runs[span], () if values is None else values) if run not in bad
-                    ]
-                    unsaved_failures += [(run, each.cause) for run, each in bad.items()]
-                    failures += [replace(each, index=run) for run, each in bad.items()]
-                    bar.update(span.stop - span.start)
-                    if ledger.checkpoint.durable and not runner.backlog:
-                        save()
-        finally:
-            save()
-        return sorted(failures, key=lambda failure: failure.index)
 
     def run(self, model: Model, *, vectorized: bool = False, executor: Executor | None = None) -> Surrogate:
         """Run the model at whatever the study asks for, until it is done. Each run is stored as it ends.
@@ -197,27 +184,31 @@ class Study:
             After a round in which runs failed. Calling again retries just those.
         """
         self._ledger.refresh()
-        runner = Runner(model, vectorized, executor, self._ledger.shape)
+        runner = Runner(model, vectorized, executor)
         with progress_bar(self._total, done=len(self._ledger.results)) as bar:
-            while (stopped_by := self._advance()) is None:
-                if failures := self._run_round(runner, bar):
-                    remedy = "This error's .study keeps the other runs: run it again to retry, or tell it the values."
-                    raise ModelError(describe(failures, "run", remedy), failures, study=self)
-        return self._surrogate(stopped_by)
+            while self._advance() is None:
+                if (failures := run_pending(self._ledger, runner, bar)) or runner.gave_up:
+                    raise self._model_error(failures, runner.gave_up)
+        return self.surrogate()
+
+    def _model_error(self, failures: list[Failure], gave_up: str | None) -> ModelError:
+        remedy = "This error's .study keeps the other runs: run it again to retry, or tell it the values."
+        if any(each.value is not None for each in failures):
+            remedy += " If the earlier results have the wrong shape, retract them with its forget; these then count."
+        message = describe(failures, "run", remedy) if failures else remedy
+        return ModelError(f"{gave_up}; {message}" if gave_up else message, failures, study=self)
 
     def surrogate(self) -> Surrogate:
         """The surrogate of all complete rounds."""
-        return self._surrogate(self._advance())
-
-    def _surrogate(self, stopped_by: StopReason | None) -> Surrogate:
         ledger = self._ledger
-        rounds = len(ledger.rounds) - (stopped_by is None)
-        if not rounds:
-            raise ValueError(
-                f"{len(ledger.pending()):,} of the first round's {len(ledger):,} runs have no value yet "
-                f"({len(self.failures):,} failed); ask for them and tell their values first"
-            )
-        return self._planner.surrogate(ledger, rounds, stopped_by)
+        with ledger.lock:
+            if (surrogate := self._planner.surrogate(ledger, self._advance())) is None:
+                first = ledger.rounds[0].runs
+                raise ValueError(
+                    f"{np.isin(first, ledger.pending()).sum():,} of the first round's {len(first):,} runs "
+                    f"have no value yet ({len(self.failures):,} failed); ask for them and tell their values first"
+                )
+        return surrogate
 
 
 def adapt(

@@ -162,10 +162,14 @@ def test_a_checkpoint_of_another_study_is_refused_with_the_difference(tmp_path, 
 
 def test_foreign_and_newer_checkpoints_are_left_alone(tmp_path, saved):
     mlski.Study(2, checkpoint=tmp_path / "newer")
-    for name, statement in (("newer", "PRAGMA user_version = 2"), ("other", "CREATE TABLE t (x)")):
+    for name, statement in (("newer", "PRAGMA user_version = 99"), ("other", "CREATE TABLE t (x)")):
         with closing(sqlite3.connect(tmp_path / name)) as database:
             database.execute(statement)
-    for name, message in (("newer", "format version 2"), ("other", "another program's"), ("saved", "not a checkpoint")):
+    for name, message in (
+        ("newer", "format version 99"),
+        ("other", "another program's"),
+        ("saved", "not a checkpoint"),
+    ):
         before = (tmp_path / name).read_bytes()
         with pytest.raises(ValueError, match=message):
             mlski.Study(2, checkpoint=tmp_path / name)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mlski_plugin.adaptive.rounds import Round
+from mlski_plugin.adaptive.multilevel.refinements import Refinement
 from mlski_plugin.designs.design import Design
 from mlski_plugin.support.arrays import Array, Index, Mask, Values
 from mlski_plugin.surrogates.evaluation import Expansion
@@ -67,7 +67,7 @@ class Assessment:
     """Errors, estimated from the ``unrefined`` multi-indices, whose successors are unknown, and from the probes."""
 
     def __init__(
-        self, contributions: Contributions, unrefined: Mask, rounds: Sequence[Round], probe_values: Values
+        self, contributions: Contributions, unrefined: Mask, rounds: Sequence[Refinement], probe_values: Values
     ) -> None:
         self.contributions = contributions
         self._rounds = rounds

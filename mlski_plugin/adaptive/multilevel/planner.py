@@ -23,9 +23,9 @@ import numpy as np
 
 from mlski_plugin.adaptive.multilevel.assessment import Assessment, Contributions
 from mlski_plugin.adaptive.multilevel.probes import GENERIC, WIDE, generic_points, wide_points
+from mlski_plugin.adaptive.multilevel.refinements import Refinement, nodes_and_probes
 from mlski_plugin.adaptive.multilevel.selection import Selection
-from mlski_plugin.adaptive.planner import Decision, Planner, Runs
-from mlski_plugin.adaptive.rounds import Round
+from mlski_plugin.adaptive.planner import Decision, History, Plan, Planner
 from mlski_plugin.bases.protocol import first_new
 from mlski_plugin.designs.design import AdaptiveDesign, Design
 from mlski_plugin.designs.space import Space
@@ -62,9 +62,8 @@ class State:
 
 class MultilevelPlanner(Planner):
     def __init__(self, space: Space, rtol: float, batch: int) -> None:
-        super().__init__(space)
-        self.rtol, self.batch = rtol, batch
-        self._assessed: tuple[int, State] | None = None
+        self.space, self.rtol, self.batch = space, rtol, batch
+        self._assessed: tuple[tuple[int, int], State] | None = None
         self.width = cache(self._width)
 
     def _width(self, index: int, level: int) -> int | None:
@@ -75,19 +74,19 @@ class MultilevelPlanner(Planner):
         except ValueError:
             return None
 
-    def first(self, room: float) -> Round:
+    def first(self, budget: float) -> Plan:
         """The centre, level 1 of every input, and the probes if there is room for them."""
         dimension = len(self.space)
         self.space.hierarchies([1] * dimension)
         sizes = np.array([len(nodes) - 1 for nodes in self.space.nodes([1] * dimension)])
-        if room < 1 + sizes.sum():
+        if budget < 1 + sizes.sum():
             raise ValueError(
-                f"max_evaluations={room} cannot cover the centre and first level of {dimension} inputs; "
+                f"max_evaluations={budget} cannot cover the centre and first level of {dimension} inputs; "
                 f"pass at least {1 + sizes.sum() + GENERIC}"
             )
         indices = np.eye(dimension + 1, dimension, -1, dtype=np.uint8)[np.append(True, sizes > 0)]
-        probes = generic_points(self.space) if room >= 1 + sizes.sum() + GENERIC else np.empty((dimension, 0))
-        return Round(indices, np.zeros(1, dtype=np.intp), probes)
+        probes = generic_points(self.space) if budget >= 1 + sizes.sum() + GENERIC else np.empty((dimension, 0))
+        return Refinement(indices, np.zeros(1, dtype=np.intp), probes).plan(self.space)
 
     def _blocked(self, indices: MultiIndices, gains: Array) -> tuple[Index, MultiIndices]:
         """The missing successors of multi-indices that gain far more than a parent, with their rows, best first."""
@@ -101,21 +100,25 @@ class MultilevelPlanner(Planner):
         missing = missing[np.argsort(-gains[rows[missing]], kind="stable")]
         return rows[missing], successors[missing]
 
-    def _state(self, runs: Runs, rounds: int) -> State:
-        if self._assessed is None or self._assessed[0] != rounds:
-            nodes, probes = runs.runs(rounds)
-            values, probe_values = np.split(runs.values(np.append(nodes, probes)), [len(nodes)])
-            self._assessed = rounds, self._assess(runs.rounds[:rounds], values, probe_values)
+    def _state(self, history: History, count: int) -> State:
+        """What the first ``count`` rounds say."""
+        if self._assessed is None or self._assessed[0] != (count, history.revision):
+            nodes, probes = nodes_and_probes(history.rounds[:count])
+            values, probe_values = np.split(history.values(np.append(nodes, probes)), [len(nodes)])
+            rounds = list(map(Refinement.of, history.rounds[:count]))
+            self._assessed = (count, history.revision), self._assess(rounds, values, probe_values)
         return self._assessed[1]
 
-    def surrogate(self, runs: Runs, rounds: int, stopped_by: StopReason | None) -> Surrogate:
-        (nodes, probes), state = runs.runs(rounds), self._state(runs, rounds)
-        values = runs.values(nodes)
+    def surrogate(self, history: History, stopped_by: StopReason | None) -> Surrogate | None:
+        if not (count := history.complete_rounds()):
+            return None
+        (nodes, probes), state = nodes_and_probes(history.rounds[:count]), self._state(history, count)
+        values = history.values(nodes)
         error, variance_error = (each.reshape(values.shape[1:]) for each in state.assessment.errors())
         conclusion = Conclusion(error, variance_error, len(np.union1d(nodes, probes)), stopped_by)
-        return AdaptiveInterpolant(state.design, values, conclusion, runs.points(nodes))
+        return AdaptiveInterpolant(state.design, values, conclusion, history.points(nodes))
 
-    def _assess(self, rounds: Sequence[Round], values: Values, probe_values: Values) -> State:
+    def _assess(self, rounds: Sequence[Refinement], values: Values, probe_values: Values) -> State:
         design = AdaptiveDesign(self.space, np.vstack([each.indices for each in rounds]))
         indices, contributions = design.grid.indices, Contributions(design, values, probe_values)
         active = np.ones(len(indices), dtype=bool)
@@ -133,7 +136,7 @@ class MultilevelPlanner(Planner):
         return State(design, active, merit, Assessment(contributions, unrefined, rounds, probe_values))
 
     def _investigate(
-        self, rounds: Sequence[Round], state: State, room: float
+        self, rounds: Sequence[Refinement], state: State, room: float
     ) -> tuple[Array, int | None, Index | None]:
         """New probes, the probe that they screen, and the inputs to explore."""
         dimension, found = len(self.space), state.assessment
@@ -151,8 +154,10 @@ class MultilevelPlanner(Planner):
         point = np.hstack([each.probes for each in rounds])[:, missed[:1]]
         return np.where(np.eye(dimension, dtype=bool), centre, point), missed[0], None
 
-    def next(self, runs: Runs, room: float) -> Decision:
-        rounds, state = runs.rounds, self._state(runs, len(runs.rounds))
+    def next(self, history: History, budget: float) -> Decision:
+        rounds, state = list(map(Refinement.of, history.rounds)), self._state(history, len(history.rounds))
+        # Runs from outside these rounds are not counted, since the rounds to come may well consist of them.
+        room = budget - len(np.unique(np.concatenate([each.runs for each in history.rounds])))
         indices, gains = state.design.indices, state.assessment.contributions.gains
         quiet = (
             (gains[1:] @ indices[1:] < _QUIET) & indices.any(axis=0) if len(rounds) == 1 else np.zeros(1, dtype=bool)
@@ -176,7 +181,9 @@ class MultilevelPlanner(Planner):
             exhausted = StopReason.RTOL if converged else StopReason.RESOLUTION
             return Decision(stopped_by=StopReason.MAX_EVALUATIONS if selection.short_of_room else exhausted)
         added = np.frombuffer(b"".join(selection.added), dtype=np.uint8).reshape(-1, len(self.space))
-        return Decision(Round(added, np.array(list(selection.old), dtype=np.intp), probes, screens))
+        return Decision(
+            Refinement(added, np.array(list(selection.old), dtype=np.intp), probes, screens).plan(self.space)
+        )
 
 
 def _lowest_first(indices: MultiIndices, active: Mask, inputs: Index) -> list[int]:

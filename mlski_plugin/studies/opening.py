@@ -1,0 +1,52 @@
+"""Open a study's record, and make sure that it belongs to this study."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from typing import Any
+
+from mlski_plugin.inputs.fingerprint import differences, fingerprint
+from mlski_plugin.inputs.joint import Inputs
+from mlski_plugin.studies.checkpoint.file import Checkpoint, Damaged
+from mlski_plugin.studies.checkpoint.rows import TABLES
+from mlski_plugin.studies.checkpoint.salvage import salvage
+from mlski_plugin.studies.checkpoint.store import MemoryStore, Store
+
+
+def _open(path: str | os.PathLike[str], inputs: Inputs, verify: bool) -> Store:
+    store = Checkpoint(path)
+    # One transaction, so that a file of another study is not even upgraded.
+    with store.transaction():
+        store.prepare()
+        for kind in TABLES if verify else ():
+            sum(1 for _ in store.read(kind))
+        meta, given = store.meta(), fingerprint(inputs)
+        if "inputs" not in meta:
+            store.set("inputs", given)
+        elif found := differences(meta["inputs"], given):
+            raise ValueError(f"{path} belongs to another study: {'; '.join(found)}. Restore those, or use a new file")
+    return store
+
+
+def open_store(path: str | os.PathLike[str] | None, inputs: Inputs, may_salvage: bool) -> Store:
+    if path is None:
+        return MemoryStore()
+    try:
+        return _open(path, inputs, verify=may_salvage)
+    except Damaged:
+        if not may_salvage:
+            raise
+    finished, aside = salvage(path)
+    warnings.warn(
+        f"{path} was damaged. {finished:,} finished runs were intact and are kept; any others will be asked for again. "
+        f"The damaged file is {aside}",
+        stacklevel=3,
+    )
+    return _open(path, inputs, verify=False)
+
+
+def stored_options(store: Store) -> dict[str, Any]:
+    """Those with which the study was last opened."""
+    with store.transaction():
+        return store.meta().get("options", {})

@@ -1,0 +1,47 @@
+"""Run a study's pending points, and store each outcome as it comes."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mlski_plugin.models.failures import Failure
+from mlski_plugin.models.runner import Runner
+from mlski_plugin.studies.ledger import Ledger
+from mlski_plugin.support.arrays import Values
+
+
+def run_pending(ledger: Ledger, runner: Runner, bar: Any) -> list[Failure]:
+    """Returns the runs that failed."""
+    with ledger.lock:
+        waiting, failed_before = set(ledger.pending()), {each.index for each in ledger.failures()}
+        # Retries come last and shuffled, so that one run that crashes its executor cannot block the others for good.
+        retries = np.random.default_rng().permutation(list(waiting & failed_before)).tolist()
+        runs = [*sorted(waiting - failed_before), *retries]
+        points, runner.shape = ledger.points(runs), ledger.shape
+    failures: list[Failure] = []
+    unsaved: list[tuple[int, Values]] = []
+    unsaved_failures: list[tuple[int, str]] = []
+
+    def save() -> None:
+        with ledger.current():
+            ledger.record(unsaved, unsaved_failures)
+        del unsaved[:], unsaved_failures[:]
+
+    try:
+        with closing(runner.outcomes(points)) as outcomes:
+            for span, values, failed in outcomes:
+                bad = {runs[each.index]: each for each in failed}
+                unsaved += [(run, v) for run, v in zip(runs[span], () if values is None else values) if run not in bad]
+                unsaved += [(run, each.value) for run, each in bad.items() if each.value is not None]
+                unsaved_failures += [(run, each.cause) for run, each in bad.items()]
+                failures += [replace(each, index=run) for run, each in bad.items()]
+                bar.update(span.stop - span.start)
+                if ledger.store.durable and not runner.backlog:
+                    save()
+    finally:
+        save()
+    return sorted(failures, key=lambda failure: failure.index)
