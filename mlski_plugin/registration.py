@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mlski_plugin.backends import SparseRule
+from mlski_plugin.comparison.baselines import BASELINES
 from mlski_plugin.studies.study import adapt
 from mlski_registry import Adaptive, Interpolation, Quadrature, hookimpl
 
@@ -29,7 +30,7 @@ def _adapt(model: Callable[[Any], Any], dist: Any, budget: int) -> tuple[Any, An
 
 @hookimpl
 def mlski_quadratures() -> list[Quadrature]:
-    return [quadrature for quadrature, _ in _BACKENDS]
+    return [*(quadrature for quadrature, _ in _BACKENDS), *BASELINES]
 
 
 @hookimpl

@@ -26,6 +26,7 @@ DEFAULT_RULES = (
     "patterson",
     "leja",
     "gauss_hermite_scores",
+    "gauss_hermite_odd",
     "genz_keister_scores",
     "sobol",
 )

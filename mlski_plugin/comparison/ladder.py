@@ -7,10 +7,12 @@ import time
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from mlski_plugin.comparison.baselines import BASELINES, ScoreMap, score_map
 from mlski_plugin.comparison.problems import Problem
 from mlski_plugin.comparison.result import Row
 from mlski_plugin.models.memo import Memo, RunFailed
@@ -52,6 +54,10 @@ class Ladder:
     dimension: int
     seeds: int
 
+    @cached_property
+    def _scores(self) -> ScoreMap:
+        return score_map(self.problem.dist)
+
     def _step(self, rule: str, order: int | None, runs: int, results: list[Any], seconds: float) -> Step:
         samples = dict(zip(STATISTICS, map(np.array, zip(*results))))
         for statistic, found in samples.items():
@@ -66,9 +72,10 @@ class Ladder:
 
     def _at_order(self, rule: Quadrature, order: int, budget: int, settings: Mapping[str, Any]) -> Step | None:
         results, seconds = [], 0.0
+        dist = self._scores if rule in BASELINES else self.problem.dist
         for seeded in [{"seed": seed} for seed in range(self.seeds)] if rule.randomized else [{}]:
             started = time.perf_counter()
-            nodes, weights = rule(order, self.problem.dist, **settings, **seeded)
+            nodes, weights = rule(order, dist, **settings, **seeded)
             seconds += time.perf_counter() - started
             runs = np.unique(nodes, axis=1).shape[1]
             if runs > budget:

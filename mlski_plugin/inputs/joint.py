@@ -36,6 +36,10 @@ class Inputs:
         """Without the code that a file cannot hold."""
         return replace(self, blocks=[block.as_data() for block in self.blocks])
 
+    def at_scores(self, z: Array) -> Array:
+        """The independent variables at ``(d, N)`` normal scores. `to_physical` takes them on to the inputs."""
+        return np.array([marginal.at_scores(row) for marginal, row in zip(self.marginals, z, strict=True)])
+
     def to_physical(self, points: Array) -> Array:
         """Map grid points in place."""
         for block in self.blocks:

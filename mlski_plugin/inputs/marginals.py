@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mlski_plugin.inputs.profile import Profile
 from mlski_plugin.inputs.standard import Placement, Standard
@@ -31,6 +32,12 @@ class Uniform(Standard):
     def landmarks(self) -> Array:
         return np.array(self.support)
 
+    def at_scores(self, z: Array, placed: Placement) -> Array:
+        from scipy.special import ndtr
+
+        inward = placed.scale * ndtr(-np.abs(z))
+        return np.where(z <= 0, placed.lower + inward, placed.upper - inward)
+
 
 @dataclass(frozen=True)
 class Normal(Standard):
@@ -42,6 +49,9 @@ class Normal(Standard):
 
     def landmarks(self) -> Array:
         return np.array([-1.0, 0.0, 1.0])
+
+    def at_scores(self, z: Array, placed: Placement) -> Array:
+        return placed.shift + placed.scale * z
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +77,15 @@ class Atoms(Standard):
         """The ends, and means under weights that lean ever more to the upper atoms."""
         tilted = self.probabilities * np.cumsum(self.probabilities) ** np.arange(4)[:, None]
         return np.append(self.support, tilted @ self.values / tilted.sum(axis=1))
+
+    def at_scores(self, z: Array, placed: Placement) -> Array:
+        from scipy.special import ndtr
+
+        # Each tail is summed from its own end, so that a rare atom is not lost beside 1.
+        tail = ndtr(-np.abs(z))
+        from_below = np.searchsorted(np.cumsum(self.probabilities[:-1]), tail)
+        from_above = np.searchsorted(np.cumsum(self.probabilities[:0:-1]), tail, "right")
+        return placed.shift + placed.scale * self.values[np.where(z <= 0, from_below, -1 - from_above)]
 
     def require_polynomials(self, degree: int) -> None:
         if degree >= len(self.values):
@@ -101,6 +120,11 @@ class Marginal:
     def contains(self, x: Array) -> Mask:
         """Whether each value is finite and in the support, give or take rounding."""
         return self.distribution.contains(x, self)
+
+    def at_scores(self, z: ArrayLike) -> Array:
+        """The quantiles F⁻¹(Φ(z)) at normal scores of any shape. Φ is never rounded to 1 on the way."""
+        scores = np.asarray(z, dtype=float)
+        return self.distribution.at_scores(scores.ravel(), self).clip(self.lower, self.upper).reshape(scores.shape)
 
 
 def require_bounds(lower: float, upper: float) -> None:

@@ -11,7 +11,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from mlski_plugin.inputs.standard import Standard
+from mlski_plugin.inputs.standard import Placement, Standard
 from mlski_plugin.support.arrays import Array
 
 #: The finest spacing of nodes in z: nine halvings of √3, the spacing of the three-point Gauss–Hermite rule.
@@ -125,6 +125,9 @@ class Profile(Standard):
     def landmarks(self) -> Array:
         # Off the round scores, at which a quantile function is most likely to jump.
         return self.quantiles(np.linspace(-3, 3, 13) + 0.0123)
+
+    def at_scores(self, z: Array, placed: Placement) -> Array:
+        return placed.shift + placed.scale * self.quantiles(z.clip(-FARTHEST, FARTHEST))
 
     def require_polynomials(self, degree: int) -> None:
         if (moments := self.quantiles.moments) < 2 * degree:

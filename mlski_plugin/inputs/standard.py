@@ -37,6 +37,10 @@ class Standard(ABC):
     def landmarks(self) -> Array:
         """A few values that pin the distribution down. Checkpoints store them, so they must not change."""
 
+    @abstractmethod
+    def at_scores(self, z: Array, placed: Placement) -> Array:
+        """The quantiles of the placed distribution at the probabilities Φ(z), for a vector z."""
+
     def require_polynomials(self, degree: int) -> None:  # noqa: B027  (most have them all)
         """Raise `ValueError` unless there are orthonormal polynomials up to this degree."""
 

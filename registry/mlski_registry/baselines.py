@@ -1,9 +1,11 @@
-"""The established rules, on chaospy's and SciPy's own code, each with its best settings."""
+"""chaospy's established rules, on its own code, each with its best settings."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
+from itertools import combinations_with_replacement, product
 from numbers import Integral
 from typing import Any
 
@@ -14,7 +16,7 @@ from mlski_registry.distributions import parts_of
 from mlski_registry.hookspecs import hookimpl
 
 
-def _check_order(order: Any) -> None:
+def check_order(order: Any) -> None:
     if not all(isinstance(each, Integral) and int(each) >= 0 for each in np.ravel(order)):
         raise ValueError(f"order={order!r} must be an integer, 0 or more")
 
@@ -30,10 +32,11 @@ def _merge(nodes: Any, weights: Any) -> Rule:
     return nodes[:, first], np.bincount(inverse.ravel(), weights).astype(float)
 
 
-def _sparse(order: Any, dist: Any, rules: list[str]) -> Rule:
+def sparse_rule(order: Any, dist: Any, rules: list[str]) -> Rule:
+    """chaospy's sparse grid, with one of its rules for each input."""
     import chaospy
 
-    _check_order(order)
+    check_order(order)
     rules = [
         # chaospy's rule for discrete inputs has equal weights, so it serves only uniform ones.
         ("discrete" if isinstance(part, chaospy.DiscreteUniform) else "gaussian") if part.interpret_as_integer else rule
@@ -44,53 +47,38 @@ def _sparse(order: Any, dist: Any, rules: list[str]) -> Rule:
     return _merge(np.asarray(nodes, dtype=float), weights)
 
 
+def odd_sparse_rule(order: Any, dist: Any, rules: list[str]) -> Rule:
+    """Like `sparse_rule`, with 2l + 1 nodes at level l. chaospy's Gauss and Leja rules take l + 1, whatever ``growth``.
+
+    Odd rules of a symmetric input share their centre, which saves many nodes. For order n and d inputs, this is
+    Smolyak's sum of (−1)^(n − |l|)·C(d − 1, n − |l|) times the tensor rule of levels l, over n − d < |l| ≤ n.
+    """
+    import chaospy
+
+    check_order(order)
+    dimension = len(dist)
+    orders = np.broadcast_to(order, dimension).tolist()
+    least = min(orders)
+    # As in chaospy, an input of a higher order than the least starts at a higher level.
+    ladders = [
+        [chaospy.generate_quadrature(2 * level, part, rule=rule) for level in range(top - least, top + 1)]
+        for top, part, rule in zip(orders, parts_of(dist), rules)
+    ]
+    nodes: list[tuple[float, ...]] = []
+    weights: list[float] = []
+    for total in range(max(least - dimension + 1, 0), least + 1):
+        factor = (-1.0) ** (least - total) * math.comb(dimension - 1, least - total)
+        for raised in combinations_with_replacement(range(dimension), total):
+            factors = [ladder[raised.count(axis)] for axis, ladder in enumerate(ladders)]
+            nodes += product(*(x[0] for x, _ in factors))
+            weights += [factor * math.prod(each) for each in product(*(w for _, w in factors))]
+    return _merge(np.array(nodes, dtype=float).T, weights)
+
+
 def _native(rule: str, order: Any, dist: Any) -> Rule:
     if dist.stochastic_dependent:
         raise ValueError("chaospy's sparse grids need independent inputs; use a rule on normal scores")
-    return _sparse(order, dist, [rule] * len(dist))
-
-
-def _through_scores(normal_rule: str, uniform_rule: str, order: Any, dist: Any, reach: float = np.inf) -> Rule:
-    """A normal rule, mapped to each input by its quantiles. Uniform inputs keep a rule of their own.
-
-    Scores beyond ``reach`` are pulled in to it, for models that fail in the far tails.
-    """
-    import chaospy
-    from scipy.special import ndtr
-
-    uniform = np.array([isinstance(part, chaospy.Uniform) and not dist.stochastic_dependent for part in parts_of(dist)])
-    standard = chaospy.J(*(chaospy.Uniform(0, 1) if flat else chaospy.Normal(0, 1) for flat in uniform))
-    nodes, weights = _sparse(order, standard, [uniform_rule if flat else normal_rule for flat in uniform])
-    nodes = np.where(uniform[:, None], nodes, nodes.clip(-reach, reach))
-    points = _inverse(dist, np.where(uniform[:, None], nodes, ndtr(nodes).clip(2.0**-53, 1 - 2.0**-53)))
-    for index, part in enumerate([] if dist.stochastic_dependent else parts_of(dist)):
-        if isinstance(part, chaospy.Normal):
-            # Directly, because Φ loses the far nodes to rounding.
-            median, above = part.inv([0.5, ndtr(1.0)])
-            points[index] = median + (above - median) * nodes[index]
-    return points, weights
-
-
-def _inverse(dist: Any, probabilities: Any) -> Any:
-    points = dist.inv(probabilities)
-    whole = [part.interpret_as_integer for part in parts_of(dist)]
-    points[whole] = points[whole].round()
-    return points
-
-
-def _count_sobol(order: int, dist: Any, seed: int = 0) -> int:
-    _check_order(order)
-    return 2 ** int(order)
-
-
-def _sobol(order: int, dist: Any, seed: int = 0) -> Rule:
-    from scipy.stats import qmc
-
-    count = _count_sobol(order, dist)
-    if count * len(dist) > 2**28:
-        raise ValueError(f"order={order} means {count:,} Sobol' points, over the limit of 2 GiB; lower the order")
-    points = qmc.Sobol(len(dist), bits=52, seed=np.random.default_rng(seed)).random_base2(int(order))
-    return _inverse(dist, points.T), np.full(count, 1 / count)
+    return sparse_rule(order, dist, [rule] * len(dist))
 
 
 def _baseline(name: str, build: Callable[..., Rule], summary: str, **declared: Any) -> Quadrature:
@@ -119,26 +107,4 @@ def mlski_quadratures() -> list[Quadrature]:
             exactness=lambda order: 2 * order + 1,
         ),
         _baseline("leja", partial(_native, "leja"), "chaospy's sparse Leja", nested=True),
-        _baseline(
-            "gauss_hermite_scores",
-            partial(_through_scores, "gaussian", "gaussian"),
-            "Gauss–Hermite on normal scores, Gauss–Legendre on uniform inputs",
-            fallback={"reach": 6},
-        ),
-        _baseline(
-            "genz_keister_scores",
-            partial(_through_scores, "genz_keister_16", "patterson"),
-            "Genz–Keister on normal scores, Gauss–Patterson on uniform inputs",
-            fallback={"reach": 6},
-            nested=True,
-        ),
-        _baseline(
-            "sobol",
-            _sobol,
-            "SciPy's scrambled Sobol' points, 2^order of them",
-            inputs="any",
-            nested=True,
-            randomized=True,
-            count=_count_sobol,
-        ),
     ]

@@ -112,8 +112,8 @@ def test_an_adaptive_rule_is_held_to_its_budget(monkeypatch):
 def test_discrete_scipy_inputs():
     result = mlski.compare(sum, [stats.gamma(2), stats.binom(5, 0.3)], rules=["mlski", "sobol"], budget=300)
     assert last(result, "sobol").mean == pytest.approx(3.5, rel=1e-2) == last(result, "mlski").mean
-    result = mlski.compare(sum, [stats.poisson(2)], rules=["mlski", "sobol"], budget=9)
-    assert last(result, "mlski").mean == pytest.approx(2) and "no chaospy form" in last(result, "sobol").failure
+    result = mlski.compare(sum, [stats.poisson(2)], rules=["mlski", "gaussian"], budget=9)
+    assert last(result, "mlski").mean == pytest.approx(2) and "no chaospy form" in last(result, "gaussian").failure
 
 
 def test_errors_are_relative_and_a_zero_mean_is_measured_against_the_spread():

@@ -22,7 +22,7 @@ def good(name="midpoint"):
 
 
 def test_the_built_in_rules_arrive_by_entry_point():
-    assert (host().owners["mlski"], host().owners["sobol"], host().problems) == ("mlski", "baselines", [])
+    assert (host().owners["mlski"], host().owners["leja"], host().problems) == ("mlski", "baselines", [])
 
 
 @pytest.mark.parametrize(
