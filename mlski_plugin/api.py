@@ -11,7 +11,7 @@ import numpy as np
 from mlski_plugin.backends import SparseRule
 from mlski_plugin.designs.building import build_within, coarser
 from mlski_plugin.designs.total_degree import TotalDegreeSet
-from mlski_plugin.models.failures import Failure, finite_values, grid_error
+from mlski_plugin.models.failures import Failure, finite_values, grid_error, keep_values
 from mlski_plugin.models.runner import Model, Runner
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.progress import progress_bar
@@ -82,18 +82,24 @@ def _stream(runner: Runner, index_set: TotalDegreeSet, max_bytes: float | None) 
     summation = Summation([design, *coarser(index_set)])
     kept: list[Values] = []
     failures: list[Failure] = []
-    with progress_bar(design.size) as bar:
-        for piece in design.pieces():
-            values, failed = runner.collect(design.points_of(piece), bar, piece.start)
-            failures += failed
-            keeping = not kept or piece.stop * values[0].nbytes <= _KEPT
-            kept += [values] if keeping else []
-            if not failures:
-                summation.add(piece, values)
-            elif runner.shape is None or not keeping:
-                break
-    if failures:
-        raise grid_error(failures, np.concatenate(kept))
+    keeping = True
+    try:
+        with progress_bar(design.size) as bar:
+            for piece in design.pieces():
+                values, failed = runner.collect(design.points_of(piece), bar, piece.start)
+                failures += failed
+                keeping = not kept or piece.stop * values[0].nbytes <= _KEPT
+                kept += [values] if keeping else []
+                if runner.gave_up or (failures and (runner.shape is None or not keeping)):
+                    break
+                if not failures:
+                    summation.add(piece, values)
+    except KeyboardInterrupt as interrupt:
+        kept += [interrupt.values] if keeping and hasattr(interrupt, "values") else []
+        keep_values(interrupt, np.concatenate(kept or [np.empty(0)]))
+        raise
+    if failures or runner.gave_up:
+        raise grid_error(failures, np.concatenate(kept), runner.gave_up)
     return Integral(summation.value[()], summation.error[()], design.size)
 
 
@@ -124,6 +130,8 @@ def integrate(
     ------
     ModelError
         If a run raises or is not finite. It holds the finished runs.
+    KeyboardInterrupt
+        After Ctrl-C, once the runs in flight have ended. Its ``values`` are those of a `ModelError`.
 
     Examples
     --------

@@ -11,6 +11,20 @@ import numpy as np
 from mlski_plugin.support.arrays import Array, Values
 
 
+def _printings(value: float, fewest: int) -> list[float]:
+    """The value as it reads back from ``fewest`` or more digits, rounded or cut, in double or single precision."""
+    mantissa, exponent = f"{value:.16e}".split("e")
+    rounded = [float(f"{value:.{digits - 1}e}") for digits in range(fewest, 18)]
+    cut = [float(f"{mantissa[: digits + 1]}e{exponent}") for digits in range(fewest, 18)]
+    return [*rounded, *cut, *(float(np.float32(min(each, _FLOAT32_MAX))) for each in rounded + cut)]
+
+
+_FLOAT32_MAX = float(np.finfo(np.float32).max)
+#: What solvers write for "no value": Fortran's single-precision HUGE, 3.4028235e38, and netCDF's fill value,
+#: 9.96921e36. With fewer digits than these they would be 3e38 and 1e37, which mark nothing.
+_FILL_VALUES = np.unique(_printings(_FLOAT32_MAX, 2) + _printings(15 * 2.0**119, 3))
+
+
 @dataclass(frozen=True)
 class Failure:
     """A run that gave no usable value."""
@@ -21,7 +35,7 @@ class Failure:
     exception: BaseException | None = field(default=None, repr=False, compare=False)
     #: The run's result, if its only fault is that its shape differs from that of the earlier ones.
     value: Values | None = field(default=None, repr=False, compare=False)
-    #: False if the executor broke under this run, which may be innocent.
+    #: False if the run may be innocent: its executor broke, or Ctrl-C came while it ran.
     certain: bool = True
 
 
@@ -85,9 +99,20 @@ def one_row_each(values: Any, count: int, name: str) -> Values:
     return array
 
 
+def _fault(values: Values | float) -> str | None:
+    sizes = np.abs(values)
+    if (sizes < _FILL_VALUES[0]).all():
+        return None
+    if not (sizes < 1e150).all():
+        return "NaN" if np.isnan(values).any() else "infinite or over 1e150"
+    parts = np.array([np.real(values), np.imag(values)])
+    fills = parts[np.isin(np.abs(parts), _FILL_VALUES)]
+    return f"{fills[0]:.8g}, which solvers write for a missing value" if len(fills) else None
+
+
 def usable(values: Values | float) -> bool:
-    """Whether all are numbers whose squares a variance can hold."""
-    return bool((np.abs(values) < 1e150).all())
+    """Whether all are numbers whose squares a variance can hold, and none stands for a missing value."""
+    return _fault(values) is None
 
 
 def unusable(values: Values, points: Array, first: int = 0) -> list[Failure]:
@@ -95,19 +120,25 @@ def unusable(values: Values, points: Array, first: int = 0) -> list[Failure]:
     if usable(values):
         return []
     return [
-        Failure(
-            first + row,
-            points[:, row].copy(),
-            f"the value is {'NaN' if np.isnan(value).any() else 'infinite or over 1e150'}",
-        )
+        Failure(first + row, points[:, row].copy(), f"the value is {fault}")
         for row, value in enumerate(values)
-        if not usable(value)
+        if (fault := _fault(value))
     ]
 
 
-def grid_error(failures: Sequence[Failure], values: Values) -> ModelError:
+def grid_error(failures: Sequence[Failure], values: Values, gave_up: str | None = None) -> ModelError:
     remedy = "The finished runs are in this error's .values: fill in the rest and pass them to fit."
-    return ModelError(describe(failures, "node", remedy), failures, values)
+    if gave_up:
+        remedy = f"Some runs were not made, because {gave_up}. {remedy}"
+    return ModelError(describe(failures, "node", remedy) if failures else remedy, failures, values)
+
+
+def keep_values(interrupt: KeyboardInterrupt, values: Values) -> None:
+    """Let Ctrl-C carry the finished runs, as `ModelError` does."""
+    note = "The finished runs are in this exception's .values, with NaN for the others."
+    vars(interrupt)["values"] = values
+    if note not in getattr(interrupt, "__notes__", ()):
+        interrupt.add_note(note)
 
 
 def finite_values(values: Any, count: int, nodes: Callable[[], Array]) -> Values:

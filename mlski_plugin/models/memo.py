@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from contextlib import closing
 
 import numpy as np
 
@@ -40,15 +41,17 @@ class Memo:
     def _run(self, keys: list[bytes], points: Array) -> dict[bytes, str]:
         """Returns why each failed point failed."""
         causes: dict[bytes, str] = {}
-        with np.errstate(all="ignore"):
-            for span, values, failures in self._runner.outcomes(points):
+        with np.errstate(all="ignore"), closing(self._runner.outcomes(points)) as outcomes:
+            for span, values, failures in outcomes:
                 failed = {keys[each.index]: each.cause for each in failures}
                 causes |= failed
                 # A vectorized call that raises does not show which of its points is to blame.
                 if len(failed) == 1 or not any(each.exception for each in failures):
-                    self._causes |= failed
+                    self._causes |= {keys[each.index]: each.cause for each in failures if each.certain}
                 rows = zip(keys[span], () if values is None else values)
                 self._values.update((key, value) for key, value in rows if key not in failed)
+        if self._runner.gave_up and not causes:
+            raise RunFailed(f"some runs were not made, because {self._runner.gave_up}")
         return causes
 
     def __call__(self, nodes: Array) -> Values:

@@ -1,6 +1,9 @@
 """Models that worker processes import, and a study that tests kill."""
 
+import faulthandler
 import os
+import resource
+import signal
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -42,6 +45,35 @@ def kills_its_worker(marker, x):
         else:
             os.kill(os.getpid(), 9)
     return smooth(x)
+
+
+def crashes(x):
+    if x[0] == 0:
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        faulthandler.disable()
+        os.kill(os.getpid(), signal.SIGSEGV)
+    return smooth(x)
+
+
+def gated(folder, free, x):
+    """Notes its start in a file. All but the first ``free`` runs then wait for a file named "open"."""
+    with open(os.path.join(folder, "started"), "ab", buffering=0) as file:
+        file.write(b".")
+        number = file.tell()
+    deadline = time.monotonic() + 60
+    while number > free and not os.path.exists(os.path.join(folder, "open")) and time.monotonic() < deadline:
+        time.sleep(0.005)
+    return smooth(x)
+
+
+class Heavy:
+    """A model of 1 MB."""
+
+    def __init__(self):
+        self.mesh = np.random.default_rng(0).bytes(2**20)
+
+    def __call__(self, x):
+        return smooth(x)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,49 @@
+"""A task is one call of the model: at one point or, if it is vectorized, at several."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from mlski_plugin.models.interrupts import shield
+from mlski_plugin.support.arrays import Array
+
+Model = Callable[[Array], Any]
+#: The task's points among all, and the model's argument.
+Task = tuple[slice, Array]
+
+
+@dataclass(frozen=True)
+class Raised:
+    """What a task gave instead of a result."""
+
+    cause: str
+    exception: BaseException | None = None
+    #: False if the executor failed, and not the model.
+    certain: bool = True
+
+    @classmethod
+    def of(cls, error: BaseException, certain: bool = True) -> Raised:
+        return cls(f"{type(error).__name__}: {error}", error, certain)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Only the text leaves a worker. An exception that cannot be rebuilt would break its whole pool.
+        return Raised, (self.cause,)
+
+
+@dataclass(frozen=True)
+class Guarded:
+    """The model, returning what it raises."""
+
+    model: Model
+    _home: int = field(default_factory=os.getpid)
+    #: An executor that takes equal calls for one would answer a retry with the remembered failure.
+    _attempt: bytes = field(default_factory=lambda: os.urandom(16))
+
+    def __call__(self, x: Array) -> Any:
+        try:
+            return self.model(x) if os.getpid() == self._home else shield.run(self.model, x)
+        except (Exception, SystemExit) as error:
+            return Raised.of(error)
