@@ -174,6 +174,7 @@ def compile_loop(portable: bool = False) -> CompiledLoop:
     """For this processor or, if ``portable``, for the oldest of its family."""
     from llvmlite import binding
 
+    binding.check_jit_execution()  # Without executable memory, the first call would end the process.
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     cpu, features = ("", "") if portable else (binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten())
@@ -188,9 +189,18 @@ def compile_loop(portable: bool = False) -> CompiledLoop:
     )
 
 
-_compile_once, _compiling = cache(compile_loop), threading.Lock()
+@cache
+def _compile_once() -> CompiledLoop | None:
+    try:
+        return compile_loop()
+    except (ImportError, OSError):
+        return None
 
 
-def compiled_loop() -> CompiledLoop:
+_compiling = threading.Lock()
+
+
+def compiled_loop() -> CompiledLoop | None:
+    """None if llvmlite is missing or does not load, or if the system denies executable memory."""
     with _compiling:
         return _compile_once()

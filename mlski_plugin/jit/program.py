@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlski_plugin.jit.codegen import GAUSSIAN, LANES, MULTIPLY_ADD, compiled_loop
+from mlski_plugin.jit.interpreter import interpret
 from mlski_plugin.support.arrays import Array, Index
 
 #: A row that always holds ones. The input rows follow it.
@@ -15,6 +16,8 @@ ONE = 0
 Rows = Index | int
 #: Matrix products take this many source rows at a time, which then stay in cache for all their tiles.
 _SLAB = 512
+#: NumPy takes as many points at a time as fill this many numbers of memory: few calls, and still mostly in cache.
+_NUMPY_MEMORY = 2**19
 
 
 class Operation(NamedTuple):
@@ -48,10 +51,11 @@ def matrix_product(target: Index, addend: Rows, matrix: Array, sources: Index, f
         raise ValueError(f"a matrix of shape {matrix.shape} cannot map {len(columns)} rows to {len(rows)}")
     # Later slabs of columns add to what the first one wrote.
     again, operations = _interleave(np.uint32, target, target, factor), []
+    tiles = loop.tiles if (loop := compiled_loop()) else (1,)
     for first in range(0, len(columns), _SLAB):
         slab, start = slice(first, first + _SLAB), 0
         length = len(columns[slab])
-        for height in compiled_loop().tiles:
+        for height in tiles:
             count = (len(matrix) - start) // height
             part = slice(start, start + count * height)
             packed = matrix[part, slab].reshape(count, height, length).transpose(0, 2, 1).astype(float, order="C")
@@ -85,6 +89,8 @@ class Program:
             [[*each[:3], *(array.ctypes.data for array in each[3:])] for each in self._operations], dtype=np.int64
         )
         self._outputs = outputs.astype(np.uint32)
+        self._loop = compiled_loop()
+        self._steps = [] if self._loop else [interpret(*each) for each in self._operations]
 
     def __call__(self, inputs: Array, out: Array | None = None) -> Array:
         """The output rows for ``(inputs, M)`` input rows. M must be a multiple of `LANES`."""
@@ -93,11 +99,25 @@ class Program:
         fits = len(inputs) == self._inputs and out.shape == (len(self._outputs), points) and out.flags.c_contiguous
         if not fits or points % LANES or not points:
             raise ValueError(f"a program cannot map shape {inputs.shape} to {out.shape}")
+        if self._loop is None:
+            return self._in_numpy(inputs, out)
         spare = np.empty((self._size + 1) * LANES)
         memory = spare[-spare.ctypes.data % 64 // 8 :][: self._size * LANES].reshape(-1, LANES)
         memory[ONE], memory[self._zero] = 1, 0
-        compiled_loop().run(
+        self._loop.run(
             *(self._table.ctypes.data, len(self._table), inputs.ctypes.data, len(inputs)),
             *(out.ctypes.data, self._outputs.ctypes.data, len(out), points, memory.ctypes.data),
         )
+        return out
+
+    def _in_numpy(self, inputs: Array, out: Array) -> Array:
+        length = max(_NUMPY_MEMORY // max([self._size, *(each.repeats for each in self._operations)]), LANES)
+        for start in range(0, inputs.shape[1], length):
+            part = inputs[:, start : start + length]
+            memory = np.empty((self._size, part.shape[1]))
+            memory[ONE], memory[ONE + 1 : self._zero], memory[self._zero] = 1, part, 0
+            with np.errstate(all="ignore"):  # The compiled loop is silent too.
+                for step in self._steps:
+                    step(memory)
+            out[:, start : start + length] = memory[self._outputs]
         return out

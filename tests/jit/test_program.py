@@ -1,4 +1,4 @@
-"""The compiled loop against NumPy, for this processor and for the oldest of its family."""
+"""Programs against their formulas: compiled for this processor and for the oldest of its family, and in NumPy."""
 
 from functools import cache
 
@@ -12,10 +12,12 @@ from mlski_plugin.jit.codegen import LANES, compile_loop
 from mlski_plugin.jit.program import ONE, Memory, Program, gaussians, matrix_product, multiply_add
 
 
-@pytest.fixture(scope="module", params=[False, True], ids=["native", "portable"], autouse=True)
+@pytest.fixture(scope="module", params=[False, True, None], ids=["native", "portable", "numpy"], autouse=True)
 def processor(request):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(program, "compiled_loop", cache(lambda: compile_loop(request.param)))
+        patch.setattr(
+            program, "compiled_loop", cache(lambda: None if request.param is None else compile_loop(request.param))
+        )
         yield
 
 
@@ -30,6 +32,19 @@ def test_products(height, length, strips, seed):
     steps += multiply_add(second, ONE, first, first)
     expected = 1 + (inputs[addend] + matrix @ inputs * inputs[factor]) ** 2
     np.testing.assert_allclose(Program(memory, steps, second)(inputs), expected, rtol=1e-11)
+
+
+@given(st.integers(1, 12), st.booleans(), st.booleans(), st.integers(0, 2**16))
+def test_rows_are_taken_in_order(count, in_place, chained, seed):
+    random, memory = np.random.default_rng(seed), Memory(8)
+    inputs = random.uniform(-0.5, 0.5, size=(8, LANES))
+    target, addend = random.integers(1, 5, size=(2, count))
+    addend, (a, b) = target if in_place else addend, random.integers(1 if chained else 5, 9, size=(2, count))
+    expected = np.vstack([np.ones(LANES), inputs])
+    for row in range(count):
+        expected[target[row]] = expected[addend[row]] + expected[a[row]] * expected[b[row]]
+    found = Program(memory, multiply_add(target, addend, a, b), memory.inputs)(inputs)
+    np.testing.assert_allclose(found, expected[1:], rtol=1e-12, atol=1e-14)
 
 
 def test_gaussians_are_good_to_the_last_bits():
