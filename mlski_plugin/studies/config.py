@@ -40,6 +40,7 @@ sigma = 0.2
 """
 _SETTINGS = ("rtol", "max_evaluations", "order", "batch")
 _OPTIONS = ("shape", "degree", "reach")
+_COUNTS = ("max_evaluations", "order", "batch", "degree")
 
 
 @dataclass(frozen=True)
@@ -131,6 +132,13 @@ def _distribution(table: Any) -> Any:
     return make(**given)
 
 
+def _whole(value: Any) -> Any:
+    """TOML reads 1e3 and 3.0 as floats. Anything else is left for `Study` to judge."""
+    if isinstance(value, list):
+        return [_whole(each) for each in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 def _read(content: dict[str, Any]) -> Config:
     known = ("outputs", "inputs", *_SETTINGS, *_OPTIONS)
     if unknown := [key for key in content if key not in known]:
@@ -141,14 +149,14 @@ def _read(content: dict[str, Any]) -> Config:
         raise ValueError("there are no inputs; add a table [inputs.NAME] for each")
     if not isinstance(outputs, list) or not outputs or not all(isinstance(name, str) for name in outputs):
         raise ValueError(f'outputs = {outputs!r} must be a list of names, such as ["flow"]')
-    columns = ["id"]
+    columns = {"id"}
     for name in (*inputs, *outputs):
         if canonical(name) in columns or not canonical(name) or not name.isprintable():
             raise ValueError(
                 f"{name!r} cannot name a column; names are one line, "
                 "and differ from 'id' and each other in more than case"
             )
-        columns.append(canonical(name))
+        columns.add(canonical(name))
     if "order" in content and "rtol" in content:
         raise ValueError("order fixes the grid, so rtol would have no effect; remove one of them")
 
@@ -158,6 +166,7 @@ def _read(content: dict[str, Any]) -> Config:
             dist.append(_distribution(table))
         except (OverflowError, ValueError) as error:
             raise ValueError(f"input {name!r}: {error}") from None
+    content = content | {key: _whole(content[key]) for key in _COUNTS if key in content}
     settings, options = ({key: content[key] for key in keys if key in content} for keys in (_SETTINGS, _OPTIONS))
     return Config(list(inputs), outputs, dist, settings, options)
 

@@ -13,6 +13,7 @@ from scipy import stats
 import mlski_plugin as mlski
 from mlski_plugin.studies.filed import FiledStudy
 from mlski_plugin.studies.sheets.numbers import read_number
+from mlski_plugin.studies.sheets.results import read_results
 
 INPUTS = """
 [inputs."Länge"]
@@ -33,6 +34,8 @@ CLEAN = """id,Länge,load,y
 4,1.5,1173.2050807568877,17.0
 """
 VALUES = [1500.25, -1000.5, 0.002, 1240.125, 17]
+NUMBERS_OF_FAILURE = ["NaN", "-Infinity", "#DIV/0!", "********", "1.797693D+308", "3.4028235E+38", "-9.969e36"]
+WORDS_OF_FAILURE = ["failed", "diverged", "TIMEOUT", "timed out", "not converged", "Error: mesh 7"]
 MEAN = VALUES[0] / 3 + sum(VALUES[1:]) / 6
 
 
@@ -76,6 +79,9 @@ SAME_RESULTS = {
     "other columns": "y|note|id\n" + "".join(f"{value}|ok|{run}.0\n" for run, value in enumerate(VALUES)),
     "joined twice": CLEAN + CLEAN,
     "whole lines quoted": "".join(f'"{line}"\n' for line in CLEAN.splitlines()),
+    "units in the header": CLEAN.replace("load,y", "load [N],y (W/(m K))") * 2,
+    "units between blanks": "id  y (kg m-3)\n" + "".join(f"{run} {value}\n" for run, value in enumerate(VALUES)),
+    "a name beside its like": "id,y (std),y\n" + "".join(f"{run},9,{value}\n" for run, value in enumerate(VALUES)),
     "typographic minus": CLEAN.replace("-", "−"),
 }
 
@@ -109,6 +115,10 @@ def test_a_returned_sheet_gives_the_same_result(cli, study, form):
         ('id,y,note\n0,1.5,"6 inch\n1,2,\n', "quotation mark on line 2"),
         (CLEAN.replace(",y", ",flow"), "lacks ['y']"),
         (CLEAN.replace("load", "Y"), "appears twice"),
+        ("id,y (Pa),y (MPa)\n0,1,2\n", "appears twice"),
+        (CLEAN.replace("4,1.5", ",1.5"), "line 6: id = '' is not a number"),
+        (CLEAN.replace("4,1.5", "four,1.5"), "line 6: id = 'four' is not a number"),
+        ("id,y\n,1\n0,2\n", "line 2: id = '' is not a number"),
         ("0,1\n", "has no header"),
         ("id,y\n0,\n", "holds no result"),
         ("id load y\n0 17\n", "2 cells for 3 columns"),
@@ -120,6 +130,49 @@ def test_a_faulty_sheet_is_refused_whole(cli, study, content, message):
     status, _, errors = tell(cli, content)
     assert status == 2 and message in errors and errors.count("\n") == 1
     assert "5 runs to make" in cli("study", "ask", "s.toml")[2]
+
+
+BARE = "".join(f"{run} {value}\n" for run, value in enumerate(VALUES))
+
+
+@pytest.mark.parametrize(
+    ("content", "lines"),
+    [
+        (CLEAN.replace("y\n", "y\n-,m,N,1/s\n"), [2]),
+        (CLEAN.replace("y\n", "y\n,m,N,1\n") + "Total,,,1757.877\n,Mean,,351.6\n", [2, 8, 9]),
+        (continental(CLEAN) + "Sum;;;1.757\n", [7]),
+        (f"id y\n[-] [Pa]\n-- -----\n{BARE}========\nGrand total 1757.877\nEnd of job\n", [2, 3, 9, 10, 11]),
+        ("|id|y|\n|--|--:|\n" + re.sub(r"(.+) (.+)", r"|\1|\2|", BARE), [2]),
+        ("case id y\n" + re.sub(r"(.+)", r"max \1", BARE) + "Total 10 1757.877\n", [7]),
+    ],
+)
+def test_rows_that_are_no_runs_are_passed_over_and_named(cli, study, content, lines):
+    study()
+    status, _, errors = tell(cli, content)
+    assert status == 0 and errors.count("\n") == 1 and re.findall(r"line (\d+)", errors) == list(map(str, lines))
+    assert report(cli)["outputs"]["y"]["mean"] == pytest.approx(MEAN, rel=1e-14)
+
+
+def test_a_last_result_without_its_line_end_is_doubted(cli, study):
+    study()
+    assert tell(cli, "id,y\n0,1500.25\n1,")[2] == ""
+    assert "line 3 has no line end" in tell(cli, "id,y\n0,1500.25\n1,1.11105")[2]
+
+
+def test_between_blanks_a_few_words_stand_for_all_results():
+    results = read_results("out", b"id a b c\n0 diverged\n1 timed out\n2 1 2 3\n", [], ["a", "b", "c"])
+    assert [each.failure for each in results] == ["diverged", "timed out", None]
+
+
+def test_a_header_may_be_longer_than_the_csv_limit_for_a_cell():
+    names = [f"stress at sensor {at}" for at in range(10_000)]
+    data = f"id;{';'.join(names)}\n0;{';'.join(map(str, range(10_000)))}\n".encode()
+    assert read_results("wide", data, [], names[::-1])[0].values == list(range(10_000))[::-1]
+
+
+@pytest.mark.parametrize(("settings", "runs"), [("max_evaluations = 1e3\nbatch = 8.0", 8), ("order = [1.0, 1e0]", 5)])
+def test_a_count_may_be_written_as_a_float(study, settings, runs):
+    assert f"{runs} pending" in study(settings)[1]
 
 
 @pytest.mark.parametrize(("mark", "value"), [("comma", 1.234), ("point", 1234)])
@@ -137,7 +190,7 @@ def test_any_float_reads_back_exactly(value, form, comma):
     assert read_number(text.translate(str.maketrans(".,", ",.")) if comma else text, ".,"[comma]).value == value
 
 
-@pytest.mark.parametrize("marker", ["NaN", "-Infinity", "#DIV/0!", "********", "1.797693D+308", "failed"])
+@pytest.mark.parametrize("marker", [*NUMBERS_OF_FAILURE, *WORDS_OF_FAILURE])
 def test_a_failed_run_is_asked_for_again(cli, study, marker):
     study()
     assert "4 new values and 1 failures" in tell(cli, CLEAN.replace("17.0", marker))[1]
@@ -244,4 +297,4 @@ def test_tell_knows_runs_that_were_planned_while_it_waited_for_its_input(cli, st
     tell(cli, "id,y\n" + "".join(f"{run},{run}\n" for run in range(8)))
     waiting = FiledStudy(Path("s.toml"))
     cli("study", "ask", "s.toml")
-    assert waiting.tell([("stdin", b"id,y\n8,1")], None) == (1, 0)
+    assert waiting.tell([("stdin", b"id,y\n8,1\n")], None) == (1, 0)

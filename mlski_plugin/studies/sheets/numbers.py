@@ -10,7 +10,15 @@ from typing import NamedTuple
 # Fortran drops the letter from a three-digit exponent: 1.0-103.
 _NUMBER = re.compile(r"([+-]?)([\d.,' ]*\d[.,]?)(?:[edq]([+-]?\d{1,4})|([+-]\d{3}))?", re.IGNORECASE | re.ASCII)
 _FAILED = re.compile(
-    r"[+-]?(s?nan(\(.*\)|q)?|inf|infinity|1\.#\w+)|n/?a|#n/a|#[\w/]+[!?]|\*+|fail(ed)?|error|err:\d+", re.IGNORECASE
+    r"""
+    [+-]?(s?nan(\(.*\)|q)?|inf|infinity|1\.\#\w+) | n/?a | \#n/a | \#[\w/]+[!?] | \*+ | null | none | missing
+    | (
+        fail(ed|ure)? | err(or)? | diverge[ds]? | divergen(t|ce) | timed?[ _-]?out | crash(ed)? | abort(ed)?
+        | killed | cancell?ed | segfault | oom | out[ _-]of[ _-]memory | overflow
+        | (un|non?|not|did[ _-]not)[ _-]?converge(d|nce|nt)?
+    ) ([.!] | \s*[:(].*)?  # A reason may follow.
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _TYPOGRAPHY = str.maketrans("−’\u00a0\u202f\u2009", "-'   ")
