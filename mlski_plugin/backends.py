@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from mlski_plugin.bases.protocol import Basis
 from mlski_plugin.designs.building import build_within, count
@@ -16,11 +19,18 @@ from mlski_plugin.designs.total_degree import TotalDegreeSet
 from mlski_plugin.inputs.joint import read_inputs
 from mlski_plugin.models.failures import finite_values
 from mlski_plugin.models.runner import Model, Runner
-from mlski_plugin.support.arrays import Array
+from mlski_plugin.support.arrays import Array, Values
+from mlski_plugin.support.limits import require_memory, spell
+from mlski_plugin.surrogates.evaluation import Expansion
 from mlski_plugin.surrogates.interpolants import FixedOrderInterpolant
+from mlski_plugin.surrogates.outputs import Outputs, real_columns
+from mlski_plugin.surrogates.projection import coefficients_in
 from mlski_plugin.surrogates.surrogate import Surrogate
 from mlski_registry import Interpolation, Quadrature, as_chaospy
 from mlski_registry.distributions import parts_of
+
+#: A tensor grid of more nodes than this is more likely an oversight than a plan for a costly model.
+_LARGE_TENSOR = 10_000
 
 
 @dataclass(frozen=True)
@@ -53,9 +63,42 @@ class SparseRule:
 
     def tensor(self, order: Any, dist: Any) -> tuple[Array, Array]:
         """The full product of the 1-D rules."""
+        box = self.index_set(order, dist).box()
+        return build_within(box, len(box.space) + 1, None).rule()
+
+    def check_tensor(self, order: Any, dist: Any, copies: int) -> None:
+        """Refuse a tensor grid that would not fit, and warn of one that is far larger than the sparse grid."""
         index_set = self.index_set(order, dist)
-        box = TotalDegreeSet(index_set.space, index_set.orders, order=0)
-        return build_within(box, len(index_set.space) + 1, None).rule()
+        nodes, sparse = copies * index_set.box().count(), copies * index_set.count()
+        advice = f"without sparse=True, rule {self.name!r} gives a tensor grid of {spell(nodes)} nodes"
+        remedy = "pass sparse=True" + (f", which gives {spell(sparse)}" if copies == 1 else "")
+        wasteful = nodes > 2 * sparse
+        try:
+            # chaospy holds about four arrays of the nodes' size while it multiplies the rules out.
+            require_memory(32 * len(index_set.space) * nodes, nodes, None)
+        except ValueError as error:
+            raise ValueError(f"{advice}; {remedy}. Otherwise, {error}" if wasteful else str(error)) from None
+        if wasteful and nodes > _LARGE_TENSOR:
+            warnings.warn(f"{advice}, because an input's nodes double with each order; {remedy}", stacklevel=4)
+
+    def project(
+        self,
+        expansion: Any,
+        values: Values,
+        order: Any,
+        dist: Any,
+        *,
+        tensor: bool = False,
+        max_bytes: float | None = None,
+        **options: Any,
+    ) -> Values:
+        """The coefficients of the interpolant's exact projection onto a chaospy expansion."""
+        index_set = self.index_set(order, dist, **options)
+        if index_set.space.inputs.blocks:
+            raise ValueError("the inputs are dependent")
+        design = build_within(index_set.box() if tensor else index_set, 6, max_bytes)
+        terms = [Expansion(design.space.axes, *term) for term in design.terms(real_columns(values))]
+        return Outputs.of(values).values(np.sum([coefficients_in(expansion, term) for term in terms], axis=0))
 
     def fit(
         self,
@@ -78,9 +121,8 @@ class SparseRule:
         return FixedOrderInterpolant(design, finite_values(model_or_values, design.size, design.points))
 
     def backends(self, summary: str, **declared: Any) -> tuple[Quadrature, Interpolation]:
-        quadrature = Quadrature(
-            self.name, self, summary, count=self.count, tensor=self.tensor, nested=True, raw_dist=True, **declared
-        )
+        offered: dict[str, Any] = {name: getattr(self, name) for name in ("count", "tensor", "check_tensor", "project")}
+        quadrature = Quadrature(self.name, self, summary, nested=True, raw_dist=True, **offered, **declared)
         return quadrature, Interpolation(self.name, self.fit)
 
 

@@ -34,6 +34,10 @@ class TotalDegreeSet:
     def lowered(self, steps: int) -> TotalDegreeSet:
         return TotalDegreeSet(self.space, [each - steps for each in self.orders])
 
+    def box(self) -> TotalDegreeSet:
+        """The tensor grid of the same orders."""
+        return TotalDegreeSet(self.space, self.orders, order=0)
+
     def count(self, axes: slice = slice(None), repeated: bool = False) -> int:
         """The number of nodes; with ``repeated``, counting each again on every later level."""
         series: Counter[tuple[int, ...]] = Counter()

@@ -80,10 +80,8 @@ def _tensor(matrices: Sequence[Array], rows: Index, columns: Index) -> Array:
     return product
 
 
-def project(interpolant: Expansion, expansion: Any) -> tuple[Index, Array]:
-    """Exponents and ``(T, Q)`` monomial coefficients of the projection onto the expansion's span."""
-    given, coefficients = _read(expansion, len(interpolant.axes))
-    exponents = _closure(given)
+def _spectral(interpolant: Expansion, exponents: Index) -> tuple[Sequence[Array], Array]:
+    """Each input's orthonormal polynomials, as monomials, and the interpolant's coefficients in their products."""
     factors = []
     for index, (axis, functions) in enumerate(zip(interpolant.axes, interpolant.functions)):
         with blaming(index, axis.marginal.label):
@@ -97,11 +95,35 @@ def project(interpolant: Expansion, expansion: Any) -> tuple[Index, Array]:
     padded = np.pad(exponents, ((0, -len(exponents) % LANES), (0, 0)))
     strips = padded.reshape(-1, LANES, exponents.shape[1]).transpose(0, 2, 1)
     parts = [sums(np.vstack([each[:, power] for each, power in zip(moments, strip)])) for strip in strips]
-    spectral = np.hstack(parts).T[: len(exponents)]
+    return monomials, np.hstack(parts).T[: len(exponents)]
 
+
+def _span(monomials: Sequence[Array], given: Index, exponents: Index, coefficients: Array) -> tuple[Array, Array]:
+    """The expansion's polynomials in the orthonormal ones, as unit columns, and their norms."""
+    from scipy.linalg import solve_triangular
+
+    inverses = [solve_triangular(each, np.eye(len(each)), lower=True) for each in monomials]
+    span = _tensor(inverses, given, exponents).T @ coefficients
+    norms = np.linalg.norm(span, axis=0)
+    return span / norms, norms
+
+
+def project(interpolant: Expansion, expansion: Any) -> tuple[Index, Array]:
+    """Exponents and ``(T, Q)`` monomial coefficients of the projection onto the expansion's span."""
+    given, coefficients = _read(expansion, len(interpolant.axes))
+    exponents = _closure(given)
+    monomials, spectral = _spectral(interpolant, exponents)
     if coefficients.shape[1] < len(exponents):
         # Not every polynomial with these exponents is in the span, so project once more.
-        span = _tensor([np.linalg.inv(each) for each in monomials], given, exponents).T @ coefficients
-        span /= np.linalg.norm(span, axis=0)
+        span, _ = _span(monomials, given, exponents, coefficients)
         spectral = span @ np.linalg.lstsq(span, spectral, rcond=None)[0]
     return exponents, _tensor(monomials, exponents, exponents).T @ spectral
+
+
+def coefficients_in(expansion: Any, interpolant: Expansion) -> Array:
+    """The same projection, as ``(len(expansion), Q)`` multiples of the expansion's own polynomials."""
+    given, coefficients = _read(expansion, len(interpolant.axes))
+    exponents = _closure(given)
+    monomials, spectral = _spectral(interpolant, exponents)
+    span, norms = _span(monomials, given, exponents, coefficients)
+    return np.linalg.lstsq(span, spectral, rcond=None)[0] / norms[:, None]

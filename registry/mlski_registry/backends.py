@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, get_args
 
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlski_registry.distributions import as_chaospy
+from mlski_registry.issued import Origin, remember
 
 Rule = tuple[NDArray[np.float64], NDArray[np.float64]]
 InputKind = Literal["any", "continuous", "bounded", "uniform"]
@@ -56,6 +58,13 @@ class Quadrature:
         ``tensor(order, dist)`` serves chaospy's ``sparse=False`` on dependent inputs.
     raw_dist
         Pass ``dist`` on as the user gave it. By default it arrives as a chaospy distribution.
+    project
+        ``project(expansion, values, order, dist, tensor=False, **options)`` serves ``chaospy.fit_quadrature``. From
+        ``(N, Q)`` values at the nodes of ``build``, or of ``tensor``, it returns ``(len(expansion), Q)``
+        coefficients. If it raises `ValueError`, weighted sums are used.
+    check_tensor
+        ``check_tensor(order, dist, copies)`` is called before chaospy builds that many copies of the tensor
+        grid. It may warn or raise.
     """
 
     name: str
@@ -72,6 +81,8 @@ class Quadrature:
     count: Callable[..., int] | None = None
     tensor: Callable[..., Rule] | None = None
     raw_dist: bool = False
+    project: Callable[..., Any] | None = None
+    check_tensor: Callable[[Any, Any, int], None] | None = None
 
     def __post_init__(self) -> None:
         _check(self.name, self.build)
@@ -83,8 +94,21 @@ class Quadrature:
         return dist if self.raw_dist else as_chaospy(dist)
 
     def __call__(self, order: Any, dist: Any, **options: Any) -> Rule:
-        nodes, weights = self.build(order, self.prepare(dist), **options)
-        return np.asarray(nodes, dtype=float), np.asarray(weights, dtype=float)
+        dist = self.prepare(dist)
+        nodes, weights = (np.asarray(each, dtype=float) for each in self.build(order, dist, **options))
+        self._remember((nodes, weights), order, dist, False, options)
+        return nodes, weights
+
+    def _remember(self, rule: Rule, order: Any, dist: Any, tensor: bool, options: Mapping[str, Any]) -> None:
+        build, project = self.tensor if tensor else self.build, self.project
+        if build and project:
+            # The caller may go on to change its lists.
+            order, dist = (copy(each) if isinstance(each, list | np.ndarray) else each for each in (order, dist))
+            origin = Origin(
+                lambda: build(order, dist, **options),
+                lambda expansion, values: project(expansion, values, order, dist, tensor=tensor, **options),
+            )
+            remember(*rule, origin)
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,27 @@
 """Make registered rules selectable in chaospy, which has no plugin system.
 
-chaospy looks three things up at call time: two tables of rule names, and ``frontend.sparse_grid``.
-Changing those also reaches a ``generate_quadrature`` that was imported earlier.
+The rules' names go into two tables that chaospy reads at call time. ``generate_quadrature`` and ``fit_quadrature``
+are diverted in place, which also reaches them where they were imported earlier. Calls that concern no registered
+rule go on to chaospy's own code.
 """
 
 from __future__ import annotations
 
+import inspect
+import math
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
+from types import FunctionType
 from typing import Any
 
+import numpy as np
+
+from mlski_registry import easyvvuq, issued, spectral
 from mlski_registry.backends import Quadrature, Rule
 from mlski_registry.discovery import host
-from mlski_registry.distributions import as_chaospy
+from mlski_registry.distributions import as_chaospy, parts_of
 
 _undo = ExitStack()
 
@@ -22,14 +30,29 @@ def _chaospy_parts() -> tuple[Any, dict[str, str], dict[str, Any]]:
     import chaospy
 
     try:
-        frontend = chaospy.quadrature.frontend
-        frontend.sparse_grid  # noqa: B018
-        return frontend, frontend.SHORT_NAME_TABLE, chaospy.quadrature.INTEGRATION_COLLECTION
+        chaospy.generate_quadrature.__code__, chaospy.fit_quadrature.__code__  # noqa: B018
+        return chaospy, chaospy.quadrature.frontend.SHORT_NAME_TABLE, chaospy.quadrature.INTEGRATION_COLLECTION
     except AttributeError as error:
         raise RuntimeError(
             f"chaospy {getattr(chaospy, '__version__', '')} lacks what install() needs ({error}); "
             "use chaospy 4.3.2 to 4.3.21, or call mlski.quadrature directly"
         ) from None
+
+
+def _diverted(*args: Any, _detour: Callable[..., Any], **kwargs: Any) -> Any:
+    return _detour(*args, **kwargs)
+
+
+def _divert(function: Any, detour: Callable[..., Any]) -> None:
+    """Make ``function(...)`` call ``detour(original, ...)``, under every name that it has been imported by."""
+    function = inspect.unwrap(function)
+    original = FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)
+    original.__kwdefaults__ = function.__kwdefaults__
+    for name, value in (("__kwdefaults__", {"_detour": partial(detour, original)}), ("__code__", _diverted.__code__)):
+        _undo.callback(setattr, function, name, getattr(function, name))
+        setattr(function, name, value)
+    function.__signature__ = inspect.signature(original)
+    _undo.callback(delattr, function, "__signature__")
 
 
 def _tensor_rule(backend: Quadrature, order: Any, dist: Any) -> Rule:
@@ -41,27 +64,94 @@ def _tensor_rule(backend: Quadrature, order: Any, dist: Any) -> Rule:
     return backend.tensor(order, backend.prepare(dist))
 
 
-def _sparse_grid(
-    original: Callable[..., Rule], added: dict[str, Quadrature], order: Any, dist: Any, *rest: Any, **named: Any
+def _names(rule: Any) -> list[str]:
+    return [str(name).lower() for name in (rule if np.iterable(rule) and not isinstance(rule, str) else [rule])]
+
+
+def _check_mixed_tensor(
+    original: Callable[..., Rule], ours: Quadrature, names: list[str], order: Any, dist: Any
+) -> None:
+    """Have one rule check its inputs' grid, of which there is a copy for each node of the other inputs."""
+    axes = list(zip(names, np.broadcast_to(order, len(names)).tolist(), parts_of(dist)))
+    copies = math.prod(len(original(level, part, name)[1]) for name, level, part in axes if name != ours.name)
+    _, orders, parts = zip(*(axis for axis in axes if axis[0] == ours.name))
+    if ours.check_tensor:
+        ours.check_tensor(orders, ours.prepare(list(parts)), copies)
+
+
+def _generate_quadrature(
+    added: dict[str, Quadrature],
+    original: Callable[..., Rule],
+    /,
+    order: Any,
+    dist: Any,
+    rule: Any = None,
+    sparse: bool = False,
+    *rest: Any,
+    **named: Any,
 ) -> Rule:
-    rule = named.get("rule", "")
-    names = [rule] if isinstance(rule, str) else list(rule)
-    ours = {name.lower() for name in names} & added.keys()
+    requested = easyvvuq.requested_rule(sys._getframe(2))
+    if isinstance(requested, str) and requested.lower() in added and added[requested.lower()].inputs == "any":
+        rule = requested
+    names = _names(rule)
+    ours = [added[name] for name in names if name in added]
     if not ours:
-        return original(order, dist, *rest, **named)
+        return original(order, dist, rule, sparse, *rest, **named)
     if len(names) > 1 and len(names) != len(as_chaospy(dist)):
         raise ValueError(f"rule={rule} has {len(names)} entries; pass one name, or one for each input")
-    if len({name.lower() for name in names}) == 1:
-        return added[ours.pop()](order, dist)
-    if as_chaospy(dist).stochastic_dependent:
+    backend = ours[0]
+    if len(set(names)) == 1:
+        if sparse:
+            return backend(order, dist)
+        if backend.check_tensor:
+            backend.check_tensor(order, backend.prepare(dist), 1)
+        nodes, weights = original(order, dist, backend.name, sparse, *rest, **named)
+        backend._remember((nodes, weights), order, backend.prepare(dist), True, {})
+        return nodes, weights
+    dist = as_chaospy(dist)
+    if dist.stochastic_dependent:
         raise ValueError(f"rule={rule} mixes rules, which needs independent inputs; pass one name")
-    # A mix of rules is chaospy's Smolyak combination of their one-dimensional forms.
-    return original(order, as_chaospy(dist), *rest, **named)
+    if not sparse:
+        _check_mixed_tensor(original, backend, names, order, dist)
+    # A mix of rules is chaospy's product, or Smolyak combination, of their one-dimensional forms.
+    nodes, weights = original(order, dist, rule, sparse, *rest, **named)
+    if any(each.project for each in ours):
+        issued.remember(nodes, weights, None)
+    return nodes, weights
+
+
+def _fit_quadrature(
+    added: dict[str, Quadrature],
+    original: Callable[..., Any],
+    /,
+    orth: Any,
+    nodes: Any,
+    weights: Any,
+    solves: Any,
+    retall: int = False,
+    norms: Any = None,
+) -> Any:
+    import chaospy
+
+    points, masses = np.atleast_2d(np.asarray(nodes, dtype=float)), np.asarray(weights, dtype=float)
+    if points.shape[1:] == masses.shape:
+        rule = issued.recall(points, masses)
+        if not rule and (arguments := easyvvuq.analysed_rule(sys._getframe(2))):
+            names = [name for name in _names(arguments["rule"]) if name in added]
+            # The sampler's list of rules does not tell whether "discrete" was the user's choice, so both are tried.
+            for name in (names[0], arguments["rule"]) if names else ():
+                if not rule:
+                    chaospy.generate_quadrature(**{**arguments, "rule": name}, growth=False)
+                    rule = issued.recall(points, masses)
+        if rule or issued.looks_nested(points, masses):
+            return spectral.fit(rule, orth, points, masses, solves, retall, norms)
+    return original(orth, nodes, weights, solves, retall, norms)
 
 
 def install() -> None:
     """Let ``chaospy.generate_quadrature`` take every registered rule that chaospy lacks.
 
+    ``chaospy.fit_quadrature`` recognises the nodes and weights of an MLSKI rule, and projects exactly.
     chaospy's own rules are untouched. Calling this again changes nothing; `uninstall` undoes it.
 
     Examples
@@ -74,17 +164,17 @@ def install() -> None:
     (2, 87)
     >>> mlski.uninstall()
     """
-    frontend, names, functions = _chaospy_parts()
+    chaospy, names, functions = _chaospy_parts()
     rules = host().rules
     uninstall()
-    taken = {*names, *functions, *getattr(frontend, "DEPRECATED_SHORT_NAMES", ())}
+    taken = {*names, *functions, *getattr(chaospy.quadrature.frontend, "DEPRECATED_SHORT_NAMES", ())}
     added = {name: rule for name, rule in rules.items() if isinstance(rule, Quadrature) and name not in taken}
     for name, backend in added.items():
         names[name], functions[name] = name, partial(_tensor_rule, backend)
         _undo.callback(names.pop, name, None)
         _undo.callback(functions.pop, name, None)
-    _undo.callback(setattr, frontend, "sparse_grid", frontend.sparse_grid)
-    frontend.sparse_grid = partial(_sparse_grid, frontend.sparse_grid, added)
+    _divert(chaospy.generate_quadrature, partial(_generate_quadrature, added))
+    _divert(chaospy.fit_quadrature, partial(_fit_quadrature, added))
 
 
 def uninstall() -> None:

@@ -17,7 +17,8 @@ def same(first, second):
 
 def state():
     frontend = chaospy.quadrature.frontend
-    return frontend.sparse_grid, dict(frontend.SHORT_NAME_TABLE), dict(chaospy.quadrature.INTEGRATION_COLLECTION)
+    functions = [(f.__code__, f.__kwdefaults__, dict(vars(f))) for f in (generate_quadrature, chaospy.fit_quadrature)]
+    return functions, dict(frontend.SHORT_NAME_TABLE), dict(chaospy.quadrature.INTEGRATION_COLLECTION)
 
 
 @pytest.mark.parametrize("rule", ["mlski", "MLSKI", ["mlski"] * 3])

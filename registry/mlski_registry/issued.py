@@ -1,0 +1,108 @@
+"""The rules that this process has handed out, so that one can be recognised from its two arrays alone.
+
+``chaospy.fit_quadrature`` is given nodes and weights, but not the order or the inputs. Those are kept here with a few
+of the nodes, which finds the rule again from any copy of the arrays without keeping them alive.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+#: How many rules are remembered, and how many nodes and inputs of each.
+_MOST_RULES, _SAMPLED_NODES, _SAMPLED_INPUTS = 1024, 8, 32
+#: Coordinates and weights count as equal within this share of their range, which forgives a trip through text.
+_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How to make a rule again, and how to project values at its nodes onto an expansion."""
+
+    build: Callable[[], tuple[Array, Array]]
+    project: Callable[[Any, Any], Any]
+
+
+def _slack(rows: Array) -> Array:
+    return _TOLERANCE * np.ptp(rows, axis=1) + 1e-14 * np.abs(rows).max(axis=1)
+
+
+def _table(nodes: Array, weights: Array, columns: Any) -> Array:
+    return np.vstack([nodes[:_SAMPLED_INPUTS, columns], weights[columns]])
+
+
+@dataclass(frozen=True)
+class Issued:
+    #: None for a mix of rules, which has no interpolant.
+    origin: Origin | None
+    shape: tuple[int, ...]
+    columns: NDArray[np.intp]
+    sample: Array
+
+    def is_at(self, table: Array, slack: Array) -> bool:
+        return bool((np.abs(table[:, self.columns] - self.sample) <= slack[:, None]).all())
+
+    def is_among(self, table: Array, slack: Array) -> bool:
+        return all((np.abs(table.T - column) <= slack).all(axis=1).any() for column in self.sample.T)
+
+
+_issued: deque[Issued] = deque(maxlen=_MOST_RULES)
+
+
+def remember(nodes: Array, weights: Array, origin: Origin | None) -> None:
+    columns = np.linspace(0, len(weights) - 1, _SAMPLED_NODES).astype(np.intp)
+    _issued.appendleft(Issued(origin, nodes.shape, columns, _table(nodes, weights, columns)))
+
+
+def _is_sorted(nodes: Array) -> bool:
+    return np.array_equal(np.lexsort(nodes[::-1]), np.arange(nodes.shape[1]))
+
+
+def _may_be_chaospys(nodes: Array) -> bool:
+    """Up to five nodes an input, Gauss–Hermite and Newton–Cotes can equal an issued rule, but chaospy sorts them."""
+    return _is_sorted(nodes) and all(len(np.unique(row)) <= 5 for row in nodes)
+
+
+def recall(nodes: Array, weights: Array) -> Issued | None:
+    """The latest rule with these nodes and weights: in this order, or else in any."""
+    # A single node is the same in every rule.
+    candidates = [each for each in list(_issued) if each.shape == nodes.shape and len(weights) > 1]
+    if not candidates:
+        return None
+    table = _table(nodes, weights, slice(None))
+    slack = _slack(table)
+    found = next((each for each in candidates if each.is_at(table, slack)), None)
+    if found or _may_be_chaospys(nodes):
+        return found
+    return next((each for each in candidates if each.is_among(table, slack)), None)
+
+
+def arrangement(origin: Origin, nodes: Array, weights: Array) -> NDArray[np.intp]:
+    """For each of the origin's nodes, its position in ``nodes``. Raises `ValueError` if the two rules differ."""
+    own, given = np.vstack(origin.build()), np.vstack([nodes, weights])
+    if own.shape == given.shape:
+        positions = np.empty(len(weights), dtype=np.intp)
+        positions[np.lexsort(own[-2::-1])] = np.lexsort(given[-2::-1])
+        if (np.abs(given[:, positions] - own) <= _slack(own)[:, None]).all():
+            return positions
+    raise ValueError("some nodes or weights differ from the rule's")
+
+
+def looks_nested(nodes: Array, weights: Array) -> bool:
+    """Whether the nodes start at a centre and step to either side of it along an axis, as none of chaospy's do."""
+    if (
+        len(weights) < 3
+        or np.count_nonzero(nodes[:, 0] != nodes[:, 1]) != 1
+        or np.ptp(weights) == 0
+        or _is_sorted(nodes)
+    ):
+        return False
+    firsts = (row[np.sort(np.unique(row, return_index=True)[1])[:3]] for row in nodes)
+    return any(len(first) == 3 and first[1:].min() < first[0] < first[1:].max() for first in firsts)
