@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from mlski_plugin.inputs import scipy_internals as internals
+from mlski_plugin.inputs.density import from_pdf
 from mlski_plugin.inputs.marginals import MAX_ATOMS, Atoms, Normal, Uniform, require_few_atoms
 from mlski_plugin.inputs.sources import Continuous, Function, Source, from_cdf, from_ppf
 
 #: A tail of this probability does not show in a sum of weights that is 1.
 _NEGLIGIBLE = 1e-17
+#: Families whose own CDF is a numerical integral from the bound, which misses the mass when asked far out.
+_INTEGRATED = ("geninvgauss",)
 
 
 def is_scipy(dist: Any) -> bool:
@@ -61,7 +64,7 @@ def _read_frozen(dist: Any) -> Source:
     shapes, shift, scale = internals.arguments(dist)
     if hasattr(family, "xk"):
         return Source(Atoms.of(family.xk, family.pk), shift)
-    standard = family(*shapes)
+    standard = family(shapes) if family.name == "poisson_binom" else family(*shapes)
     if isinstance(family, stats.rv_discrete):
         return Source(_integer_atoms(standard, standard.sf), shift)
     built_in = type(family) is type(getattr(stats, family.name, None))
@@ -69,7 +72,10 @@ def _read_frozen(dist: Any) -> Source:
         return Source(Normal() if family.name == "norm" else Uniform(), shift, scale)
 
     lower, upper = _support(standard)
-    if not internals.has_formula(family, "ppf"):
+    only_density = not any(internals.has_formula(family, method) for method in ("cdf", "ppf"))
+    if only_density or (built_in and family.name in _INTEGRATED):
+        quantile = from_pdf(internals.density(family, shapes), lower, upper)
+    elif not internals.has_formula(family, "ppf"):
         quantile = from_cdf(standard.cdf, lower, upper)
     else:
         quantile = from_ppf(standard.ppf, standard.isf if internals.has_formula(family, "isf") else None)

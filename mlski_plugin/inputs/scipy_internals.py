@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 
@@ -16,6 +17,11 @@ def has_formula(family: Any, method: str) -> bool:
     from scipy.stats import rv_continuous
 
     return getattr(type(family), f"_{method}") is not getattr(rv_continuous, f"_{method}")
+
+
+def density(family: Any, shapes: tuple[float, ...]) -> Callable[[Any], Any]:
+    """The standard density inside its support. Unlike ``pdf``, it passes a single number on as one."""
+    return lambda x: family._pdf(x, *shapes)
 
 
 def unshifted(dist: Any) -> Any:
