@@ -18,6 +18,7 @@ from numpy.polynomial import Polynomial
 
 from mlski_plugin.inputs import chaospy_internals as internals
 from mlski_plugin.inputs.floats import bisect
+from mlski_plugin.inputs.sources import Function
 from mlski_plugin.support.arrays import Array
 
 _Y = Polynomial([0, 1])
@@ -79,7 +80,6 @@ class ArchimedeanCopula:
     def __init__(self, dist: Any) -> None:
         copula, self._marginals = internals.parameters(dist)["trans"], internals.parameters(dist)["dist"]
         self._rotation = internals.rotation(dist)
-        self.lower, self.upper = self._marginals.lower, self._marginals.upper
         theta = float(np.ravel(internals.parameters(copula)["theta"])[0])
         if not (theta > 0 if isinstance(dist, chaospy.Clayton) else theta >= 1):
             raise ValueError(f"theta={theta:g} is out of range: above 0 for Clayton, at least 1 for Gumbel and Joe")
@@ -92,6 +92,21 @@ class ArchimedeanCopula:
             generator.log_derivative(k, before + generator.inverse(own)) - generator.log_derivative(k, before)
         )
 
+    def _quantile(self, u: Array, k: int, q: Array) -> Array:
+        return bisect(partial(self._conditional, u, k), q, np.zeros_like(q), np.full_like(q, 1 - _EDGE))
+
+    def given(self, u: Array, k: int) -> tuple[Function, Function]:
+        """The CDF and its inverse for the copula's k-th variable, given the rows of u that come before it."""
+        return (partial(self._conditional, u, k), partial(self._quantile, u, k)) if k else (np.array, np.array)
+
+    @property
+    def lower(self) -> Array:
+        return self._marginals.lower
+
+    @property
+    def upper(self) -> Array:
+        return self._marginals.upper
+
     def fwd(self, x: Array) -> Array:
         u = self._marginals.fwd(x)
         q = u.copy()
@@ -100,9 +115,9 @@ class ArchimedeanCopula:
         return q
 
     def inv(self, q: Array) -> Array:
-        u, ones = q.copy(), np.ones(q.shape[1])
+        u = q.copy()
         for k, axis in list(enumerate(self._rotation))[1:]:
-            u[axis] = bisect(partial(self._conditional, u, k), q[axis], 0 * ones, (1 - _EDGE) * ones)
+            u[axis] = self._quantile(u, k, q[axis])
         return self._marginals.inv(u)
 
 

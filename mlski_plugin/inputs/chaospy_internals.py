@@ -92,3 +92,26 @@ def joint_parts(joint: Any) -> list[tuple[Any, int]]:
         for index, dependencies in enumerate(part._dependencies)
     }
     return [owner[frozenset(dependencies)] for dependencies in joint._dependencies]
+
+
+def truncated_sides(trunc: Any) -> tuple[bool, bool]:
+    """Whether a ``Trunc`` was given a lower and an upper bound. It fills in a missing one with a cut-off."""
+    given = [text.partition("=") for text in trunc._repr_args[1:]]
+    named = {side for side, _, value in given if value != "None"}
+    return "lower" in named, "upper" in named
+
+
+class Rosenblatt:
+    """chaospy's own conditional distributions, given the components that have been observed."""
+
+    def __init__(self) -> None:
+        self._cache: dict[Any, Any] = {}
+
+    def cdf(self, dist: Any, index: int, x: Array) -> Array:
+        return dist._get_fwd(x, index, self._cache.copy())
+
+    def ppf(self, dist: Any, index: int, q: Array) -> Array:
+        return dist._get_inv(np.nan_to_num(q), index, self._cache.copy()) + 0 * q
+
+    def observe(self, dist: Any, index: int, x: Array) -> None:
+        dist._get_fwd(x, index, self._cache)

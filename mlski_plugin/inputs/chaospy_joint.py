@@ -10,9 +10,9 @@ import chaospy
 import numpy as np
 
 from mlski_plugin.inputs import chaospy_internals as internals
-from mlski_plugin.inputs.archimedean import ArchimedeanCopula, is_archimedean
-from mlski_plugin.inputs.dependence import Block, ChaospyMap, LinearMap
-from mlski_plugin.inputs.from_chaospy import affine_layer, inverse_is_random, read_chaospy
+from mlski_plugin.inputs.chaospy_hierarchy import Hierarchy, chaospys_map, is_hierarchy
+from mlski_plugin.inputs.dependence import Block, ChaospyMap, HierarchyMap, LinearMap
+from mlski_plugin.inputs.from_chaospy import affine_layer, read_chaospy
 from mlski_plugin.inputs.marginals import Marginal, Normal, Uniform
 from mlski_plugin.inputs.sources import Reader, Source
 from mlski_plugin.support.arrays import Index
@@ -33,19 +33,19 @@ class Component:
         return text if (self.shift, self.scale) == (0, 1) else f"{self.scale:g}*{text} + {self.shift:g}"
 
 
-def components(dist: Any) -> list[Component]:
-    """Look through joints, and through arithmetic on joints."""
-    if isinstance(dist, chaospy.Iid):
+def components(dist: Any, alike: bool = True) -> list[Component]:
+    """Look through joints, and through arithmetic on joints. With ``alike``, one copy in an ``Iid`` stands for all."""
+    if isinstance(dist, chaospy.Iid) and alike:
         return components(internals.joint_parts(dist)[0][0]) * len(dist)
     if type(dist) is chaospy.J or (isinstance(dist, chaospy.J) and len(dist) > 1):
-        return [components(part)[index] for part, index in internals.joint_parts(dist)]
+        return [components(part, alike)[index] for part, index in internals.joint_parts(dist)]
     if len(dist) == 1:
         return [Component(dist, 0)]
     layer = affine_layer(dist, 0)
     if layer is None or len(layer[0]) != len(dist):
         return [Component(dist, index) for index in range(len(dist))]
     moved = []
-    for index, part in enumerate(components(layer[0])):
+    for index, part in enumerate(components(layer[0], alike)):
         _, shift, scale = affine_layer(dist, index) or layer
         moved.append(replace(part, shift=shift + scale * part.shift, scale=scale * part.scale))
     return moved
@@ -107,17 +107,14 @@ def read_block(parts: list[Component], axes: list[int], reader: Reader) -> tuple
         dist = chaospy.J(*{id(part.dist): part.dist for part in parts}.values())
         if len(dist) != len(parts):
             raise ValueError("they are only some components of a multivariate distribution; pass all of it")
-    pieces = list(internals.walk(dist))
-    if any(piece.interpret_as_integer for piece in pieces):
+    if any(piece.interpret_as_integer for piece in internals.walk(dist)):
         raise ValueError("a discrete input among them has no smooth Rosenblatt map; run one study for each value")
-    if any(map(is_archimedean, pieces[1:])):
-        raise ValueError("an Archimedean copula cannot be part of a hierarchy; move the dependence into the model")
     linear = isinstance(dist, chaospy.MeanCovarianceDistribution | chaospy.MvLogNormal)
     if linear and not any(isinstance(value, chaospy.Distribution) for value in internals.parameters(dist).values()):
         return _read_linear(dist, parts, np.array(axes), reader)
 
     scores = [Marginal(Normal(), 0.0, 1.0, -math.inf, math.inf, part.label) for part in parts]
     shift, scale = np.array([(part.shift, part.scale) for part in parts]).T
-    dist = ArchimedeanCopula(dist) if is_archimedean(dist) else dist
-    closed_form = isinstance(dist, ArchimedeanCopula) or not inverse_is_random(dist)
-    return scores, ChaospyMap(np.array(axes), shift, scale, dist, closed_form)
+    if not is_hierarchy(dist):
+        return scores, ChaospyMap(np.array(axes), shift, scale, *chaospys_map(dist))
+    return scores, HierarchyMap(np.array(axes), shift, scale, Hierarchy(dist))

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,6 +21,12 @@ BATCH = 512
 _SITES = 2300
 
 
+def keep_apart(x: Array, z: Array, lower: Any, upper: Any) -> Array:
+    """Clip x to its bounds such that each site of the lattice of scores z keeps a float of its own."""
+    site = np.rint(z / STEP).astype(np.int64)
+    return x.clip(from_rank(to_rank(lower) + _SITES + site), from_rank(to_rank(upper) - _SITES + site))
+
+
 @dataclass(frozen=True, eq=False)
 class Block(ABC):
     """Dependent inputs, as ``shift + scale·`` a map of independent variables (Rosenblatt 1952)."""
@@ -28,6 +34,8 @@ class Block(ABC):
     axes: Index
     shift: Array
     scale: Array
+    #: Whether `clipped` is another map.
+    replaces_clipped: ClassVar[bool] = False
 
     @abstractmethod
     def to_physical(self, z: Array) -> Array: ...
@@ -40,6 +48,12 @@ class Block(ABC):
     def jacobian(self, x: Array) -> Array:
         """∂zᵢ/∂xⱼ, ``(i, j, M)``."""
 
+    def _standard(self, x: Array) -> Array:
+        return (x - self.shift[:, None]) / self.scale[:, None]
+
+    def _placed(self, y: Array) -> Array:
+        return self.shift[:, None] + self.scale[:, None] * y
+
     def signature(self) -> Array:
         """Where a few fixed scores go. Maps that agree on these are taken to be the same."""
         # sin(k²) scatters them over ±2 without a random generator. Files store the result, so they must not change.
@@ -47,6 +61,10 @@ class Block(ABC):
 
     def as_data(self) -> Block:
         """As much of the map as a file can hold."""
+        return self
+
+    def clipped(self) -> Block:
+        """The map that clips hierarchies to chaospy's bounds. Old files hold its nodes."""
         return self
 
 
@@ -64,10 +82,7 @@ class LinearMap(Block):
     def to_physical(self, z: Array) -> Array:
         # Term by term, because the rounding of a matrix product depends on how many points there are.
         y = sum((column[:, None] * row for column, row in zip(self.factor.T, z)), self.mean[:, None])
-        return self.shift[:, None] + self.scale[:, None] * (np.exp(y) if self.exponential else y)
-
-    def _standard(self, x: Array) -> Array:
-        return (x - self.shift[:, None]) / self.scale[:, None]
+        return self._placed(np.exp(y) if self.exponential else y)
 
     def to_scores(self, x: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -80,15 +95,13 @@ class LinearMap(Block):
 
 
 @dataclass(frozen=True, eq=False)
-class ChaospyMap(Block):
-    """x = shift + scale·dist.inv(Φ(z)), for copulas, hierarchies and whatever else chaospy can invert."""
+class CodedMap(Block):
+    """A map that is defined by code, which a file does not hold."""
 
     #: None in a surrogate that was loaded without its distribution.
     dist: Any
-    #: False where chaospy's inverse is a randomised search, which bisection then replaces.
-    closed_form: bool
     #: The `signature`, kept so that a distribution can be recognised after loading.
-    sample: Array | None = None
+    sample: Array | None = field(default=None, kw_only=True)
 
     def signature(self) -> Array:
         return super().signature() if self.sample is None else self.sample
@@ -109,6 +122,24 @@ class ChaospyMap(Block):
             batches = [function(padded[:, at : at + BATCH]) for at in range(0, count, BATCH)]
         return np.hstack([points[:, :0], *batches])[:, :count]
 
+    def jacobian(self, x: Array) -> Array:
+        """By central differences: chaospy does not differentiate its maps."""
+        # The step balances the error of the formula, step², against the rounding of Φ in the tails.
+        z, step = self.to_scores(x), 1e-4
+        columns = [
+            (self.to_physical(z + move[:, None]) - self.to_physical(z - move[:, None])) / (2 * step)
+            for move in step * np.eye(len(z))
+        ]
+        return np.linalg.inv(np.transpose(columns, (2, 1, 0))).transpose(1, 2, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class ChaospyMap(CodedMap):
+    """x = shift + scale·dist.inv(Φ(z)), for copulas and whatever else chaospy can invert."""
+
+    #: False where chaospy's inverse is a randomised search, which bisection then replaces.
+    closed_form: bool
+
     def _search(self, q: Array) -> Array:
         lower, upper = (np.repeat(end[:, None], q.shape[1], axis=1) for end in (self.dist.lower, self.dist.upper))
         x = (lower + upper) / 2
@@ -126,23 +157,28 @@ class ChaospyMap(Block):
 
         x = self._in_batches(lambda q: self.dist.inv(q) if self.closed_form else self._search(q), ndtr(z))
         with quietly():
-            lower, upper = (to_rank(end)[:, None] for end in (self.dist.lower, self.dist.upper))
-        # chaospy clips the far tails, which would merge nodes. Each score keeps a float of its own instead.
-        site = np.rint(z / STEP).astype(np.int64)
-        x = x.clip(from_rank(lower + _SITES + site), from_rank(upper - _SITES + site))
-        return self.shift[:, None] + self.scale[:, None] * x
+            # chaospy clips the far tails, which would merge nodes.
+            x = keep_apart(x, z, self.dist.lower[:, None], self.dist.upper[:, None])
+        return self._placed(x)
 
     def to_scores(self, x: Array) -> Array:
         from scipy.special import ndtri
 
-        return ndtri(self._in_batches(lambda y: self.dist.fwd(y), (x - self.shift[:, None]) / self.scale[:, None]))
+        return ndtri(self._in_batches(lambda y: self.dist.fwd(y), self._standard(x)))
 
-    def jacobian(self, x: Array) -> Array:
-        """By central differences: chaospy does not differentiate its maps."""
-        # The step balances the error of the formula, step², against the rounding of Φ in the tails.
-        z, step = self.to_scores(x), 1e-4
-        columns = [
-            (self.to_physical(z + move[:, None]) - self.to_physical(z - move[:, None])) / (2 * step)
-            for move in step * np.eye(len(z))
-        ]
-        return np.linalg.inv(np.transpose(columns, (2, 1, 0))).transpose(1, 2, 0)
+
+@dataclass(frozen=True, eq=False)
+class HierarchyMap(CodedMap):
+    """For inputs whose parameters are other inputs. ``dist`` is a `Hierarchy`."""
+
+    replaces_clipped: ClassVar[bool] = True
+
+    def to_physical(self, z: Array) -> Array:
+        return self._placed(self._in_batches(lambda scores: self.dist.at_scores(scores), z))
+
+    def to_scores(self, x: Array) -> Array:
+        return self._in_batches(lambda y: self.dist.scores(y), self._standard(x))
+
+    def clipped(self) -> Block:
+        with quietly():
+            return ChaospyMap(self.axes, self.shift, self.scale, *self.dist.by_chaospy())

@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from mlski_plugin.inputs.dependence import Block, ChaospyMap
 from mlski_plugin.inputs.joint import Inputs
+from mlski_plugin.support.arrays import Array
+
+#: The default ``reach``. Clipping beyond it touches a probability of 1e-9.
+_REACH = 6.0
 
 
 def fingerprint(inputs: Inputs) -> list[dict[str, Any]]:
@@ -15,7 +22,14 @@ def fingerprint(inputs: Inputs) -> list[dict[str, Any]]:
     for block in inputs.blocks:
         for axis, row in zip(block.axes, block.signature()):
             numbers[axis] = row.tolist()
-    return [{"label": marginal.label, "numbers": each} for marginal, each in zip(inputs.marginals, numbers)]
+    found: list[dict[str, Any]] = [
+        {"label": marginal.label, "numbers": each} for marginal, each in zip(inputs.marginals, numbers)
+    ]
+    for block in inputs.blocks:
+        for axis in block.axes if block.replaces_clipped else ():
+            # The numbers alone may be those of the clipped map, which can be right near the centre.
+            found[axis]["unclipped"] = True
+    return found
 
 
 def differences(stored: list[dict[str, Any]], given: list[dict[str, Any]]) -> list[str]:
@@ -29,3 +43,59 @@ def differences(stored: list[dict[str, Any]], given: list[dict[str, Any]]) -> li
             other = "the one given, which has other parameters" if old["label"] == new["label"] else new["label"]
             found.append(f"its input {index} is {old['label']}, not {other}")
     return found
+
+
+def as_clipped(stored: list[dict[str, Any]], inputs: Inputs) -> Inputs | None:
+    """These inputs with their hierarchies clipped to chaospy's bounds, if that is what the fingerprint is of.
+
+    Version 1 of the surrogate file and of the checkpoint could hold such nodes.
+    """
+    if any(each.get("unclipped") for each in stored) or not any(block.replaces_clipped for block in inputs.blocks):
+        return None
+    try:
+        clipped = replace(inputs, blocks=[block.clipped() for block in inputs.blocks])
+        return None if differences(stored, fingerprint(clipped)) else clipped
+    except Exception:  # chaospy has no map for these inputs, so no file was made with one.
+        return None
+
+
+def may_be_clipped(inputs: Inputs) -> bool:
+    """Whether inputs from a file have a hierarchy that chaospy mapped. Without its code, only the labels tell."""
+    for block in inputs.blocks:
+        # The inputs of one copula or density are labelled as its components, ``scale*name[index] + shift``.
+        names = {re.sub(r"^[-+.\de]+\*|\[\d+\]( \+ \S+)?$", "", inputs.marginals[axis].label) for axis in block.axes}
+        if isinstance(block, ChaospyMap) and len(names) > 1:
+            return True
+    return False
+
+
+def is_misplaced(block: Block, z: Array, x: Array) -> bool:
+    """Whether any of the points x is not where the block puts its scores z."""
+    right, centre = block.to_physical(z), block.signature()
+    # Probabilities near 1 have seven digits at the reach, so two sound maps agree to about six.
+    size = np.ptp(centre, axis=1, keepdims=True) + np.abs(right - centre[:, :1])
+    return not (np.abs(x - right) <= 1e-6 * size + 1e-11 * np.abs(right)).all()
+
+
+def _probes(dimension: int) -> Array:
+    """Scores along each axis, and on a scattered lattice that has the faces and corners of the reach."""
+    steps = np.linspace(-_REACH, _REACH, 9)
+    scattered = np.random.default_rng(0).choice(steps, (dimension, 400))
+    return np.hstack([np.kron(np.eye(dimension), steps), scattered])
+
+
+def was_misread(stored: list[dict[str, Any]], inputs: Inputs) -> bool:
+    """Whether a fingerprint is of these very inputs, read with a clipped map that misplaces some of their nodes."""
+    clipped = as_clipped(stored, inputs)
+    if clipped is None:
+        return False
+    for block, old in zip(inputs.blocks, clipped.blocks):
+        if block.replaces_clipped:
+            z = _probes(len(block.axes))
+            try:
+                x = old.to_physical(z)
+            except Exception:  # chaospy asserts that parameters are valid, which in the tails they are not.
+                return True
+            if is_misplaced(block, z, x):
+                return True
+    return False

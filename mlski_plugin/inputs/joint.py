@@ -46,7 +46,10 @@ class Inputs:
             with blaming(block.axes.tolist(), self.marginals[block.axes[0]].label):
                 points[block.axes] = block.to_physical(points[block.axes])
                 if not np.isfinite(points[block.axes]).all():
-                    raise ValueError("their map is not finite at the outer nodes; check its parameters, or lower reach")
+                    raise ValueError(
+                        "their map is not finite at some nodes; check that every parameter is valid there (a random "
+                        "scale must stay positive, and random bounds in order), or lower reach"
+                    )
         return points
 
 
@@ -70,8 +73,10 @@ def _add_chaospy(dist: Any, marginals: list[Marginal], blocks: list[Block], read
 
     start, found, read = len(marginals), {}, {}
     with blaming(list(range(start, start + len(dist))), type(dist).__name__):
+        linked = groups(dist)
         parts = components(dist)
-    for group in groups(dist):
+        distinct = components(dist, alike=False) if len(linked) < len(dist) else parts
+    for group in linked:
         axes, first = [start + index for index in group], parts[group[0]]
         if len(group) == 1:
             if id(first) not in read:
@@ -80,7 +85,7 @@ def _add_chaospy(dist: Any, marginals: list[Marginal], blocks: list[Block], read
             found[axes[0]] = read[id(first)]
             continue
         with blaming(axes, f"{first.dist}"):
-            scores, block = read_block([parts[index] for index in group], axes, reader)
+            scores, block = read_block([distinct[index] for index in group], axes, reader)
         found.update(zip(axes, scores))
         blocks += [block] if block else []
     marginals += [found[axis] for axis in sorted(found)]

@@ -3,13 +3,21 @@
 from __future__ import annotations
 
 import os
+import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from mlski_plugin.inputs.fingerprint import differences, fingerprint
+from mlski_plugin.inputs.dependence import Block
+from mlski_plugin.inputs.fingerprint import as_clipped, differences, fingerprint, is_misplaced, may_be_clipped
 from mlski_plugin.inputs.joint import read_inputs
 from mlski_plugin.surrogates import archive, interpolants
 from mlski_plugin.surrogates.surrogate import Surrogate
+
+_CLIPPED = (
+    "nodes of hierarchical inputs that an earlier version clipped to chaospy's bounds, which are not the support. "
+    "Statistics from such nodes are wrong, by more than their error estimates."
+)
 
 
 def load(path: str | os.PathLike[str], *, dist: Any = None) -> Surrogate:
@@ -24,10 +32,24 @@ def load(path: str | os.PathLike[str], *, dist: Any = None) -> Surrogate:
     parts = archive.read(path)
     with archive.blaming_damage(path):
         inputs = parts["inputs"]
+    given, clipped = None, None
     if dist is not None:
-        given = read_inputs(dist)
-        if found := differences(fingerprint(inputs), fingerprint(given)):
+        given, stored = read_inputs(dist), fingerprint(inputs)
+        clipped = as_clipped(stored, given)
+        if clipped is None and (found := differences(stored, fingerprint(given))):
             raise ValueError(f"dist is not the distribution that {path} was made for: {'; '.join(found)}")
-        inputs = replace(inputs, blocks=given.blocks)
-    with archive.blaming_damage(path):
-        return interpolants.restore(inputs, parts)
+    elif may_be_clipped(inputs):
+        warnings.warn(f"{path} may hold {_CLIPPED} To check, pass the distribution as dist.", stacklevel=2)
+
+    def restore(blocks: Sequence[Block]) -> Surrogate:
+        with archive.blaming_damage(path):
+            return interpolants.restore(replace(inputs, blocks=blocks), parts)
+
+    surrogate = restore((given or inputs).blocks)
+    if given and clipped:
+        z, x = surrogate._independent_nodes(), surrogate.nodes
+        if any(is_misplaced(block, z[block.axes], x[block.axes]) for block in given.blocks):
+            warnings.warn(f"{path} holds {_CLIPPED} Run the study again, with a new checkpoint.", stacklevel=2)
+            # With the map that made its nodes, it warns again if it is saved and loaded.
+            return restore(clipped.blocks)
+    return surrogate

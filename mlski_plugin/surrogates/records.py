@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mlski_plugin.designs.options import Options
-from mlski_plugin.inputs.dependence import ChaospyMap, LinearMap
+from mlski_plugin.inputs.dependence import ChaospyMap, HierarchyMap, LinearMap
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.inputs.marginals import Atoms, Marginal, Normal, Uniform
 from mlski_plugin.inputs.profile import Profile, Quantiles
@@ -19,6 +19,7 @@ from mlski_plugin.surrogates.conclusion import Conclusion
 KINDS: dict[str, Any] = {
     "atoms": Atoms,
     "chaospy_map": ChaospyMap,
+    "hierarchy_map": HierarchyMap,
     "linear_map": LinearMap,
     "inputs": Inputs,
     "marginal": Marginal,
