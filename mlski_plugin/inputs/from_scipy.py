@@ -15,7 +15,7 @@ from mlski_plugin.inputs.sources import Continuous, Function, Source, from_cdf, 
 #: A tail of this probability does not show in a sum of weights that is 1.
 _NEGLIGIBLE = 1e-17
 #: Families whose own CDF is a numerical integral from the bound, which misses the mass when asked far out.
-_INTEGRATED = ("geninvgauss",)
+_INTEGRATED = ("genhyperbolic", "geninvgauss")
 
 
 def is_scipy(dist: Any) -> bool:
@@ -56,6 +56,19 @@ def _integer_atoms(dist: Any, survival: Function) -> Atoms:
     return Atoms.of(values, dist.pmf(values))
 
 
+def _needs_density(standard: Any, built_in: bool) -> bool:
+    """Whether the quantiles must come from the density, as there is no formula for them and no sound CDF."""
+    family = standard.dist
+    if internals.has_formula(family, "ppf"):
+        return False
+    if not internals.has_formula(family, "cdf"):
+        return True
+    if built_in:
+        return family.name in _INTEGRATED
+    # A CDF that the user integrates numerically gives itself away by falling back to 0 far out.
+    return internals.has_formula(family, "pdf") and bool(standard.cdf(1e100) < 0.5)
+
+
 def _read_frozen(dist: Any) -> Source:
     from scipy import stats
 
@@ -72,8 +85,7 @@ def _read_frozen(dist: Any) -> Source:
         return Source(Normal() if family.name == "norm" else Uniform(), shift, scale)
 
     lower, upper = _support(standard)
-    only_density = not any(internals.has_formula(family, method) for method in ("cdf", "ppf"))
-    if only_density or (built_in and family.name in _INTEGRATED):
+    if _needs_density(standard, built_in):
         quantile = from_pdf(internals.density(family, shapes), lower, upper)
     elif not internals.has_formula(family, "ppf"):
         quantile = from_cdf(standard.cdf, lower, upper)

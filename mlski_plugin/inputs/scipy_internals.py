@@ -13,7 +13,7 @@ def arguments(frozen: Any) -> tuple[tuple[float, ...], float, float]:
 
 
 def has_formula(family: Any, method: str) -> bool:
-    """Whether a continuous family defines ``"cdf"``, ``"ppf"`` or ``"isf"``, or leaves it to SciPy's numerics."""
+    """Whether a continuous family defines a method such as ``"cdf"``, or leaves it to SciPy's numerics."""
     from scipy.stats import rv_continuous
 
     return getattr(type(family), f"_{method}") is not getattr(rv_continuous, f"_{method}")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 from scipy.special import ndtr
 
 import mlski_plugin as mlski
@@ -20,7 +20,9 @@ def moments(dist):
     return weights @ nodes, weights @ (nodes - weights @ nodes) ** 2
 
 
-@pytest.mark.parametrize("dist", [stats.norminvgauss(1.25, 0.5), stats.geninvgauss(2.3, 1.5, 1, 2)])
+@pytest.mark.parametrize(
+    "dist", [stats.norminvgauss(1.25, 0.5), stats.geninvgauss(2.3, 1.5, 1, 2), stats.genhyperbolic(0.5, 1.5, -0.5)]
+)
 def test_families_whose_cdf_is_an_integral(dist):
     assert moments(dist) == pytest.approx(dist.stats(), rel=1e-9)
 
@@ -46,6 +48,17 @@ def test_a_density_alone_gives_the_quantiles_and_moments(name):
 
 def test_a_density_that_takes_one_number_and_hides_its_bounds():
     assert moments(with_density(lambda x: math.exp(1 - x) if x > 1 else 0.0)) == pytest.approx((2, 1), rel=1e-8)
+
+
+def test_a_cdf_that_the_user_integrates():
+    class Mine(stats.rv_continuous):
+        def _pdf(self, x):
+            return x * np.exp(-x)
+
+        def _cdf(self, x):
+            return np.vectorize(lambda end: integrate.quad(self._pdf, 0, end)[0])(x)
+
+    assert moments(Mine(a=0)) == pytest.approx((2, 2), rel=1e-9)
 
 
 def test_a_density_that_is_not_normalised_is_refused():
