@@ -11,9 +11,12 @@ from mlski_plugin.bases.atoms import AtomBasis
 from mlski_plugin.bases.protocol import EngineBasis
 from mlski_plugin.bases.scores import ScoreBasis
 from mlski_plugin.inputs.floats import separate
-from mlski_plugin.inputs.marginals import Marginal
+from mlski_plugin.inputs.marginals import Marginal, Normal
 from mlski_plugin.inputs.profile import Profile
 from mlski_plugin.support.arrays import Array
+
+#: A basis is tried on polynomials up to this degree, this share beyond its outermost nodes.
+_HIGHEST_DEGREE, _JUST_BEYOND = 8, 0.1
 
 
 def _too_narrow(level: int) -> ValueError:
@@ -47,6 +50,14 @@ class Axis(ABC):
             raise _too_narrow(level)
         return nodes
 
+    def scores(self, level: int) -> Array | None:
+        """The normal scores of the nodes, or None if the nodes leave no tail: they reach both ends, or are atoms."""
+        return None
+
+    def exact_degree(self, level: int) -> int:
+        """The degree of the polynomials that the level continues exactly beyond its nodes."""
+        return 0
+
 
 class PlainAxis(Axis):
     """For a basis that works in the physical variable."""
@@ -59,6 +70,26 @@ class PlainAxis(Axis):
 
     def rate(self, x: Array) -> Array:
         return np.ones_like(x)
+
+    def scores(self, level: int) -> Array | None:
+        marginal = self.marginal
+        standard = (self.nodes(level) - marginal.shift) / marginal.scale
+        match marginal.distribution:
+            case Normal():
+                return standard
+            case Profile() as profile:
+                return np.interp(standard, profile.knots, profile.scores)
+        return None
+
+    def exact_degree(self, level: int) -> int:
+        """A third party's basis does not say, so it is tried out."""
+        nodes = self.nodes(level)
+        t, out = (nodes - nodes[0]) / np.ptp(nodes), np.array([nodes.min(), nodes.max()])
+        out = (out + _JUST_BEYOND * (out - nodes[0])).clip(self.marginal.lower, self.marginal.upper)
+        cardinals, exact = self.basis.cardinals(level, self.locate(out)), (out - nodes[0]) / np.ptp(nodes)
+        powers = range(1, min(len(nodes) - 2, _HIGHEST_DEGREE) + 1)
+        wrong = (power for power in powers if not np.allclose(t**power @ cardinals, exact**power, rtol=1e-7))
+        return next(wrong, len(powers) + 1) - 1
 
 
 class IntervalAxis(Axis):
@@ -75,7 +106,19 @@ class IntervalAxis(Axis):
         return np.full_like(x, 1 / (self.marginal.upper - self.marginal.lower))
 
 
-class NormalAxis(Axis):
+class ScoreAxis(Axis):
+    """For a `ScoreBasis`."""
+
+    basis: ScoreBasis
+
+    def scores(self, level: int) -> Array:
+        return self.basis.nodes(level)[0]
+
+    def exact_degree(self, level: int) -> int:
+        return self.basis.continued_degree
+
+
+class NormalAxis(ScoreAxis):
     """For a `ScoreBasis` on a normal input."""
 
     def physical(self, coordinates: Array) -> Array:
@@ -88,10 +131,8 @@ class NormalAxis(Axis):
         return np.full((2, len(x)), 1 / self.marginal.scale)
 
 
-class ProfileAxis(Axis):
+class ProfileAxis(ScoreAxis):
     """For a `ScoreBasis` on any other input. The score is a monotone cubic through the distribution's knots."""
-
-    basis: ScoreBasis
 
     def __init__(self, marginal: Marginal, basis: ScoreBasis, profile: Profile) -> None:
         super().__init__(marginal, basis)

@@ -17,7 +17,7 @@ class PluginBasis(EngineBasis):
 
     @property
     def unreached(self) -> float:
-        """A `Basis` declares no reach: its levels are taken to fill the whole support."""
+        """A `Basis` declares no reach: the error beyond its nodes is estimated from the model's growth alone."""
         return 0.0
 
     def size(self, level: int) -> int:

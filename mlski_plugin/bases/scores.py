@@ -59,6 +59,11 @@ class ScoreBasis(GaussianBasis):
     def unreached(self) -> float:
         return sum(math.erfc(abs(limit) / 2**0.5) / 2 for limit in self._limits)
 
+    @property
+    def continued_degree(self) -> int:
+        """The highest power that goes on beyond the reach; see `_plateaus`."""
+        return int(min(self.degree, self._moments / 2))
+
     def _default_degree(self) -> int:
         """4 up to the normal distribution's kurtosis. In a longer tail a quartic would swamp a bounded model."""
         if self._moments < 4:

@@ -56,7 +56,7 @@ class Design(ABC):
 
     @property
     def tail_error(self) -> float:
-        """The relative error that may hide beyond the inputs' reach.
+        """The relative error that may hide beyond the inputs' reach, even if the model does not grow there.
 
         It is ten times the probability out there, because the surrogate extrapolates freely.
         """

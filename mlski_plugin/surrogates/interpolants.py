@@ -25,6 +25,8 @@ from mlski_plugin.surrogates.projection import project
 from mlski_plugin.surrogates.spectrum import Spectrum
 from mlski_plugin.surrogates.summation import Summation
 from mlski_plugin.surrogates.surrogate import Surrogate
+from mlski_plugin.surrogates.tail_lines import TailLines
+from mlski_plugin.surrogates.tails import warn_if_dominant
 
 
 class Interpolant(Surrogate):
@@ -90,6 +92,8 @@ class FixedOrderInterpolant(Interpolant):
     """On a total-degree index set. Its errors are estimated from the lower orders."""
 
     _design: SmolyakDesign
+    #: What the model's growth in the tails adds to the variance's error. It is found along with the variance.
+    _growth_error: Array
 
     def __init__(self, design: SmolyakDesign, values: Values, nodes: Array | None = None) -> None:
         super().__init__(design, values, nodes)
@@ -114,6 +118,13 @@ class FixedOrderInterpolant(Interpolant):
             summation.add(piece, self._values[piece])
         return summation.error
 
+    def _decompose(self) -> Spectrum:
+        spectrum, lines, join = super()._decompose(), TailLines(self._design), self._outputs.squares
+        _, shares = lines.errors(self._values[lines.positions])
+        self._growth_error = (shares * join(spectrum.total())).sum(axis=0) if shares.any() else np.zeros(())
+        warn_if_dominant("variance", self._growth_error * self._varies, join(spectrum.variance()))
+        return spectrum
+
     def _errors_of_variance(self) -> Array:
         variance, surpluses = self.variance(), self._terms[0].coefficients
         rounding = 1e-15 * np.sqrt(variance) * (np.abs(self.mean()) + np.sqrt(variance))
@@ -122,7 +133,7 @@ class FixedOrderInterpolant(Interpolant):
         tails = self._design.tail_error * variance
         lower = [Spectrum(each.grid, each.hierarchies, surpluses[: each.size]).variance() for each in self._coarser]
         # Doubled, because the variance settles more slowly than the mean.
-        return 2 * from_history([variance, *map(self._outputs.squares, lower)], rounding, tails)
+        return 2 * from_history([variance, *map(self._outputs.squares, lower)], rounding, tails) + self._growth_error
 
 
 class AdaptiveInterpolant(Interpolant):

@@ -10,6 +10,8 @@ import numpy as np
 from mlski_plugin.designs.smolyak import SmolyakDesign
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.surrogates.estimate import from_history
+from mlski_plugin.surrogates.tail_lines import TailLines
+from mlski_plugin.surrogates.tails import warn_if_dominant
 
 
 class Summation:
@@ -21,11 +23,15 @@ class Summation:
         self._size: Any = 0.0
         self._spread: Any = 0.0
         self._offset: Any = 0.0
+        self._lines = TailLines(designs[0])
+        self._on_lines: list[Values] = []
 
     def add(self, piece: slice, values: Values) -> None:
         if piece.start == 0 and self._designs[0].reproduces_constants:
             # The weights sum to 1, so a large common offset need not meet their rounding.
             self._offset = values[0].copy()
+        first, last = np.searchsorted(self._lines.positions, [piece.start, piece.stop])
+        self._on_lines.append(values[self._lines.positions[first:last] - piece.start])
         shifted = values - self._offset
         for index, design in enumerate(self._designs):
             if piece.start < design.size:
@@ -44,6 +50,8 @@ class Summation:
         # Each value is good to about an ulp, and the weights to a few.
         rounding = 4 * np.finfo(float).eps * self._size
         design = self._designs[0]
-        return (
-            rounding if design.is_exhaustive else from_history(self._sums, rounding, design.tail_error * self._spread)
-        )
+        if design.is_exhaustive:
+            return rounding
+        growth, _ = self._lines.errors(np.concatenate(self._on_lines))
+        warn_if_dominant("mean", growth, self._spread + rounding)
+        return from_history(self._sums, rounding, design.tail_error * self._spread + growth)

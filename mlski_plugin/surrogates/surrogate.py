@@ -18,6 +18,13 @@ from mlski_plugin.surrogates.conclusion import StopReason
 from mlski_plugin.surrogates.outputs import Outputs, real_columns
 from mlski_plugin.surrogates.points import PointReader
 
+#: Values that differ by at most this share of their size, which is 4 to 8 floats, are one constant and its rounding.
+_ROUNDING = 4 * np.finfo(float).eps
+#: A constant's standard deviation may be in doubt by this share of its size, since extrapolation magnifies rounding.
+_MAGNIFIED_ROUNDING = 1e-10
+#: At order 2, a variance that order 1 already had exactly gets itself as its estimate. That tie is no excess.
+_TIE = 1 + 1e-4
+
 
 class Anova(Protocol):
     """The variance of each real column, ``(Q,)``, and its parts by input, ``(d, Q)`` or ``(d, d, Q)``."""
@@ -179,6 +186,25 @@ class Surrogate(ABC):
     def std(self) -> Any:
         return np.sqrt(self.variance())
 
+    @cached_property
+    def _varies(self) -> Any:
+        """Whether each output's values differ by more than rounding."""
+        spread = np.maximum(np.ptp(self._values.real, axis=0), np.ptp(self._values.imag, axis=0))
+        return spread > _ROUNDING * np.abs(self._values[0])
+
+    def _doubt(self) -> str | None:
+        """Why the variance is too uncertain to be shared out, if it is."""
+        error, variance = np.asarray(self.variance_error), np.asarray(self.variance())
+        allowed = np.where(self._varies, _TIE * variance, (_MAGNIFIED_ROUNDING * np.abs(self._values[0])) ** 2)
+        doubtful = error > allowed
+        if not doubtful.any():
+            return None
+        first = tuple(np.argwhere(doubtful)[0].tolist())
+        which = f" of output {list(first)} ({doubtful.sum():,} of {doubtful.size:,} are affected)" if first else ""
+        if np.isinf(error[first]):
+            return f"there are too few runs to estimate the error of the variance{which}"
+        return f"the variance{which}, {variance[first]:.3g}, is less than its error estimate, {error[first]:.3g}"
+
     def _shares(self, partial: Array) -> Array:
         if blocks := self._inputs.blocks:
             warnings.warn(
@@ -186,14 +212,18 @@ class Surrogate(ABC):
                 "those of their Rosenblatt scores: each input given the ones before it",
                 stacklevel=3,
             )
+        if doubt := self._doubt():
+            warnings.warn(
+                f"these Sobol' indices are unreliable: {doubt}; raise the order, or allow more runs", stacklevel=3
+            )
         variance = self.variance()
-        return self._outputs.squares(partial) / np.where(variance > 0, variance, 1)
+        return self._varies * self._outputs.squares(partial) / np.where(variance > 0, variance, 1)
 
     def sobol_first(self) -> Array:
         """The share of the variance that each input explains alone, ``(d, ...)``.
 
-        All indices are 0 for an output of variance 0. For dependent inputs they refer to the
-        independent Rosenblatt scores, and a warning says so.
+        All indices are 0 for an output that is constant up to rounding. For dependent inputs they refer to the
+        independent Rosenblatt scores, and a warning says so. Another warns if `variance_error` exceeds the variance.
         """
         return self._shares(self._anova.first())
 

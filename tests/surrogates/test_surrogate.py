@@ -1,5 +1,6 @@
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import nullcontext
 from itertools import combinations
 
 import chaospy as cp
@@ -50,6 +51,7 @@ def test_normal_peak():
     assert fitted("normal_peak", 5).mean() == pytest.approx(0.4583811890257173, rel=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:these Sobol' indices are unreliable", "ignore:the tails dominate")
 @pytest.mark.parametrize(("rule", "kind"), [("mlski", "bounded"), ("mlski", "any"), ("mlski_classic", "bounded")])
 @given(data=st.data())
 def test_statistics_equal_those_of_a_fine_tensor_grid(rule, kind, data):
@@ -126,7 +128,40 @@ def test_a_large_offset_keeps_the_variance():
 def test_a_constant_model(order):
     surrogate = mlski.fit(lambda x: 0.1, order, [(0, 1), stats.lognorm(1)])
     assert (surrogate.mean(), surrogate.variance(), surrogate([0.3, 7])) == (0.1, 0, 0.1)
-    assert not np.any([surrogate.sobol_first(), surrogate.sobol_total(), *surrogate.sobol_second()])
+    with pytest.warns(UserWarning, match="too few runs") if order == 0 else nullcontext():
+        assert not np.any([surrogate.sobol_first(), surrogate.sobol_total(), *surrogate.sobol_second()])
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("make", [lambda *given: mlski.fit(given[0], 4, given[1]), mlski.adapt])
+def test_rounding_has_no_indices_but_a_small_variation_has(make):
+    def model(x):
+        return [50 * (np.sin(x[0]) ** 2 + np.cos(x[0]) ** 2), 1e9 + 1e-3 * x[1], 1e-3 * x[0]]
+
+    surrogate = make(model, [(0, 3), (0, 1)])
+    assert np.ptp(surrogate.values[:, 0]) > 0
+    np.testing.assert_allclose(surrogate.sobol_total(), [[0, 0, 1], [0, 1, 0]], atol=1e-5)
+    assert not surrogate.sobol_first()[:, 0].any() and not surrogate.sobol_second()[..., 0].any()
+
+
+@pytest.mark.parametrize(
+    ("model", "order", "message"),
+    [
+        (lambda x: [x[0], np.cos(9 * x[0] + 7 * x[1])], 2, r"output \[1\].*less than its error estimate"),
+        # At order 1 it looks constant.
+        (lambda x: x[0] * x[1], 1, "too few runs"),
+    ],
+)
+def test_indices_of_an_uncertain_variance_warn(model, order, message):
+    surrogate = mlski.fit(model, order, [(-1, 1)] * 2)
+    for indices in (surrogate.sobol_first, surrogate.sobol_second, surrogate.sobol_total):
+        with pytest.warns(UserWarning, match=message):
+            indices()
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_indices_of_a_linear_model_at_order_two_do_not_warn():
+    np.testing.assert_allclose(mlski.fit(sum, 2, [stats.norm(), stats.norm(0, 2)]).sobol_first(), [0.2, 0.8])
 
 
 def test_a_points_value_does_not_depend_on_its_company():

@@ -12,6 +12,8 @@ from mlski_plugin.support.arrays import Array, Index, Mask, Values
 from mlski_plugin.surrogates.evaluation import Expansion
 from mlski_plugin.surrogates.outputs import Outputs, real_columns
 from mlski_plugin.surrogates.spectrum import Spectrum
+from mlski_plugin.surrogates.tail_lines import TailLines
+from mlski_plugin.surrogates.tails import warn_if_dominant
 
 #: A probe is unexplained if the surrogate misses it by this many times the unrefined ones' size, there or in L².
 _SURPRISE = 10
@@ -30,7 +32,8 @@ class Contributions:
         self._offset = columns[0]
         self._term = Expansion(design.space.axes, *design.terms(columns - self._offset)[0])
         surpluses = self._term.coefficients
-        spectrum = Spectrum(grid, design.hierarchies, surpluses)
+        self._values = values.reshape(len(values), -1)
+        self._spectrum = spectrum = Spectrum(grid, design.hierarchies, surpluses)
         means = grid.block_sums(grid.product([each.means for each in design.hierarchies])[:, None] * surpluses)
         pulled = grid.sweep(spectrum.coefficients, [factor.T for factor in spectrum.factors])
 
@@ -49,6 +52,14 @@ class Contributions:
 
     def size(self, columns: Array) -> Array:
         return np.sqrt(self._join(columns**2))
+
+    def growth_errors(self) -> tuple[Array, Array]:
+        """What the model's growth beyond the outermost nodes adds to the errors of the mean and the variance."""
+        lines = TailLines(self.design)
+        mean, shares = lines.errors(self._values[lines.positions])
+        variance = (shares * self._join(self._spectrum.total())).sum(axis=0) if shares.any() else np.zeros_like(mean)
+        warn_if_dominant("variance", variance, self.scale**2)
+        return mean, variance
 
     def at_probes(self, points: Array, values: Values, unrefined: Mask) -> tuple[Array, Array]:
         """The surrogate minus the model, as real columns, and about how much the unrefined multi-indices add there."""
@@ -98,7 +109,9 @@ class Assessment:
             self.contributions.rounding,
             np.sqrt(self.contributions.variance),
         )
-        return mean + rounding + self._tails * std, variance + (rounding + self._tails * std) * std
+        of_mean, of_variance = self.contributions.growth_errors()
+        unreached = rounding + self._tails * std
+        return mean + unreached + of_mean, variance + unreached * std + of_variance
 
     def meets(self, rtol: float) -> bool:
         (mean, variance), contributions = self._errors(), self.contributions

@@ -1,0 +1,72 @@
+"""What a model may hold beyond its outermost runs, judged by how fast it grows there.
+
+An input's *normal score* is z = Φ⁻¹(F(x)). Beyond z = 6 lies a probability of 1e-9, but also 2% of the variance of
+exp(2z), and half that of exp(3z). Nothing here knows of grids: it serves any kind of surrogate.
+"""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from mlski_plugin.inputs.profile import gauss_panels
+from mlski_plugin.support.arrays import Array, Values
+
+#: The tail is integrated on panels that end this far beyond its start. Only a divergent one matters further out.
+_PANELS = np.array([0.0, 4.0, 30.0])
+#: A growth rate this many times that of the step before is a jump or a kink, which does not go on.
+_MOST_ACCELERATION = 2
+#: Integrands are capped at e³⁰⁰, so that products of the results are still floats.
+_LARGEST_LOG = 300.0
+
+
+def beyond(scores: Array, deviations: Values, start: float | None = None) -> tuple[Array, Array]:
+    """E[|g|; z > start] and E[|g|²; z > start] in one tail of one input, for the deviation g = f − f(centre).
+
+    The growth rate of |g| is continued as a power of the score, d log|g|/dz = a·zᵞ with −1 ≤ γ ≤ 1. That is exact for
+    a power of z (γ = −1), an exponential (0), and exp(z²), which is how a Pareto tail grows (1). The running maximum
+    of |g| is used, so that an oscillation or a decay counts as no growth.
+
+    Parameters
+    ----------
+    scores
+        Three increasing, positive scores, about 1 apart. For the lower tail, pass their absolute values.
+    deviations
+        g at those scores, ``(3, ...)``, real or complex. The results have the shape ``...``.
+    start
+        Where the tail begins, at or past the last score, which is the default.
+
+    Examples
+    --------
+    >>> z = np.array([4.0, 5.0, 6.0])
+    >>> first, second = beyond(z, np.exp(3 * z))
+    >>> print(f"{second / np.exp(18):.3f}")
+    0.500
+    """
+    size = np.log(np.maximum.accumulate(np.abs(deviations), axis=0).clip(min=1e-300))
+    inner, outer = (np.maximum(size[k + 1] - size[k], 1e-12) / (scores[k + 1] - scores[k]) for k in (0, 1))
+    near, far = (scores[:-1] + scores[1:]) / 2
+    outer = np.minimum(outer, _MOST_ACCELERATION * inner * far / near)
+    # γ + 1, which is kept off 0 because the integral of the rate divides by it.
+    power = (1 + np.log(outer / inner) / np.log(far / near)).clip(1e-6, 2)
+    first, second = np.zeros(np.shape(outer)), np.zeros(np.shape(outer))
+    z, weights = gauss_panels((scores[-1] if start is None else start) + _PANELS)
+    # In pieces of outputs, since there may be a million of them.
+    for at in (slice(k, k + 4096) for k in range(0, first.size, 4096)):
+        last, rate, exponent = (np.ravel(each)[at, None] for each in (size[-1], outer, power))
+        grown = last + rate * far / exponent * ((z / far) ** exponent - (scores[-1] / far) ** exponent)
+        for moment, out in ((1, first), (2, second)):
+            out.flat[at] = np.exp((moment * grown - z * z / 2).clip(max=_LARGEST_LOG)) @ weights / np.sqrt(2 * np.pi)
+    return first, second
+
+
+def warn_if_dominant(statistic: str, tails: Array, scale: Array) -> None:
+    """Warn where the error that is put down to the ``tails`` exceeds the ``scale`` of a statistic."""
+    if np.any(tails > scale):
+        warnings.warn(
+            f"the tails dominate the {statistic}: the model grows so fast at the outermost runs that much of its "
+            f"{statistic} lies beyond them, or it has none. Go further out, with a higher order, more runs or a larger "
+            "reach; or bound the inputs, or study the logarithm of the output",
+            stacklevel=2,
+        )
