@@ -1,6 +1,7 @@
-"""Rebuild the tables and figures of docs/choosing.md."""
+"""Rebuild the tables and figures of docs/choosing.md, and the table of wins in the README."""
 
 import re
+from collections import Counter
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -13,25 +14,60 @@ from mlski_plugin.comparison.compare import DEFAULT_RULES
 DOCS = Path(__file__).parent.parent / "docs"
 BUDGET = 5000
 RULES = [*DEFAULT_RULES, "mlski_adaptive"]
-HEADERS = ["problem", "MLSKI", "CC", "Gauss", "Patterson", "Leja", "GH scores", "GK scores", "Sobol'", "MLSKI adaptive"]
+LABELS = {
+    "mlski": "MLSKI",
+    "clenshaw_curtis": "CC",
+    "gaussian": "Gauss",
+    "patterson": "Patterson",
+    "leja": "Leja",
+    "gauss_hermite_scores": "GH scores",
+    "gauss_hermite_odd": "GH odd",
+    "genz_keister_scores": "GK scores",
+    "sobol": "Sobol'",
+    "mlski_adaptive": "MLSKI adaptive",
+}
+STATISTICS = ("mean", "variance")
 FIGURES = {"wins": ("borehole", "normal_peak"), "losses": ("otl", "ishigami")}
 
 
-def table_row(result, statistic):
-    last = {row.rule: row for row in result.rows if not row.failure}
-    errors = {rule: max(getattr(row, f"{statistic}_error"), 1e-15) for rule, row in last.items()}
+def final_errors(result, statistic):
+    """Each rule's error at its last step, to the one digit that is printed."""
     # A rule that stops early for its own limits keeps its last result; one that breaks the model has none.
     broken = {row.rule for row in result.rows if row.failure and "the model" in row.failure}
-    best = min(errors[rule] for rule in DEFAULT_RULES if rule in errors and rule not in broken)
-    cells = []
-    for rule in RULES:
-        text = (
-            "fails"
-            if rule in broken or rule not in errors
-            else f"{errors[rule]:.0e}".replace("e-0", "e-").replace("e+0", "e")
-        )
-        cells.append(f"**{text}**" if rule in DEFAULT_RULES and errors.get(rule) == best else text)
-    return [result.problem, *cells]
+    last = {row.rule: row for row in result.rows if not row.failure and row.rule not in broken}
+    return {rule: float(f"{max(getattr(row, f'{statistic}_error'), 1e-15):.0e}") for rule, row in last.items()}
+
+
+def winners(errors):
+    """The best fixed rules. Those that print alike share the win."""
+    best = min(errors[rule] for rule in DEFAULT_RULES if rule in errors)
+    return [rule for rule in DEFAULT_RULES if errors.get(rule) == best]
+
+
+def error_table(results, statistic):
+    rows = []
+    for result in results:
+        errors = final_errors(result, statistic)
+        cells = {rule: f"{error:.0e}".replace("e-0", "e-").replace("e+0", "e") for rule, error in errors.items()}
+        cells |= {rule: f"**{cells[rule]}**" for rule in winners(errors)}
+        rows.append([result.problem, *(cells.get(rule, "fails") for rule in RULES)])
+    return markdown(rows, ["problem", *map(LABELS.get, RULES)])
+
+
+def wins_table(results):
+    rows = []
+    for statistic in STATISTICS:
+        wins = Counter(rule for result in results for rule in winners(final_errors(result, statistic)))
+        rows.append([statistic, *(str(wins[rule]) for rule in DEFAULT_RULES)])
+    return markdown(rows, [f"best of {len(results)}", *map(LABELS.get, DEFAULT_RULES)])
+
+
+def fill(path, tables):
+    """Put each table between its marker and the next end marker."""
+    page = path.read_text(encoding="utf-8")
+    for marker, table in tables.items():
+        page = re.sub(rf"(<!-- {marker} -->\n).*?(<!-- end -->)", rf"\1\n{table}\n\n\2", page, flags=re.DOTALL)
+    path.write_text(page, encoding="utf-8")
 
 
 def draw(results, name):
@@ -48,10 +84,8 @@ if __name__ == "__main__":
     for name in NAMES:
         results[name] = mlski.compare(name, rules=RULES, budget=BUDGET)
         print(results[name], end="\n\n", flush=True)
-    page = (DOCS / "choosing.md").read_text(encoding="utf-8")
-    for statistic in ("mean", "variance"):
-        table = markdown([table_row(result, statistic) for result in results.values()], HEADERS)
-        page = re.sub(rf"(<!-- {statistic} -->\n).*?(<!-- end -->)", rf"\1\n{table}\n\n\2", page, flags=re.DOTALL)
-    (DOCS / "choosing.md").write_text(page, encoding="utf-8")
+    wins = {"wins": wins_table(results.values())}
+    fill(DOCS / "choosing.md", wins | {each: error_table(results.values(), each) for each in STATISTICS})
+    fill(DOCS.parent / "README.md", wins)
     for name in FIGURES:
         draw(results, name)
