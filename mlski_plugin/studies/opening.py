@@ -6,7 +6,7 @@ import os
 import warnings
 from typing import Any
 
-from mlski_plugin.inputs.fingerprint import differences, fingerprint
+from mlski_plugin.inputs.fingerprint import differences, fingerprint, was_misread
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.studies.checkpoint.file import Checkpoint, Damaged
 from mlski_plugin.studies.checkpoint.rows import TABLES
@@ -24,6 +24,14 @@ def _open(path: str | os.PathLike[str], inputs: Inputs, verify: bool) -> Store:
         meta, given = store.meta(), fingerprint(inputs)
         if "inputs" not in meta:
             store.set("inputs", given)
+        elif was_misread(meta["inputs"], inputs):
+            warnings.warn(
+                f"{path} was planned with some nodes of these dependent inputs in the wrong place, so its results may "
+                "have been wrong. Its runs are kept, and the study is planned again",
+                stacklevel=4,
+            )
+            store.set("inputs", given)
+            store.set("replanned", True)
         elif found := differences(meta["inputs"], given):
             raise ValueError(f"{path} belongs to another study: {'; '.join(found)}. Restore those, or use a new file")
     return store

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
+import chaospy as cp
 import numpy as np
 import pytest
 
@@ -103,6 +104,27 @@ def test_a_cut_file_of_format_1_is_refused_and_salvaged(missing, tmp_path):
     with pytest.warns(UserWarning, match="6 finished runs were intact"):
         surrogate = mlski.Study(3, order=1, checkpoint=path, salvage=True).run(recording(field, calls))
     assert len(calls) == 1 and np.array_equal(surrogate.values, mlski.fit(field, 1, 3).values)
+
+
+def test_misplaced_nodes_of_format_1_are_planned_again(tmp_path):
+    path = shutil.copy(FIXTURES / "format1_clipped.sqlite", tmp_path)
+    sigma = cp.TruncNormal(0.01, 2, 0.5, 0.1)
+    with pytest.warns(UserWarning, match="wrong place"):
+        study = mlski.Study(cp.J(sigma, cp.Normal(5, sigma)), checkpoint=path)
+    with closing(sqlite3.connect(path)) as database:
+        stored = {point for (point,) in database.execute("SELECT point FROM runs JOIN results USING (run)")}
+    calls = []
+    surrogate = study.run(recording(lambda x: x[1], calls))
+    assert (surrogate.mean(), surrogate.variance()) == pytest.approx((5, 0.26), rel=1e-4)
+    assert stored and not stored & {point.tobytes() for point in calls}
+    assert mlski.Study(cp.J(sigma, cp.Normal(5, sigma)), checkpoint=path).surrogate().mean() == surrogate.mean()
+
+
+def test_a_fill_value_of_format_1_is_a_failure(tmp_path):
+    path = shutil.copy(FIXTURES / "format1_field.sqlite", tmp_path)
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("UPDATE results SET value = ? WHERE run = 2", (np.full(1499, 9.96921e36).tobytes(),))
+    assert [each.index for each in mlski.Study(3, order=1, checkpoint=path).failures] == [2]
 
 
 def test_salvage_leaves_sound_and_foreign_files_alone(tmp_path):

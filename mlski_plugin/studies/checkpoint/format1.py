@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mlski_plugin.models.failures import usable
 from mlski_plugin.models.memo import point_keys
 from mlski_plugin.studies.checkpoint.rows import FailedRun, Meta, PlannedRound, Result, Row, Run, as_json, pack
 
@@ -35,8 +36,11 @@ def upgrade(tables: Mapping[str, Iterable[tuple[Any, ...]]]) -> list[Row]:
         }
         rows.append(PlannedRound(as_json(meta["options"]), number, runs.tobytes(), pack(notes)))
     rows += [Run(run, key, 0) for key, run in run_at.items()]
+    outcomes: list[Result | FailedRun] = [FailedRun(run, cause, 0) for run, cause in tables["failures"]]
     for _, run, is_complex, value in tables["results"]:
         if len(value) != math.prod(shape) * (16 if is_complex else 8):
             raise ValueError(f"the value of run {run} has the wrong length")
-        rows += [Result(run, is_complex, str(shape), value)] if run < len(run_at) else []
-    return rows + [FailedRun(run, cause, 0) for run, cause in tables["failures"] if run < len(run_at)]
+        result = Result(run, is_complex, str(shape), value)
+        # Version 1 took a solver's mark for a missing value as a number.
+        outcomes.append(result if usable(result.array()) else FailedRun(run, "the value marks a missing one", 0))
+    return rows + [each for each in outcomes if each.run < len(run_at)]
