@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint test-easyvvuq tables benchmarks choosing
+.PHONY: demo test lint test-easyvvuq tables benchmarks choosing league
 
 demo: .venv/.runtime
 	@$(BIN)/mlski compare borehole --budget 5000
@@ -32,6 +32,10 @@ benchmarks: .venv/.dev
 
 choosing: .venv/.dev
 	$(BIN)/python benchmarks/choosing.py
+
+league: .venv/.dev
+	$(BIN)/python $(PIP) -e ".[league]"
+	$(BIN)/python benchmarks/league.py
 
 .venv/.runtime: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -1,13 +1,12 @@
 """Rebuild the tables and figures of docs/choosing.md, and the table of wins in the README."""
 
-import re
 from collections import Counter
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 
 import mlski_plugin as mlski
-from measuring import markdown
+from measuring import fill, markdown
 from mlski_plugin.comparison.catalogue import NAMES
 from mlski_plugin.comparison.compare import DEFAULT_RULES
 
@@ -60,14 +59,6 @@ def wins_table(results):
         wins = Counter(rule for result in results for rule in winners(final_errors(result, statistic)))
         rows.append([statistic, *(str(wins[rule]) for rule in DEFAULT_RULES)])
     return markdown(rows, [f"best of {len(results)}", *map(LABELS.get, DEFAULT_RULES)])
-
-
-def fill(path, tables):
-    """Put each table between its marker and the next end marker."""
-    page = path.read_text(encoding="utf-8")
-    for marker, table in tables.items():
-        page = re.sub(rf"(<!-- {marker} -->\n).*?(<!-- end -->)", rf"\1\n{table}\n\n\2", page, flags=re.DOTALL)
-    path.write_text(page, encoding="utf-8")
 
 
 def draw(results, name):

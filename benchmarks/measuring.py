@@ -1,6 +1,7 @@
-"""Timing and memory, shared by the benchmarks."""
+"""Timing, memory and tables, shared by the benchmarks."""
 
 import platform
+import re
 import subprocess
 import sys
 import time
@@ -46,6 +47,15 @@ def duration(seconds):
 
 def markdown(rows, headers):
     return tabulate(rows, headers, tablefmt="github", disable_numparse=True)
+
+
+def fill(path, tables):
+    """Put each table between its marker, such as ``<!-- wins -->``, and the next ``<!-- end -->``."""
+    page = path.read_text(encoding="utf-8")
+    for marker, table in tables.items():
+        between = re.compile(rf"(<!-- {marker} -->\n).*?(<!-- end -->)", flags=re.DOTALL)
+        page = between.sub(lambda found, table=table: f"{found[1]}\n{table}\n\n{found[2]}", page)
+    path.write_text(page, encoding="utf-8")
 
 
 def show(title, rows, headers):
