@@ -5,7 +5,7 @@ PIP := -m pip install --quiet --disable-pip-version-check
 .PHONY: demo test lint test-easyvvuq tables benchmarks choosing league
 
 demo: .venv/.runtime
-	@$(BIN)/mlski compare borehole --budget 5000
+	@$(BIN)/mlski compare borehole --budget 500
 
 test: .venv/.dev
 	OMP_NUM_THREADS=2 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal

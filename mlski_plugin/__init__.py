@@ -11,6 +11,7 @@ from mlski_plugin.comparison.problems import Problem
 from mlski_plugin.comparison.result import Comparison
 from mlski_plugin.models.failures import ModelError
 from mlski_plugin.reports.plots import plot_convergence, plot_nodes, plot_sobol
+from mlski_plugin.studies.given import fit_runs
 from mlski_plugin.studies.study import Study, adapt
 from mlski_plugin.surrogates.loading import load
 from mlski_plugin.surrogates.surrogate import Surrogate
@@ -30,6 +31,7 @@ __all__ = [
     "compare",
     "count_nodes",
     "fit",
+    "fit_runs",
     "install",
     "integrate",
     "load",

@@ -24,7 +24,7 @@ from mlski_plugin.support.limits import require_memory, spell
 from mlski_plugin.surrogates.evaluation import Expansion
 from mlski_plugin.surrogates.interpolants import FixedOrderInterpolant
 from mlski_plugin.surrogates.outputs import Outputs, real_columns
-from mlski_plugin.surrogates.projection import coefficients_in
+from mlski_plugin.surrogates.projection import TensorSum, coefficients_in
 from mlski_plugin.surrogates.surrogate import Surrogate
 from mlski_registry import Interpolation, Quadrature, as_chaospy
 from mlski_registry.distributions import parts_of
@@ -98,7 +98,9 @@ class SparseRule:
             raise ValueError("the inputs are dependent")
         design = build_within(index_set.box() if tensor else index_set, 6, max_bytes)
         terms = [Expansion(design.space.axes, *term) for term in design.terms(real_columns(values))]
-        return Outputs.of(values).values(np.sum([coefficients_in(expansion, term) for term in terms], axis=0))
+        return Outputs.of(values).values(
+            np.sum([coefficients_in(expansion, TensorSum.of(term)) for term in terms], axis=0)
+        )
 
     def fit(
         self,

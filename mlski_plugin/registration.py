@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from mlski_plugin.backends import SparseRule
@@ -23,8 +24,8 @@ _BACKENDS = (
 )
 
 
-def _adapt(model: Callable[[Any], Any], dist: Any, budget: int) -> tuple[Any, Any]:
-    surrogate = adapt(model, dist, rtol=0, max_evaluations=budget, vectorized=True)
+def _adapt(method: str, model: Callable[[Any], Any], dist: Any, budget: int) -> tuple[Any, Any]:
+    surrogate = adapt(model, dist, rtol=0, max_evaluations=budget, vectorized=True, method=method)
     return surrogate.mean(), surrogate.variance()
 
 
@@ -40,4 +41,7 @@ def mlski_interpolations() -> list[Interpolation]:
 
 @hookimpl
 def mlski_adaptives() -> list[Adaptive]:
-    return [Adaptive("mlski_adaptive", _adapt, "Dimension-adaptive MLSKI", raw_dist=True)]
+    return [
+        Adaptive("mlski_tuned", partial(_adapt, "tuned"), "Tuned kernels, the default of adapt", raw_dist=True),
+        Adaptive("mlski_adaptive", partial(_adapt, "mlski"), "Dimension-adaptive MLSKI", raw_dist=True),
+    ]

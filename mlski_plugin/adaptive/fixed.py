@@ -25,7 +25,7 @@ class FixedOrderPlanner(Planner):
     def next(self, history: History, budget: float) -> Decision:
         return Decision(stopped_by=StopReason.ORDER)
 
-    def surrogate(self, history: History, stopped_by: StopReason | None) -> Surrogate | None:
+    def surrogate(self, history: History, budget: float, stopped_by: StopReason | None) -> Surrogate | None:
         if not history.complete_rounds():
             return None
         runs = history.rounds[0].runs

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from mlski_plugin.support.arrays import Array, Index, Values
+from mlski_plugin.support.arrays import Array, Index, Mask, Values
 from mlski_plugin.surrogates.conclusion import StopReason
 from mlski_plugin.surrogates.surrogate import Surrogate
 
@@ -28,21 +28,47 @@ class Round:
     notes: Mapping[str, Any]
 
 
-class History(Protocol):
-    """The rounds of a study, and its runs."""
+class Runs(Protocol):
+    """Runs go by their numbers."""
 
     @property
     def rounds(self) -> list[Round]: ...
 
     @property
-    def revision(self) -> int:
-        """It changes whenever a value is retracted."""
+    def brought(self) -> int:
+        """How many of the finished and skipped runs the user brought along."""
 
-    def complete_rounds(self) -> int: ...
+    def finished(self) -> Index:
+        """The runs that have a value, in increasing order."""
+
+    def skipped(self) -> Index: ...
 
     def points(self, runs: Index) -> Array: ...
 
     def values(self, runs: Index) -> Values: ...
+
+
+class History(Runs, Protocol):
+    """The runs of a study that is under way."""
+
+    @property
+    def revision(self) -> int:
+        """It changes whenever a value is retracted."""
+
+    @property
+    def spent(self) -> int:
+        """How many runs count against the budget."""
+
+    def pending(self) -> list[int]: ...
+
+    def complete_rounds(self) -> int: ...
+
+    def has_settled(self, points: Array) -> Mask:
+        """Whether each point has a value or is skipped."""
+
+
+class OverMemory(ValueError):
+    """A further round would not fit in memory."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +82,13 @@ class Decision:
 class Planner(ABC):
     """Its answers depend on the history alone, so resuming a study is no special case."""
 
+    #: Whether it can use runs at any points, and do without those that fail.
+    takes_any_runs = False
+
+    def needs_first(self, finished: int) -> bool:
+        """Whether a study with this many runs, and no round, has to start with `first`."""
+        return True
+
     @abstractmethod
     def first(self, budget: float) -> Plan:
         """``budget`` is the most runs that the whole study may take."""
@@ -65,5 +98,5 @@ class Planner(ABC):
         """What to do once no run is pending."""
 
     @abstractmethod
-    def surrogate(self, history: History, stopped_by: StopReason | None) -> Surrogate | None:
+    def surrogate(self, history: History, budget: float, stopped_by: StopReason | None) -> Surrogate | None:
         """None if too few runs have finished."""

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from mlski_plugin.bases.leja import leja
 from mlski_plugin.bases.protocol import EngineBasis, expectation
 from mlski_plugin.inputs.marginals import Atoms
 from mlski_plugin.support.arrays import Array, Index
@@ -15,17 +16,6 @@ from mlski_tables.level import MAX_POINTS
 _NEGLIGIBLE = 1e-26
 #: Nodes are chosen as if no atom were less likely than this, so that no function exceeds about 1e6 on any.
 _FLOOR = 1e-12
-
-
-def _leja(values: Array, first: int, log_weights: Array, count: int) -> Index:
-    """xₙ = argmax w(x)·Πₖ|x − xₖ| over the atoms (Narayan and Jakeman 2014, doi:10.1137/140966368)."""
-    chosen, score = [first], log_weights.copy()
-    with np.errstate(divide="ignore"):
-        for _ in range(count - 1):
-            score += np.log(np.abs(values - values[chosen[-1]]))
-            # Rounded, so that ties fall the same way on every machine.
-            chosen.append(int(np.argmax(score.round(8))))
-    return np.array(chosen)
 
 
 def _lagrange(nodes: Array, x: Array) -> Array:
@@ -48,7 +38,7 @@ class AtomBasis(EngineBasis):
         values, chance = atoms.values, atoms.probabilities
         offset = np.abs(values - chance @ values) / max(np.ptp(values), 1e-300)
         self._first = int(np.argmin(np.where(chance > 1e-6 * chance.max(), offset, np.inf).round(10)))
-        early = _leja(values, self._first, np.log(chance) / 2, self.size(2))
+        early = leja(values, self._first, np.log(chance) / 2, self.size(2))
         others = np.delete(np.arange(len(values)), early)
         self._matters = np.ones(len(values), dtype=bool)
         growth = np.abs(_lagrange(values[early], values[others])).max(axis=0)
@@ -66,7 +56,7 @@ class AtomBasis(EngineBasis):
     def _choose(self, level: int) -> Index:
         if self.size(level) > MAX_POINTS:
             raise ValueError(f"level {level} has over {MAX_POINTS:,} nodes, which is the limit; lower the order")
-        return _leja(self.atoms.values, self._first, self._log_weights, self.size(level))
+        return leja(self.atoms.values, self._first, self._log_weights, self.size(level))
 
     def nodes(self, level: int) -> Array:
         return self._chosen(level).astype(float)

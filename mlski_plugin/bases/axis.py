@@ -9,6 +9,7 @@ import numpy as np
 
 from mlski_plugin.bases.atoms import AtomBasis
 from mlski_plugin.bases.protocol import EngineBasis
+from mlski_plugin.bases.score_map import ScoreMap
 from mlski_plugin.bases.scores import ScoreBasis
 from mlski_plugin.inputs.floats import separate
 from mlski_plugin.inputs.marginals import Marginal, Normal
@@ -132,7 +133,7 @@ class NormalAxis(ScoreAxis):
 
 
 class ProfileAxis(ScoreAxis):
-    """For a `ScoreBasis` on any other input. The score is a monotone cubic through the distribution's knots."""
+    """For a `ScoreBasis` on any other input."""
 
     def __init__(self, marginal: Marginal, basis: ScoreBasis, profile: Profile) -> None:
         super().__init__(marginal, basis)
@@ -172,42 +173,17 @@ class ProfileAxis(ScoreAxis):
         return candidates[(sites - first) // step]
 
     @cached_property
-    def _cubic(self) -> tuple[Array, Array, Array, Array]:
-        """The distinct knots, their scores, and how far the slope at each end of a cell exceeds its mean."""
-        distinct = np.insert(np.diff(self._knots) > 0, -self._profile.first, True)
-        knots, scores = self._knots[distinct], self._profile.scores[distinct]
-        mean = np.diff(knots) / np.diff(scores)
-        rate = np.append(mean, mean[-1])
-        # dx/dz at the knots, by central differences of fourth order.
-        rate[2:-2] = (7 * (mean[1:-2] + mean[2:-1]) - mean[:-3] - mean[3:]) / 12
-        # Slopes of at most three times the mean keep a cubic monotone (Fritsch and Carlson, doi:10.1137/0717021).
-        left, right = (mean / np.maximum(end, mean / 3 + 5e-324) - 1 for end in (rate[:-1], rate[1:]))
-        return knots, scores, left, right
-
-    def _along_cubic(self, x: Array) -> tuple[Array, Array]:
-        """The score and its derivative. Beyond the last knots it stays constant."""
-        knots, scores, lefts, rights = self._cubic
-        inside = x.clip(knots[0], knots[-1])
-        cell = np.searchsorted(knots[1:-1], x, "right")
-        width, rise, left, right = (
-            knots[cell + 1] - knots[cell],
-            scores[cell + 1] - scores[cell],
-            lefts[cell],
-            rights[cell],
-        )
-        t = (inside - knots[cell]) / width
-        score = scores[cell] + rise * (t + t * (1 - t) * ((1 - t) * left - t * right))
-        slope = 1 + (1 - t) * (1 - 3 * t) * left - t * (2 - 3 * t) * right
-        return score, (x == inside) * slope * rise / width.clip(min=1e-280)
+    def _score(self) -> ScoreMap:
+        return ScoreMap(self._profile, self._knots)
 
     def physical(self, coordinates: Array) -> Array:
         return self._centre + self._spread * coordinates[1]
 
     def locate(self, x: Array) -> Array:
-        return np.stack([self._along_cubic(x)[0], (x - self._centre) / self._spread])
+        return np.stack([self._score(x)[0], (x - self._centre) / self._spread])
 
     def rate(self, x: Array) -> Array:
-        return np.stack([self._along_cubic(x)[1], np.full_like(x, 1 / self._spread)])
+        return np.stack([self._score(x)[1], np.full_like(x, 1 / self._spread)])
 
 
 class AtomAxis(Axis):

@@ -20,6 +20,7 @@ from mlski_registry.discovery import host
 from mlski_registry.distributions import as_chaospy
 
 DEFAULT_RULES = (
+    "mlski_tuned",
     "mlski",
     "clenshaw_curtis",
     "gaussian",

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mlski_plugin.grids.index_sets import RowFinder, moved
+from mlski_plugin.grids.index_sets import Parents
 from mlski_plugin.support.arrays import Array, Index, MultiIndices, Values
 
 #: Grids up to this size keep their lines between sweeps.
@@ -66,21 +66,23 @@ class Grid:
         self._columns = np.ascontiguousarray(indices.T)
         self.sizes = np.ones(len(indices), dtype=np.intp)
         for column, width in zip(self._columns, widths):
-            self.sizes *= width[column]
+            if width.max() > 1:
+                self.sizes *= width[column]
         self.offsets = np.cumsum(self.sizes) - self.sizes
         self.size = int(self.sizes.sum())
         self._known_lines: dict[tuple[int, int], list[Index]] = {}
 
     @cached_property
-    def _find(self) -> RowFinder:
-        return RowFinder(self.indices)
+    def _parents(self) -> Parents:
+        return Parents(self.indices)
 
     def _strides(self) -> Iterator[tuple[int, Index]]:
         """Each axis, last first, with its stride in every block."""
         stride = np.ones_like(self.sizes)
         for axis in reversed(range(len(self.widths))):
             yield axis, stride
-            stride = stride * self.widths[axis][self._columns[axis]]
+            if self.widths[axis].max() > 1:
+                stride = stride * self.widths[axis][self._columns[axis]]
 
     def entries(self, skip_first: Sequence[bool]) -> Iterator[tuple[int, Index, Index]]:
         """For each axis, last first: the axis, some nodes, and the 1-D node that each lies on.
@@ -120,10 +122,10 @@ class Grid:
         width, column = self.widths[axis], self._columns[axis]
         raised = np.flatnonzero(column)
         parent = np.zeros(len(column), dtype=np.intp)
-        parent[raised] = self._find(moved(self.indices[raised], axis, -1))
+        parent[raised] = self._parents(raised, axis)
         is_top = np.ones(len(column), dtype=bool)
         is_top[parent[raised]] = False
-        tops, ends = np.flatnonzero(is_top & (column >= lowest)), np.cumsum(width)
+        tops, ends = raised[is_top[raised]] if lowest else np.flatnonzero(is_top), np.cumsum(width)
         for top in np.unique(column[tops]).tolist():
             blocks = tops[column[tops] == top]
             counts = self.sizes[blocks] // width[top]
@@ -136,6 +138,17 @@ class Grid:
                 blocks = parent[blocks]
             yield lines
 
+    def _remembered_lines(self, axis: int, stride: Index, lowest: int) -> list[Index]:
+        found = self._known_lines.get((axis, lowest)) or list(self._lines(axis, stride, lowest))
+        if self.size <= _REMEMBERED:
+            self._known_lines[axis, lowest] = found
+        return found
+
+    def raised_lines(self) -> Iterator[tuple[int, list[Index]]]:
+        """Each axis that rises above level 0, with its lines that do."""
+        found = ((axis, self._remembered_lines(axis, stride, 1)) for axis, stride in self._strides())
+        return ((axis, lines) for axis, lines in found if lines)
+
     def sweep(self, values: Array, matrices: Sequence[Array]) -> Array:
         """Apply the tensor product of one matrix per axis to ``values``, ``(N,)`` or ``(N, Q)``.
 
@@ -147,10 +160,7 @@ class Grid:
         for axis, stride in self._strides():
             matrix = matrices[axis]
             lowest = int(self.widths[axis][0] == 1 and matrix[0, 0] == 1)
-            found = self._known_lines.get((axis, lowest)) or list(self._lines(axis, stride, lowest))
-            if self.size <= _REMEMBERED:
-                self._known_lines[axis, lowest] = found
-            for lines in found:
+            for lines in self._remembered_lines(axis, stride, lowest):
                 length = len(lines)
                 gathered = result.take(lines, axis=0)
                 product = matrix[:length, :length] @ gathered.reshape(length, -1)

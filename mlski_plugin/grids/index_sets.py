@@ -7,7 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlski_plugin.support.arrays import Index, MultiIndices
+from mlski_plugin.support.arrays import Index, Mask, MultiIndices
+
+
+def nonzero(table: NDArray[Any]) -> tuple[Index, Index]:
+    """`numpy.nonzero` of a matrix, several times as quickly if it is sparse."""
+    return np.divmod(np.flatnonzero(table != 0), max(table.shape[1], 1))
 
 
 def row_keys(rows: NDArray[Any]) -> NDArray[np.bytes_]:
@@ -32,6 +37,36 @@ class RowFinder:
         return np.where(self._keys[at] == keys, self._order[at], -1)
 
 
+def hash_steps(dimension: int, seed: int = 0) -> NDArray[np.uint64]:
+    return np.random.default_rng(seed).integers(2**64, size=dimension, dtype=np.uint64)
+
+
+def linear_hash(indices: MultiIndices, steps: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """Σⱼ kⱼ·steps[j] modulo 2⁶⁴, so that a neighbour's hash is one addition away."""
+    (rows, axes), keys = nonzero(indices), np.zeros(len(indices), dtype=np.uint64)
+    np.add.at(keys, rows, indices[rows, axes] * steps[axes])
+    return keys
+
+
+class Parents:
+    """Finds the backward neighbours within a downward-closed set."""
+
+    def __init__(self, indices: MultiIndices) -> None:
+        # With distinct hashes the look-up is exact. Two agree by chance in one of 1e8 large grids.
+        for seed in range(4):
+            self._steps = hash_steps(indices.shape[1], seed)
+            self._keys = linear_hash(indices, self._steps)
+            self._order = np.argsort(self._keys)
+            self._sorted = self._keys[self._order]
+            if np.diff(self._sorted).all():
+                return
+        raise ValueError("the index set holds a multi-index twice")
+
+    def __call__(self, rows: Index, axes: Index | int) -> Index:
+        """The position of the neighbour of each row along its axis."""
+        return self._order[np.searchsorted(self._sorted, self._keys[rows] - self._steps[axes])]
+
+
 def moved(indices: MultiIndices, axes: Index | int, step: int) -> MultiIndices:
     """Each row, one level up or down along its axis."""
     neighbours, at = indices.copy(), (np.arange(len(indices)), axes)
@@ -42,7 +77,30 @@ def moved(indices: MultiIndices, axes: Index | int, step: int) -> MultiIndices:
 def is_downward_closed(indices: MultiIndices) -> bool:
     """Whether the rows are distinct, start with zero, and include every backward neighbour."""
     find = RowFinder(indices)
-    rows, axes = np.nonzero(indices)
+    rows, axes = nonzero(indices)
     below = moved(indices[rows], axes, -1)
     distinct = np.array_equal(find(indices), np.arange(len(indices)))
     return distinct and not indices[0].any() and bool((find(below) >= 0).all())
+
+
+def downward_closure(indices: NDArray[Any]) -> NDArray[Any]:
+    """The multi-indices, then all smaller ones that they lack."""
+    new = indices
+    while len(new):
+        rows, axes = nonzero(new)
+        below = moved(new[rows], axes, -1)
+        new = below[np.sort(np.unique(row_keys(below), return_index=True)[1])]
+        new = new[RowFinder(indices)(new) < 0]
+        indices = np.vstack([indices, new])
+    return indices
+
+
+def largest_closed_subset(indices: MultiIndices, allowed: Mask) -> Mask:
+    """Of a downward-closed set, the multi-indices that are allowed, along with all that lie below them."""
+    if allowed.all():
+        return allowed
+    rows, axes = nonzero(indices)
+    below, kept = Parents(indices)(rows, axes), allowed.copy()
+    while (lost := kept[rows] & ~kept[below]).any():
+        kept[rows[lost]] = False
+    return kept

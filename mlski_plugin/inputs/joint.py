@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 from mlski_plugin.inputs import chaospy_internals as internals
 from mlski_plugin.inputs.dependence import Block
 from mlski_plugin.inputs.from_scipy import describe, is_scipy, read_scipy
-from mlski_plugin.inputs.marginals import Marginal
+from mlski_plugin.inputs.marginals import Distribution, Marginal
 from mlski_plugin.inputs.sources import Reader, quietly
 from mlski_plugin.support.arrays import Array
 from mlski_plugin.support.limits import MAX_DIMENSION
@@ -35,6 +36,34 @@ class Inputs:
     def as_data(self) -> Inputs:
         """Without the code that a file cannot hold."""
         return replace(self, blocks=[block.as_data() for block in self.blocks])
+
+    @property
+    def distributions(self) -> list[Distribution]:
+        return [each.distribution for each in self.marginals]
+
+    @cached_property
+    def _placement(self) -> Array:
+        return np.array([(each.shift, each.scale, each.lower, each.upper) for each in self.marginals]).T[..., None]
+
+    @property
+    def scales(self) -> Array:
+        """``(d, 1)``"""
+        return self._placement[1]
+
+    def to_standard(self, points: Array) -> Array:
+        """Independent variables, before their shifts and scales."""
+        return (points - self._placement[0]) / self.scales
+
+    def from_standard(self, x: Array) -> Array:
+        shift, scale, lower, upper = self._placement
+        return (shift + scale * x).clip(lower, upper)
+
+    def to_independent(self, points: Array) -> Array:
+        """The inverse of `to_physical`. It is not finite outside the support of dependent inputs."""
+        points = points.copy() if self.blocks else points
+        for block in self.blocks:
+            points[block.axes] = block.to_scores(points[block.axes])
+        return points
 
     def at_scores(self, z: Array) -> Array:
         """The independent variables at ``(d, N)`` normal scores. `to_physical` takes them on to the inputs."""

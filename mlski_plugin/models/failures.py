@@ -35,7 +35,7 @@ class Failure:
     exception: BaseException | None = field(default=None, repr=False, compare=False)
     #: The run's result, if its only fault is that its shape differs from that of the earlier ones.
     value: Values | None = field(default=None, repr=False, compare=False)
-    #: False if the run may be innocent: its executor broke, or Ctrl-C came while it ran.
+    #: False if the run may be innocent: its executor broke, Ctrl-C came, or it was one of many in a call that raised.
     certain: bool = True
 
 
@@ -127,7 +127,10 @@ def unusable(values: Values, points: Array, first: int = 0) -> list[Failure]:
 
 
 def grid_error(failures: Sequence[Failure], values: Values, gave_up: str | None = None) -> ModelError:
-    remedy = "The finished runs are in this error's .values: fill in the rest and pass them to fit."
+    remedy = (
+        "The finished runs are in this error's .values: fill in the rest and pass them to fit, "
+        "or pass them as they are, with the nodes, to fit_runs."
+    )
     if gave_up:
         remedy = f"Some runs were not made, because {gave_up}. {remedy}"
     return ModelError(describe(failures, "node", remedy) if failures else remedy, failures, values)

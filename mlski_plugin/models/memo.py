@@ -45,9 +45,7 @@ class Memo:
             for span, values, failures in outcomes:
                 failed = {keys[each.index]: each.cause for each in failures}
                 causes |= failed
-                # A vectorized call that raises does not show which of its points is to blame.
-                if len(failed) == 1 or not any(each.exception for each in failures):
-                    self._causes |= {keys[each.index]: each.cause for each in failures if each.certain}
+                self._causes |= {keys[each.index]: each.cause for each in failures if each.certain}
                 rows = zip(keys[span], () if values is None else values)
                 self._values.update((key, value) for key, value in rows if key not in failed)
         if self._runner.gave_up and not causes:

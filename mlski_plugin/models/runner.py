@@ -37,6 +37,8 @@ class Runner:
     backlog: bool = False
     #: Why the last call of `outcomes` left some runs unmade, if it did.
     gave_up: str | None = None
+    #: Whether even a vectorized model gets one point a call, so that a failure shows its point.
+    singly: bool = False
 
     def __post_init__(self) -> None:
         if not callable(self.model):
@@ -56,7 +58,7 @@ class Runner:
 
     def _tasks(self, points: Array) -> Iterator[Task]:
         count = points.shape[1]
-        length = 1 if not self.vectorized else -(-count // _VECTOR_TASKS) if self.executor else count
+        length = 1 if self.singly or not self.vectorized else -(-count // _VECTOR_TASKS) if self.executor else count
         for start in range(0, count, max(length, 1)):
             span = slice(start, min(start + length, count))
             yield span, points[:, span if self.vectorized else start].copy()
@@ -77,7 +79,7 @@ class Runner:
         runs = range(span.start, span.stop)
         values = self._as_values(result, len(runs))
         if isinstance(values, Raised):
-            cause, error, certain = values.cause, values.exception, values.certain
+            cause, error, certain = values.cause, values.exception, values.certain and len(runs) == 1
             return None, [Failure(at, points[:, at].copy(), cause, error, certain=certain) for at in runs]
         if self.shape not in (None, values.shape[1:]):
             cause = f"the model's result has shape {values.shape[1:]}, but earlier ones had {self.shape}"

@@ -14,7 +14,8 @@ _STATUS = {
     None: "not finished",
     StopReason.RTOL: "finished: the estimated errors are within rtol",
     StopReason.MAX_EVALUATIONS: "finished: max_evaluations allows no further runs",
-    StopReason.RESOLUTION: "finished: the grid cannot be refined further",
+    StopReason.NOISE: "finished: noise in the results keeps the errors above rtol",
+    StopReason.RESOLUTION: "finished: the surrogate cannot be refined further",
     StopReason.ORDER: "finished: the grid of the given order is complete",
 }
 

@@ -38,7 +38,7 @@ distribution = "lognormal"
 mu = 10
 sigma = 0.2
 """
-_SETTINGS = ("rtol", "max_evaluations", "order", "batch")
+_SETTINGS = ("rtol", "max_evaluations", "order", "batch", "method")
 _OPTIONS = ("shape", "degree", "reach")
 _COUNTS = ("max_evaluations", "order", "batch", "degree")
 

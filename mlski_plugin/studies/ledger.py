@@ -16,7 +16,7 @@ from mlski_plugin.models.failures import Failure
 from mlski_plugin.models.memo import point_keys
 from mlski_plugin.studies.checkpoint.rows import FailedRun, Meta, PlannedRound, Result, Run, as_json, pack, unpack
 from mlski_plugin.studies.checkpoint.store import Kind, Store
-from mlski_plugin.support.arrays import Array, Index, Values
+from mlski_plugin.support.arrays import Array, Index, Mask, Values
 
 RETRACT = "if the stored one is wrong, retract it with Study.forget or 'mlski study forget'"
 
@@ -146,6 +146,19 @@ class Ledger:
         """The planned runs that have no value and are not skipped."""
         return list(self._pending)
 
+    def finished(self) -> Index:
+        return np.sort(np.fromiter(self.results, np.intp))
+
+    def skipped(self) -> Index:
+        return np.array(sorted(run for run, row in self._failed.items() if row.skipped), dtype=np.intp)
+
+    @property
+    def brought(self) -> int:
+        return sum(map(self._is_settled, self._added))
+
+    def has_settled(self, points: Array) -> Mask:
+        return np.array(list(map(self._is_settled, self.find(points))), dtype=bool)
+
     def complete_rounds(self) -> int:
         """How many rounds there are before the first with a pending run."""
         waiting = self.pending()
@@ -210,6 +223,21 @@ class Ledger:
                 )
             self.record(new.items(), [(runs[row], cause) for row, cause in causes.items()])
         return len(new)
+
+    def bring(self, points: Array, values: Values, failures: Sequence[Failure]) -> None:
+        """Store runs that were made elsewhere. Those that failed are skipped."""
+        with self.lock:
+            with self.current():
+                runs = self._number(points, added=True)
+            self.accept(runs, values, {each.index: each.cause for each in failures}, lambda row: f"points[:, {row}]")
+            self.skip([runs[each.index] for each in failures])
+
+    def skip(self, runs: Sequence[int]) -> None:
+        """Go on without these runs, unless they have a value."""
+        with self.current():
+            causes = {run: self._failed[run].cause if run in self._failed else "it was skipped" for run in runs}
+            self.store.add(FailedRun, (FailedRun(run, causes[run], 1) for run in causes if not self._is_settled(run)))
+        self.refresh()
 
     def forget(self, runs: Sequence[int]) -> None:
         with self.current():

@@ -5,22 +5,21 @@ from __future__ import annotations
 import math
 import os
 from concurrent.futures import Executor
-from numbers import Real
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlski_plugin.adaptive.fixed import FixedOrderPlanner
-from mlski_plugin.adaptive.multilevel.planner import MultilevelPlanner
-from mlski_plugin.adaptive.planner import Planner
-from mlski_plugin.designs.gaussian_spaces import gaussian_space
-from mlski_plugin.designs.options import Options, read_orders, whole_number
-from mlski_plugin.designs.total_degree import TotalDegreeSet
-from mlski_plugin.inputs.joint import read_inputs
+from mlski_plugin.adaptive.planner import OverMemory, Plan, Planner
+from mlski_plugin.designs.options import whole_number
+from mlski_plugin.inputs.joint import Inputs, read_inputs
 from mlski_plugin.models.failures import Failure, ModelError, as_numbers, describe, one_row_each, unusable
 from mlski_plugin.models.runner import Model, Runner
+from mlski_plugin.studies.given import read_runs
 from mlski_plugin.studies.ledger import Ledger
+from mlski_plugin.studies.methods import Request
 from mlski_plugin.studies.opening import open_store, stored_options
 from mlski_plugin.studies.running import run_pending
 from mlski_plugin.support.arrays import Array
@@ -30,7 +29,7 @@ from mlski_plugin.surrogates.surrogate import Surrogate
 
 
 class Study:
-    """A sparse grid that is grown in rounds, from model runs made anywhere and in any order.
+    """A surrogate that is improved in rounds, from model runs made anywhere and in any order.
 
     Threads may share a study.
 
@@ -40,20 +39,31 @@ class Study:
         The inputs, as in `quadrature`.
     rtol
         Stop when the estimated errors are within this share of the variance, and of the mean or the
-        standard deviation, whichever is larger, for every output.
+        standard deviation, whichever is larger, for every target.
     max_evaluations
         Never ask for more runs than this.
     order
         Use the grid of this order, in one round, instead of adapting.
     checkpoint
-        An SQLite file that stores every run. If it exists the study resumes from it, with any
-        ``rtol``, ``batch`` and sufficient ``max_evaluations``; other differences are refused.
+        An SQLite file that stores every run. If it exists the study resumes from it. With another method, order or
+        option, the study is planned again, and no run is repeated. Other inputs are refused.
     batch
         How many runs a round aims for at least. Set it to your number of workers, or more.
+    method
+        ``"tuned"``, which learns its kernel from the runs, or ``"mlski"``, the dimension-adaptive multilevel grid.
+        The default is ``"tuned"``, unless ``shape`` or ``degree`` is given, the checkpoint began with
+        ``"mlski"``, or there are over 200 inputs.
+    runs
+        Earlier ``(points, values)``, as for `add`.
+    on_failure
+        What `run` does about a failed run: ``"raise"``, or ``"skip"`` it and keep away from where it failed.
+    targets
+        The positions of the outputs that steer and stop the study, in the flattened output. By default, all.
     salvage
         If the checkpoint is damaged, rebuild it from its intact runs, and keep the damaged file beside it.
     **options
-        ``shape``, ``degree`` and ``reach``, as in `quadrature`.
+        ``reach`` and ``max_bytes``, as in `quadrature`; ``logarithm``, as in `fit_runs`; and for ``"mlski"``,
+        ``shape`` and ``degree``.
 
     Examples
     --------
@@ -74,45 +84,59 @@ class Study:
         order: Any = None,
         checkpoint: str | os.PathLike[str] | None = None,
         batch: int = 32,
+        method: str | None = None,
+        runs: tuple[ArrayLike, ArrayLike] | None = None,
+        on_failure: str = "raise",
+        targets: Any = None,
         salvage: bool = False,
         **options: Any,
     ) -> None:
-        if isinstance(rtol, bool) or not isinstance(rtol, Real) or not 0 <= float(rtol) < math.inf:
-            raise ValueError(f"rtol={rtol!r} must be a finite number, 0 or more, such as 1e-4")
+        if on_failure not in ("raise", "skip"):
+            raise ValueError(f"on_failure={on_failure!r} must be 'raise' or 'skip'")
+        if runs is not None and (not isinstance(runs, tuple | list) or len(runs) != 2):
+            raise TypeError("runs must be a pair: (d, N) points, and their (N, ...) values")
         self._budget: float = (
             math.inf if max_evaluations is None else whole_number("max_evaluations", max_evaluations, 1)
         )
-        max_bytes, checked = options.pop("max_bytes", None), Options.read("mlski", options)
-        space = gaussian_space(read_inputs(dist), checked)
-        self._dimension: int = len(space)
-        batch = whole_number("batch", batch, 1)
-        orders = None if order is None else read_orders(order, len(space))
-        self._planner: Planner = (
-            FixedOrderPlanner(TotalDegreeSet(space, orders), max_bytes)
-            if orders
-            else MultilevelPlanner(space, float(rtol), batch)
-        )
-        first = self._planner.first(self._budget)
+        self._inputs: Inputs = read_inputs(dist)
+        self._skips: bool = on_failure == "skip"
+        earlier = None if runs is None else read_runs(self._inputs, *runs)
+        needs_tuned = ["runs"] * (runs is not None) + ["on_failure='skip'"] * self._skips
+        request = Request(self._inputs, method, rtol, batch, order, targets, options, needs_tuned)
 
-        settings = {"method": "mlski", "order": orders or "adaptive", **checked.given()}
-        store = open_store(checkpoint, space.inputs, salvage)
-        stored = stored_options(store) or settings
-        if found := [f"its {key} is {stored[key]}, not {new}" for key, new in settings.items() if stored[key] != new]:
+        # A new file is made only once every argument has been checked.
+        store = open_store(checkpoint, self._inputs, salvage) if checkpoint and os.path.exists(checkpoint) else None
+        planner, settings = request.planner(stored_options(store) if store else {})
+        first = (
+            planner.first(self._budget)
+            if not store and planner.needs_first(len(earlier[1]) if earlier else 0)
+            else None
+        )
+        self._planner: Planner = planner
+        self._ledger: Ledger = Ledger(
+            store or open_store(checkpoint, self._inputs, salvage), len(self._inputs), settings
+        )
+        if earlier:
+            self._ledger.bring(*earlier)
+        self._start(first, checkpoint)
+        self._total: int | None = max_evaluations if order is None else self._ledger.spent
+
+    def _start(self, first: Plan | None, checkpoint: Any) -> None:
+        ledger = self._ledger
+        if not first and not ledger.rounds and self._planner.needs_first(len(ledger.results)):
+            first = self._planner.first(self._budget)
+        if (needed := ledger.spent + (more := ledger.cost(first.points) if first else 0)) > self._budget:
             raise ValueError(
-                f"{checkpoint} belongs to another study: {'; '.join(found)}. Restore those, or use a new file"
+                f"{checkpoint} already holds {ledger.spent:,} runs{f' and needs {needed:,}' * bool(more)}, "
+                f"more than max_evaluations={self._budget}; raise that"
             )
-        self._ledger: Ledger = Ledger(store, len(space), settings)
-        self._ledger.plan(0, first)
-        if (spent := self._ledger.spent) > self._budget:
-            raise ValueError(
-                f"{checkpoint} already holds {spent:,} runs, more than max_evaluations={self._budget}; raise that"
-            )
-        self._total: int | None = spent if orders else max_evaluations
+        if first:
+            ledger.plan(0, first)
 
     def __repr__(self) -> str:
         with self._ledger.lock:
             failed, done, waiting = len(self.failures), len(self._ledger.results), len(self._ledger.pending())
-        return f"<Study: {self._dimension} inputs, {done:,} runs finished, {waiting:,} pending, {failed:,} failed>"
+        return f"<Study: {len(self._inputs)} inputs, {done:,} runs finished, {waiting:,} pending, {failed:,} failed>"
 
     def _advance(self) -> StopReason | None:
         """Plan rounds until some run is pending, or return the reason to stop."""
@@ -138,8 +162,8 @@ class Study:
         """The runs at ``(d, n)`` points, or at one."""
         at = as_numbers(points, "points")
         at = at[:, None] if at.ndim == 1 else at
-        if at.ndim != 2 or len(at) != self._dimension:
-            raise ValueError(f"points has shape {np.shape(points)}; pass ({self._dimension}, n), as ask returns them")
+        if at.ndim != 2 or len(at) != len(self._inputs):
+            raise ValueError(f"points has shape {np.shape(points)}; pass ({len(self._inputs)}, n), as ask returns them")
         with self._ledger.current():
             runs = self._ledger.find(at)
         if -1 in runs:
@@ -163,6 +187,26 @@ class Study:
             causes = {each.index: each.cause for each in unusable(checked, np.reshape(points, (-1, len(runs))))}
             self._ledger.accept(runs, checked, causes, lambda row: f"points[:, {row}]")
 
+    def _require_tuned(self, what: str) -> None:
+        if not self._planner.takes_any_runs:
+            raise ValueError(
+                f"only the tuned method can {what}; open the study with method='tuned', which keeps its checkpoint's "
+                "runs, or pass the runs to fit_runs"
+            )
+
+    def add(self, points: ArrayLike, values: ArrayLike) -> None:
+        """Store runs that were not asked for: ``(d, n)`` points anywhere in the support, and ``(n, ...)`` values.
+
+        They do not count against ``max_evaluations``. Those whose value is NaN are skipped.
+        """
+        self._require_tuned("use runs that it did not ask for")
+        self._ledger.bring(*read_runs(self._inputs, points, values))
+
+    def skip(self, points: ArrayLike) -> None:
+        """Go on without the runs at ``(d, n)`` points, or at one, and keep away from them. `forget` undoes it."""
+        self._require_tuned("skip runs")
+        self._ledger.skip(self._find(points))
+
     def forget(self, points: ArrayLike) -> None:
         """Retract what is stored for ``(d, n)`` points, or for one, so that the study asks for them again.
 
@@ -172,7 +216,7 @@ class Study:
 
     @property
     def failures(self) -> list[Failure]:
-        """The runs that failed and have no value yet, each with its ``index``, ``point`` and ``cause``."""
+        """The runs that failed and have no value, skipped or not, each with its ``index``, ``point`` and ``cause``."""
         return self._ledger.failures()
 
     def run(self, model: Model, *, vectorized: bool = False, executor: Executor | None = None) -> Surrogate:
@@ -181,28 +225,52 @@ class Study:
         Raises
         ------
         ModelError
-            After a round in which runs failed. Calling again retries just those.
+            After a round in which runs failed, unless they are skipped. Calling again retries just those.
+            Also if a further round would pass ``max_bytes``.
         """
         self._ledger.refresh()
         runner = Runner(model, vectorized, executor)
-        with progress_bar(self._total, done=len(self._ledger.results)) as bar:
-            while self._advance() is None:
-                if (failures := run_pending(self._ledger, runner, bar)) or runner.gave_up:
-                    raise self._model_error(failures, runner.gave_up)
+        try:
+            with progress_bar(self._total, done=self._ledger.spent - len(self._ledger.pending())) as bar:
+                while self._advance() is None:
+                    self._run_round(runner, bar)
+        except OverMemory as error:
+            raise ModelError(
+                f"{error}. This error's .study keeps the runs, and gives their surrogate", study=self
+            ) from None
         return self.surrogate()
+
+    def _run_round(self, runner: Runner, bar: Any) -> None:
+        failures = run_pending(self._ledger, runner, bar)
+        if self._skips and not runner.gave_up and not all(each.certain for each in failures):
+            failures = run_pending(self._ledger, replace(runner, singly=True), bar)
+        self._ledger.refresh()
+        # A model that has never worked is broken, and one whose shape changes needs the user's word.
+        if self._skips and self._ledger.results:
+            self._ledger.skip([each.index for each in failures if each.certain and each.value is None])
+            failures = [each for each in failures if not each.certain or each.value is not None]
+        if failures or runner.gave_up:
+            raise self._model_error(failures, runner.gave_up)
 
     def _model_error(self, failures: list[Failure], gave_up: str | None) -> ModelError:
         remedy = "This error's .study keeps the other runs: run it again to retry, or tell it the values."
         if any(each.value is not None for each in failures):
             remedy += " If the earlier results have the wrong shape, retract them with its forget; these then count."
+        elif not self._skips:
+            tuned = "" if self._planner.takes_any_runs else "method='tuned' and "
+            remedy += f" To go on without such runs, pass {tuned}on_failure='skip'" + (
+                "." if tuned else ", or call its skip."
+            )
         message = describe(failures, "run", remedy) if failures else remedy
         return ModelError(f"{gave_up}; {message}" if gave_up else message, failures, study=self)
 
     def surrogate(self) -> Surrogate:
-        """The surrogate of all complete rounds."""
-        ledger = self._ledger
+        """The surrogate of every finished run or, for the multilevel method, of all complete rounds."""
+        ledger, stopped_by = self._ledger, None
         with ledger.lock:
-            if (surrogate := self._planner.surrogate(ledger, self._advance())) is None:
+            with suppress(OverMemory):
+                stopped_by = self._advance()
+            if (surrogate := self._planner.surrogate(ledger, self._budget, stopped_by)) is None:
                 first = ledger.rounds[0].runs
                 raise ValueError(
                     f"{np.isin(first, ledger.pending()).sum():,} of the first round's {len(first):,} runs "
@@ -220,6 +288,10 @@ def adapt(
     vectorized: bool = False,
     executor: Executor | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    method: str | None = None,
+    runs: tuple[ArrayLike, ArrayLike] | None = None,
+    on_failure: str = "raise",
+    targets: Any = None,
     **options: Any,
 ) -> Surrogate:
     """Fit a surrogate, spending runs on the inputs and interactions that matter.
@@ -235,5 +307,15 @@ def adapt(
     1.718282 rtol
     """
     runner = Runner(model, vectorized, executor)  # Checked before a checkpoint is created.
-    study = Study(dist, rtol=rtol, max_evaluations=max_evaluations, checkpoint=checkpoint, **options)
+    study = Study(
+        dist,
+        rtol=rtol,
+        max_evaluations=max_evaluations,
+        checkpoint=checkpoint,
+        method=method,
+        runs=runs,
+        on_failure=on_failure,
+        targets=targets,
+        **options,
+    )
     return study.run(runner.model, vectorized=vectorized, executor=executor)

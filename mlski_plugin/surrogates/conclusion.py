@@ -13,6 +13,7 @@ class StopReason(StrEnum):
 
     RTOL = "rtol"
     MAX_EVALUATIONS = "max_evaluations"
+    NOISE = "noise"
     RESOLUTION = "resolution"
     ORDER = "order"
 

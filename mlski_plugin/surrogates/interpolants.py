@@ -14,19 +14,22 @@ from mlski_plugin.designs.gaussian_spaces import gaussian_space
 from mlski_plugin.designs.smolyak import SmolyakDesign
 from mlski_plugin.designs.space import Space
 from mlski_plugin.designs.total_degree import TotalDegreeSet
-from mlski_plugin.grids.index_sets import is_downward_closed
+from mlski_plugin.grids.index_sets import Parents, is_downward_closed
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.support.arrays import Array, Index, MultiIndices, Values
 from mlski_plugin.surrogates.conclusion import Conclusion, StopReason
 from mlski_plugin.surrogates.estimate import from_history
 from mlski_plugin.surrogates.evaluation import Expansion
 from mlski_plugin.surrogates.outputs import real_columns
-from mlski_plugin.surrogates.projection import project
+from mlski_plugin.surrogates.projection import TensorSum, project
 from mlski_plugin.surrogates.spectrum import Spectrum
 from mlski_plugin.surrogates.summation import Summation
 from mlski_plugin.surrogates.surrogate import Surrogate
 from mlski_plugin.surrogates.tail_lines import TailLines
 from mlski_plugin.surrogates.tails import warn_if_dominant
+
+#: How many sums with random signs give the uncertainty at a point.
+_SIGNS = 8
 
 
 class Interpolant(Surrogate):
@@ -72,6 +75,25 @@ class Interpolant(Surrogate):
         for term in self._terms:
             term.add_gradients(x, out)
 
+    @cached_property
+    def _outermost(self) -> Expansion:
+        """The terms that no finer one follows, in sums with random signs. They stand for the terms that are missing."""
+        self._design.require_tensor_basis("statistics")
+        (term,), indices = self._terms, self._design.indices
+        rows, axes = np.nonzero(indices)
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(indices), _SIGNS))
+        signs[Parents(indices)(rows, axes)] = 0
+        signed = (
+            np.repeat(signs * (not self._design.is_exhaustive), term.grid.sizes, axis=0)[:, :, None]
+            * term.coefficients[:, None]
+        )
+        return Expansion(term.axes, term.grid, term.functions, signed.reshape(term.grid.size, -1))
+
+    def _write_error_variances(self, x: Array, out: Array) -> None:
+        sums = np.zeros((len(out), _SIGNS * self._columns))
+        self._outermost.add_values(x, sums)
+        out[:] = np.where(np.isinf(self.error).any(), np.inf, (sums.reshape(len(out), _SIGNS, -1) ** 2).mean(axis=1))
+
     def _mean(self) -> Array:
         return sum((term.mean() for term in self._terms), self._offset)
 
@@ -85,7 +107,7 @@ class Interpolant(Surrogate):
         (term,) = self._terms
         surpluses = term.coefficients.copy()
         surpluses[0] += self._offset
-        return project(Expansion(term.axes, term.grid, term.functions, surpluses), expansion)
+        return project(TensorSum.of(term)._replace(coefficients=surpluses), expansion)
 
 
 class FixedOrderInterpolant(Interpolant):

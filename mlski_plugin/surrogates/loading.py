@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from mlski_plugin.inputs.dependence import Block
 from mlski_plugin.inputs.fingerprint import as_clipped, differences, fingerprint, is_misplaced, may_be_clipped
-from mlski_plugin.inputs.joint import read_inputs
+from mlski_plugin.inputs.joint import Inputs, read_inputs
 from mlski_plugin.surrogates import archive, interpolants
 from mlski_plugin.surrogates.surrogate import Surrogate
+from mlski_plugin.surrogates.tuned.surrogate import TunedSurrogate
 
+_KINDS: dict[str, Callable[[Inputs, dict[str, Any]], Surrogate]] = {
+    "interpolant": interpolants.restore,
+    "tuned": TunedSurrogate,
+}
 _CLIPPED = (
     "nodes of hierarchical inputs that an earlier version clipped to chaospy's bounds, which are not the support. "
     "Statistics from such nodes are wrong, by more than their error estimates."
@@ -43,7 +48,7 @@ def load(path: str | os.PathLike[str], *, dist: Any = None) -> Surrogate:
 
     def restore(blocks: Sequence[Block]) -> Surrogate:
         with archive.blaming_damage(path):
-            return interpolants.restore(replace(inputs, blocks=blocks), parts)
+            return _KINDS[parts.get("kind", "interpolant")](replace(inputs, blocks=blocks), parts)
 
     surrogate = restore((given or inputs).blocks)
     if given and clipped:

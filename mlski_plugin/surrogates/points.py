@@ -18,20 +18,21 @@ _PIECE = 2**21
 class PointReader:
     """``nodes`` are a surrogate's, in the physical and the independent variables, if the two differ."""
 
-    def __init__(self, inputs: Inputs, nodes: tuple[Array, Array] | None) -> None:
-        self._inputs = inputs
-        self._blocks = [(b, RowFinder(nodes[0][b.axes].T), nodes[1][b.axes]) for b in inputs.blocks] if nodes else []
+    def __init__(self, inputs: Inputs, nodes: tuple[Array, Array] | None, name: str = "x") -> None:
+        self._inputs, self._name = inputs, name
+        physical, scores = nodes or (np.full((len(inputs), 1), np.inf),) * 2
+        self._blocks = [(each, RowFinder(physical[each.axes].T), scores[each.axes]) for each in inputs.blocks]
 
     def read(self, x: ArrayLike) -> tuple[Array, tuple[int, ...]]:
         """``(d, M)`` points, and the shape that M stands for."""
         points, dimension = np.asarray(x), len(self._inputs)
         if points.dtype.kind not in "biuf":
-            raise TypeError(f"x must be real numbers, not {points.dtype}")
+            raise TypeError(f"{self._name} must be real numbers, not {points.dtype}")
         if dimension == 1 and points.ndim < 2 and points.shape != (1,):
             points = points[None]  # This is how chaospy returns samples of a single input.
         if points.shape[:1] != (dimension,):
             hint = "; transpose it" if points.shape[-1:] == (dimension,) else ""
-            raise ValueError(f"x has shape {points.shape}, but points are ({dimension}, M){hint}")
+            raise ValueError(f"{self._name} has shape {points.shape}, but points are ({dimension}, M){hint}")
         return points.astype(float, copy=False).reshape(dimension, -1), points.shape[1:]
 
     def independent(self, points: Array) -> Iterator[tuple[slice, Array]]:
@@ -52,7 +53,7 @@ class PointReader:
                     dependent = any(index in block.axes for block, *_ in self._blocks)
                     scored = ", or is on its edge or over 8σ out given the other inputs" if dependent else ""
                     raise ValueError(
-                        f"x[{index}, {at}] = {points[index, at]} is not within the support of input {index}, "
-                        f"{marginal.label}{scored}; the surrogate does not extrapolate"
+                        f"{self._name}[{index}, {at}] = {points[index, at]} is not within the support of "
+                        f"input {index}, {marginal.label}{scored}; the surrogate does not extrapolate"
                     )
             yield piece, x

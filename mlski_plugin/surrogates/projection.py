@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlski_plugin.bases.axis import Axis
-from mlski_plugin.bases.hierarchy import Hierarchy
 from mlski_plugin.grids.contraction import Contraction
+from mlski_plugin.grids.grid import Grid
+from mlski_plugin.grids.index_sets import downward_closure
 from mlski_plugin.inputs.joint import blaming
+from mlski_plugin.inputs.marginals import Marginal
 from mlski_plugin.jit.codegen import LANES
 from mlski_plugin.support.arrays import Array, Index
 from mlski_plugin.surrogates.evaluation import Expansion
@@ -18,15 +21,41 @@ from mlski_plugin.surrogates.evaluation import Expansion
 MAX_DEGREE = 40
 
 
-def _orthonormal(axis: Axis, functions: Hierarchy, degree: int) -> tuple[Array, Array]:
+class Factor(NamedTuple):
+    """The functions of one input."""
+
+    marginal: Marginal
+    #: For a degree: points, the same points in the physical variable, and weights that integrate up to that degree.
+    rule: Callable[[int], tuple[Array, Array, Array]]
+    functions: Callable[[Array], Array]
+
+
+class TensorSum(NamedTuple):
+    """Σₚ coefficients[p]·Πⱼ factors[j].functions[pⱼ]"""
+
+    factors: Sequence[Factor]
+    grid: Grid
+    coefficients: Array
+
+    @classmethod
+    def of(cls, interpolant: Expansion) -> TensorSum:
+        def rule(axis: Axis, top: int, degree: int) -> tuple[Array, Array, Array]:
+            points, weights = axis.basis.measure(max(top, degree.bit_length() + 2))
+            return points, axis.physical(points), weights
+
+        pairs = zip(interpolant.axes, interpolant.functions)
+        factors = [Factor(axis.marginal, partial(rule, axis, each.top), each.functions) for axis, each in pairs]
+        return cls(factors, interpolant.grid, interpolant.coefficients)
+
+
+def _orthonormal(factor: Factor, degree: int) -> tuple[Array, Array]:
     """For the input's orthonormal polynomials πₖ: their monomial coefficients, and E[πₖ·function]."""
     try:
-        axis.marginal.distribution.require_polynomials(degree)
+        factor.marginal.distribution.require_polynomials(degree)
     except ValueError as error:
         raise ValueError(f"{error}; lower the expansion's order") from None
-    points, weights = axis.basis.measure(max(functions.top, degree.bit_length() + 2))
-    x, root = axis.physical(points), np.sqrt(weights)
-    centre = weights @ x
+    points, x, weights = factor.rule(degree)
+    centre, root = weights @ x, np.sqrt(weights)
     samples, monomials = np.zeros((degree + 1, len(x))), np.zeros((degree + 1, degree + 1))
     samples[0], monomials[0, 0] = root, 1
     for k in range(degree):
@@ -37,20 +66,8 @@ def _orthonormal(axis: Axis, functions: Hierarchy, degree: int) -> tuple[Array, 
         norm = np.linalg.norm(sample)
         samples[k + 1], monomials[k + 1] = sample / norm, monomial / norm
     pieces = [slice(start, start + 4096) for start in range(0, len(x), 4096)]
-    moments = [functions.functions(points[..., at]) @ (samples[:, at] * root[at]).T for at in pieces]
+    moments = [factor.functions(points[..., at]) @ (samples[:, at] * root[at]).T for at in pieces]
     return monomials, np.sum(moments, axis=0)
-
-
-def _closure(exponents: Index) -> Index:
-    """The exponents, then all smaller ones that they lack."""
-    known = dict.fromkeys(map(tuple, exponents.tolist()))
-    queue = list(known)
-    for exponent in queue:
-        for axis, power in enumerate(exponent):
-            if power and (below := (*exponent[:axis], power - 1, *exponent[axis + 1 :])) not in known:
-                known[below] = None
-                queue.append(below)
-    return np.array(queue)
 
 
 def _read(expansion: Any, dimension: int) -> tuple[Index, Array]:
@@ -80,12 +97,12 @@ def _tensor(matrices: Sequence[Array], rows: Index, columns: Index) -> Array:
     return product
 
 
-def _spectral(interpolant: Expansion, exponents: Index) -> tuple[Sequence[Array], Array]:
+def _spectral(interpolant: TensorSum, exponents: Index) -> tuple[Sequence[Array], Array]:
     """Each input's orthonormal polynomials, as monomials, and the interpolant's coefficients in their products."""
     factors = []
-    for index, (axis, functions) in enumerate(zip(interpolant.axes, interpolant.functions)):
-        with blaming(index, axis.marginal.label):
-            factors.append(_orthonormal(axis, functions, int(exponents[:, index].max())))
+    for index, factor in enumerate(interpolant.factors):
+        with blaming(index, factor.marginal.label):
+            factors.append(_orthonormal(factor, int(exponents[:, index].max())))
     monomials, moments = zip(*factors)
 
     # E[interpolant·π] is an evaluation, with moments in place of the functions' values.
@@ -108,10 +125,10 @@ def _span(monomials: Sequence[Array], given: Index, exponents: Index, coefficien
     return span / norms, norms
 
 
-def project(interpolant: Expansion, expansion: Any) -> tuple[Index, Array]:
+def project(interpolant: TensorSum, expansion: Any) -> tuple[Index, Array]:
     """Exponents and ``(T, Q)`` monomial coefficients of the projection onto the expansion's span."""
-    given, coefficients = _read(expansion, len(interpolant.axes))
-    exponents = _closure(given)
+    given, coefficients = _read(expansion, len(interpolant.factors))
+    exponents = downward_closure(given)
     monomials, spectral = _spectral(interpolant, exponents)
     if coefficients.shape[1] < len(exponents):
         # Not every polynomial with these exponents is in the span, so project once more.
@@ -120,10 +137,10 @@ def project(interpolant: Expansion, expansion: Any) -> tuple[Index, Array]:
     return exponents, _tensor(monomials, exponents, exponents).T @ spectral
 
 
-def coefficients_in(expansion: Any, interpolant: Expansion) -> Array:
+def coefficients_in(expansion: Any, interpolant: TensorSum) -> Array:
     """The same projection, as ``(len(expansion), Q)`` multiples of the expansion's own polynomials."""
-    given, coefficients = _read(expansion, len(interpolant.axes))
-    exponents = _closure(given)
+    given, coefficients = _read(expansion, len(interpolant.factors))
+    exponents = downward_closure(given)
     monomials, spectral = _spectral(interpolant, exponents)
     span, norms = _span(monomials, given, exponents, coefficients)
     return np.linalg.lstsq(span, spectral, rcond=None)[0] / norms[:, None]

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from mlski_plugin.bases.spectral.functions import Functions, Trend
 from mlski_plugin.designs.options import Options
 from mlski_plugin.inputs.dependence import ChaospyMap, HierarchyMap, LinearMap
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.inputs.marginals import Atoms, Marginal, Normal, Uniform
 from mlski_plugin.inputs.profile import Profile, Quantiles
 from mlski_plugin.surrogates.conclusion import Conclusion
+from mlski_plugin.surrogates.series import Series
 
 #: All that a file can construct. These names and their fields are the file format: changing one
 #: takes a new format version and a migration.
@@ -20,6 +22,7 @@ KINDS: dict[str, Any] = {
     "atoms": Atoms,
     "chaospy_map": ChaospyMap,
     "hierarchy_map": HierarchyMap,
+    "functions": Functions,
     "linear_map": LinearMap,
     "inputs": Inputs,
     "marginal": Marginal,
@@ -27,6 +30,8 @@ KINDS: dict[str, Any] = {
     "options": Options,
     "profile": Profile,
     "quantiles": Quantiles,
+    "series": Series,
+    "trend": Trend,
     "uniform": Uniform,
     "verdict": Conclusion,
 }

@@ -19,7 +19,7 @@ from mlski_plugin.surrogates.outputs import Outputs, real_columns
 from mlski_plugin.surrogates.points import PointReader
 
 #: Values that differ by at most this share of their size, which is 4 to 8 floats, are one constant and its rounding.
-_ROUNDING = 4 * np.finfo(float).eps
+ROUNDING = 4 * np.finfo(float).eps
 #: A constant's standard deviation may be in doubt by this share of its size, since extrapolation magnifies rounding.
 _MAGNIFIED_ROUNDING = 1e-10
 #: At order 2, a variance that order 1 already had exactly gets itself as its estimate. That tie is no excess.
@@ -81,6 +81,10 @@ class Surrogate(ABC):
         """The gradients at ``(d, M)`` points, into ``(d, M, Q)`` zeros."""
 
     @abstractmethod
+    def _write_error_variances(self, x: Array, out: Array) -> None:
+        """The squared standard errors at ``(d, M)`` points, into ``(M, Q)``."""
+
+    @abstractmethod
     def _mean(self) -> Array: ...
 
     @abstractmethod
@@ -127,13 +131,28 @@ class Surrogate(ABC):
 
     @property
     def evaluations(self) -> int:
-        """The model runs spent: the nodes, and in an adaptive study a few checks off the grid."""
+        """The model runs spent: the nodes, skipped runs and checks off the grid, but none brought to a study."""
         return len(self._values)
 
     @property
     def stopped_by(self) -> StopReason | None:
         """Why a finished adaptive study stopped, such as ``"rtol"`` or ``"max_evaluations"``, else None."""
         return None
+
+    @property
+    def noise(self) -> Any:
+        """The estimated standard deviation of each output's noise. It is 0 where the runs are interpolated."""
+        return np.zeros(self._outputs.shape)[()]
+
+    @property
+    def skipped(self) -> Array:
+        """The points at which the model failed, and which the surrogate does without, ``(d, n)``."""
+        return np.empty((len(self._inputs), 0))
+
+    @property
+    def skipped_probability(self) -> float:
+        """A rough estimate of the probability of the region in which the model fails."""
+        return 0.0
 
     @cached_property
     def error(self) -> Any:
@@ -172,6 +191,14 @@ class Surrogate(ABC):
         result[[marginal.distribution.discrete for marginal in self._inputs.marginals]] = np.nan
         return self._outputs.values(result.reshape(len(points), *leading, self._columns))
 
+    def uncertainty(self, x: ArrayLike) -> Any:
+        """The standard error of ``self(x)`` as an estimate of the model without its noise, in the same shape."""
+        points, leading = self._reader.read(x)
+        result = np.empty((points.shape[1], self._columns))
+        for piece, independent in self._reader.independent(points):
+            self._write_error_variances(independent, result[piece])
+        return np.sqrt(self._outputs.squares(result.reshape(*leading, self._columns)))
+
     def mean(self) -> Any:
         return self._outputs.values(self._mean())
 
@@ -190,7 +217,7 @@ class Surrogate(ABC):
     def _varies(self) -> Any:
         """Whether each output's values differ by more than rounding."""
         spread = np.maximum(np.ptp(self._values.real, axis=0), np.ptp(self._values.imag, axis=0))
-        return spread > _ROUNDING * np.abs(self._values[0])
+        return spread > ROUNDING * np.abs(self._values[0])
 
     def _doubt(self) -> str | None:
         """Why the variance is too uncertain to be shared out, if it is."""

@@ -12,6 +12,9 @@ import numpy as np
 
 import mlski_plugin as mlski
 
+#: The runs of the study that tests kill.
+BUDGET = 130
+
 
 def smooth(x):
     return 1 / (1 + x[0] + x[1] / 2 + x[2] / 4)
@@ -37,7 +40,7 @@ def needs_licence(licence, x):
 
 
 def kills_its_worker(marker, x):
-    if x[0] == 0.25:
+    if 0.2 < x[0] <= 0.25:
         try:
             os.close(os.open(marker, os.O_CREAT | os.O_EXCL))
         except FileExistsError:
@@ -80,6 +83,6 @@ if __name__ == "__main__":
     checkpoint, log, workers = sys.argv[1:]
     pool = ThreadPoolExecutor(int(workers)) if int(workers) else None
     surrogate = mlski.adapt(
-        lambda x: logged(log, x), 3, rtol=0, max_evaluations=400, checkpoint=checkpoint, executor=pool
+        lambda x: logged(log, x), 3, rtol=0, max_evaluations=BUDGET, checkpoint=checkpoint, executor=pool
     )
     print(np.float64(surrogate.mean()).hex(), surrogate.evaluations)

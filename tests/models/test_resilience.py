@@ -23,7 +23,7 @@ POINT_BYTES = 24
 
 @pytest.fixture(scope="module")
 def expected():
-    return mlski.adapt(models.smooth, 3, rtol=0, max_evaluations=400)
+    return mlski.adapt(models.smooth, 3, rtol=0, max_evaluations=models.BUDGET)
 
 
 def start(folder, workers=0):
@@ -43,7 +43,7 @@ def assert_finishes(process, expected):
 
 @pytest.mark.parametrize(("kind", "workers"), [(signal.SIGKILL, 0), (signal.SIGINT, 0), (signal.SIGKILL, 3)])
 def test_a_killed_study_resumes(kind, workers, tmp_path, expected):
-    thresholds = (1, 45, 130, 260)
+    thresholds = (1, 40, 70, 100)
     for threshold in thresholds:
         process = start(tmp_path, workers)
         while calls(tmp_path) < threshold and process.poll() is None:
@@ -83,7 +83,7 @@ def test_results_do_not_depend_on_which_run_ends_first(vectorized, expected):
 
     with ThreadPoolExecutor(8) as pool:
         options = {"executor": pool, "vectorized": vectorized}
-        assert mlski.adapt(jittery, 3, rtol=0, max_evaluations=400, **options).mean() == expected.mean()
+        assert mlski.adapt(jittery, 3, rtol=0, max_evaluations=models.BUDGET, **options).mean() == expected.mean()
         assert mlski.integrate(jittery, 4, 3, **options) == mlski.integrate(models.smooth, 4, 3)
 
 
@@ -99,7 +99,9 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path, expected):
     )
     with cluster, Client(cluster) as client:
         model, executor = partial(models.kills_its_worker, tmp_path / "killed"), client.get_executor()
-        surrogate = mlski.adapt(model, 3, rtol=0, max_evaluations=400, executor=executor, checkpoint=tmp_path / "runs")
+        surrogate = mlski.adapt(
+            model, 3, rtol=0, max_evaluations=models.BUDGET, executor=executor, checkpoint=tmp_path / "runs"
+        )
         assert (tmp_path / "killed").exists() and surrogate.mean() == expected.mean()
         assert np.array_equal(mlski.fit(model, 2, 3, executor=executor).values, mlski.fit(models.smooth, 2, 3).values)
         study, licensed = mlski.Study(3, order=2), partial(models.needs_licence, tmp_path / "licence")

@@ -54,7 +54,9 @@ def saved(tmp_path):
         lambda: mlski.fit(model, [3, 1], [cp.GaussianKDE([0.0, 1, 5]), cp.StudentT(3)]),
         lambda: mlski.fit(model, 2, [stats.beta(2, 3), (0, 1)], rule="mlski_classic", shape=[0.5, 0.6], start_level=2),
         lambda: mlski.fit(model, 2, 2, rule="ski"),
-        lambda: mlski.adapt(model, every_kind()[:3], max_evaluations=90),
+        lambda: mlski.adapt(model, every_kind()[:3], max_evaluations=90, method="mlski"),
+        lambda: mlski.adapt(model, every_kind()[:5], max_evaluations=40),
+        lambda: mlski.adapt(lambda x: np.exp(x[0] * np.arange(99) / 50 + x[1]), every_kind()[:2], max_evaluations=40),
     ],
 )
 def test_a_round_trip_is_bit_identical(make, tmp_path):
@@ -107,7 +109,7 @@ def rewrite(path, **changes):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"header": {"version": 2}}, "format version 2.*upgrade"),
+        ({"header": {"version": 99}}, "format version 99.*upgrade"),
         ({"header": {"records": [{"kind": "os.system", "fields": {}}]}}, "damaged"),
         ({"arr_1": np.array([print], dtype=object)}, "allow_pickle=False"),
         ({"arr_1": np.ones(12)}, "12 values for 13 nodes"),
@@ -147,9 +149,7 @@ def test_a_failed_save_keeps_the_old_file(saved, monkeypatch):
         ({"dist": [(0, 1), (0, 3)]}, r"its input 1 is norm\(\), not \(0, 3\)"),
         ({"dist": [(0, 1), stats.norm(0, 1.0001)]}, "its input 1"),
         ({"dist": 3}, "has 2 inputs, not 3"),
-        ({"reach": 5}, "its reach is 6.0, not 5.0"),
-        ({"order": 2}, r"its order is adaptive, not \[2, 2\]"),
-        ({"max_evaluations": 6}, "already holds 8 runs"),
+        ({"max_evaluations": 6}, "already holds 32 runs"),
     ],
 )
 def test_a_checkpoint_of_another_study_is_refused_with_the_difference(tmp_path, changes, message):

@@ -109,7 +109,7 @@ class MultilevelPlanner(Planner):
             self._assessed = (count, history.revision), self._assess(rounds, values, probe_values)
         return self._assessed[1]
 
-    def surrogate(self, history: History, stopped_by: StopReason | None) -> Surrogate | None:
+    def surrogate(self, history: History, budget: float, stopped_by: StopReason | None) -> Surrogate | None:
         if not (count := history.complete_rounds()):
             return None
         (nodes, probes), state = nodes_and_probes(history.rounds[:count]), self._state(history, count)

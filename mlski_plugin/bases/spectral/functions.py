@@ -1,0 +1,115 @@
+"""The functions that one input contributes to a tuned surrogate: w(ξ)·Σₘ mixing[n, m]·φₘ(ξ)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mlski_plugin.bases.spectral.polynomials import Polynomials, polynomials
+from mlski_plugin.inputs.marginals import Distribution
+from mlski_plugin.support.arrays import Array, MultiIndices
+
+#: A trend stays within e^±40, so that a product of many is still a float.
+_LARGEST_LOG = 40.0
+#: Beyond the runs, a trend may be this many times as steep as among them.
+_STEEPER = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """A factor w = exp(Σₙ coefficients[n]·φₙ).
+
+    Outside the range of the runs, a polynomial runs away. There log w is kept between two straight lines,
+    which leave a power law untouched.
+    """
+
+    variable: str
+    coefficients: Array
+    #: The first and last value of the variable at the runs.
+    span: Array
+    #: For the lower and the upper limit of log w: its level over that span, and its outward slopes on the two sides.
+    limits: Array
+
+    @classmethod
+    def through(cls, basis: Polynomials, coefficients: Array, x: Array) -> Trend:
+        """The trend with these coefficients, for runs at ``x``."""
+        x = np.sort(x)
+        t, log = basis.map(x)[0], coefficients @ basis.values(x, len(coefficients))
+        rise, half = np.ptp(log), (t[-1] - t[0]) / 2 or 1.0
+        # Growth, which the statistics would feel, may go on only as it did over that half of the span.
+        growth = _STEEPER * (log[[0, -1]] - np.interp((t[0] + t[-1]) / 2, t, log)).clip(min=0) / half
+        limits = [[log.min() - rise / 4, *[-_STEEPER * rise / half] * 2], [log.max() + rise / 8, *growth]]
+        return cls(basis.variable, coefficients, t[[0, -1]], np.array(limits))
+
+    def __call__(self, distribution: Distribution, x: Array, derivative: bool = False) -> Array:
+        """w, or the derivative of log w."""
+        basis, count = polynomials(distribution, self.variable), len(self.coefficients)
+        log, (t, rate) = np.einsum("n,np->p", self.coefficients, basis.values(x, count)), basis.map(x)
+        outside = t - t.clip(*self.span)
+        slopes = np.where(outside < 0, -self.limits[:, 1:2], self.limits[:, 2:]) * (outside != 0)
+        held = log.clip(*self.limits[:, :1] + slopes * outside)
+        if not derivative:
+            return np.exp(held.clip(-_LARGEST_LOG, _LARGEST_LOG))
+        free = self.coefficients @ basis.derivatives(x, count)
+        return np.where(log == held, free, np.where(log < held, *slopes) * rate) * (np.abs(held) < _LARGEST_LOG)
+
+
+@dataclass(frozen=True, eq=False)
+class Functions:
+    """Without a trend they are orthonormal, and the first is the constant 1."""
+
+    distribution: Distribution
+    variable: str
+    count: int
+    #: ``(count, polynomials)``. None stands for the polynomials themselves.
+    mixing: Array | None = None
+    trend: Trend | None = None
+
+    @property
+    def polynomials(self) -> Polynomials:
+        return polynomials(self.distribution, self.variable)
+
+    def _mixed(self, x: Array, derivative: bool) -> Array:
+        table = self.polynomials.derivatives if derivative else self.polynomials.values
+        if self.mixing is None:
+            return table(x, self.count)
+        # Not by BLAS, whose rounding would depend on how many points there are.
+        return np.einsum("nm,mp->np", self.mixing, table(x, self.mixing.shape[1]))
+
+    def values(self, x: Array) -> Array:
+        """``(count, M)``"""
+        plain = self._mixed(x, derivative=False)
+        return plain * self.trend(self.distribution, x) if self.trend else plain
+
+    def derivatives(self, x: Array) -> Array:
+        if self.trend is None:
+            return self._mixed(x, derivative=True)
+        growth = self.trend(self.distribution, x, derivative=True)
+        return (self._mixed(x, derivative=True) + self._mixed(x, derivative=False) * growth) * self.trend(
+            self.distribution, x
+        )
+
+    def mean_squares(self) -> Array:
+        return (self.orthonormalising[0] ** 2).sum(axis=0)
+
+    @cached_property
+    def orthonormalising(self) -> tuple[Array, Array]:
+        """The upper triangular R with functions = Rᵀ·orthonormal functions, and the means of those."""
+        rule = self.polynomials.rule
+        root = np.sqrt(rule.weights / rule.weights.sum())
+        samples, factor = np.linalg.qr((self.values(rule.points) * root).T)
+        return factor, root @ samples
+
+
+def products(tables: Sequence[Array], indices: MultiIndices) -> Array:
+    """Πⱼ tables[j][kⱼ] for each multi-index k, ``(len(indices), M)``."""
+    result = np.ones((len(indices), tables[0].shape[1]))
+    for table, degrees in zip(tables, indices.T):
+        if not (table[0] == 1).all():
+            result *= table[degrees]
+        elif len(raised := np.flatnonzero(degrees)):
+            result[raised] *= table[degrees[raised]]
+    return result

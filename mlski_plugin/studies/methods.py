@@ -1,0 +1,84 @@
+"""From a study's arguments to its planner."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from mlski_plugin.adaptive.fixed import FixedOrderPlanner
+from mlski_plugin.adaptive.multilevel.planner import MultilevelPlanner
+from mlski_plugin.adaptive.planner import Planner
+from mlski_plugin.adaptive.tuned.planner import TunedPlanner
+from mlski_plugin.adaptive.tuned.state import Settings
+from mlski_plugin.designs.gaussian_spaces import gaussian_space
+from mlski_plugin.designs.options import Options, read_orders, whole_number
+from mlski_plugin.designs.total_degree import TotalDegreeSet
+from mlski_plugin.inputs.joint import Inputs
+from mlski_plugin.surrogates.tuned.fitting import MOST_INPUTS
+
+
+def _read_targets(targets: Any) -> list[int] | None:
+    if targets is None:
+        return None
+    listed = np.ravel(targets).tolist()
+    if listed and all(isinstance(each, bool) for each in listed):
+        listed = np.flatnonzero(listed).tolist()
+    if not listed or not all(isinstance(each, Integral) for each in listed):
+        raise ValueError(f"targets={targets!r} must be the positions of one or more outputs, counted from 0")
+    return listed
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for. ``needs_tuned`` names the arguments that only the tuned method serves."""
+
+    inputs: Inputs
+    method: str | None
+    rtol: float
+    batch: int
+    order: Any
+    targets: Any
+    options: Mapping[str, Any]
+    needs_tuned: list[str]
+
+    def _method(self, stored: Mapping[str, Any]) -> str:
+        if self.method not in (None, "tuned", "mlski"):
+            raise ValueError(f"method={self.method!r} must be 'tuned' or 'mlski'")
+        given = {"order": self.order, "targets": self.targets, **self.options}
+        multilevel = [name for name in ("order", "shape", "degree") if given.get(name) is not None]
+        multilevel += ["method='mlski'"] * (self.method == "mlski")
+        tuned = [name for name in ("targets", "logarithm") if given.get(name) is not None] + self.needs_tuned
+        tuned += ["method='tuned'"] * (self.method == "tuned")
+        if multilevel and tuned:
+            raise ValueError(
+                f"{tuned[0]} is for the tuned method, and {multilevel[0]} for the multilevel one; drop one of them"
+            )
+        if multilevel or tuned:
+            return "tuned" if tuned else "mlski"
+        # A study goes on by the method that it began with.
+        return "mlski" if stored.get("order") == "adaptive" or len(self.inputs) > MOST_INPUTS else "tuned"
+
+    def planner(self, stored: Mapping[str, Any]) -> tuple[Planner, dict[str, Any]]:
+        """The planner, and the settings on which its rounds depend. ``stored`` are those of the checkpoint."""
+        if isinstance(self.rtol, bool) or not isinstance(self.rtol, Real) or not 0 <= float(self.rtol) < math.inf:
+            raise ValueError(f"rtol={self.rtol!r} must be a finite number, 0 or more, such as 1e-4")
+        method, rtol, batch = self._method(stored), float(self.rtol), whole_number("batch", self.batch, 1)
+        options = dict(self.options)
+        max_bytes, logarithm = options.pop("max_bytes", None), options.pop("logarithm", None)
+        checked = Options.read("mlski", options)
+        if method == "tuned":
+            tuned = Settings(
+                self.inputs, checked.reach, True if logarithm is None else logarithm, _read_targets(self.targets)
+            )
+            settings = {"method": method, "reach": tuned.reach, "logarithm": tuned.logarithm}
+            return TunedPlanner(tuned, rtol, batch, max_bytes), settings
+        space, settings = gaussian_space(self.inputs, checked), {"method": method, **checked.given()}
+        if self.order is None:
+            return MultilevelPlanner(space, rtol, batch), settings | {"order": "adaptive"}
+        orders = read_orders(self.order, len(space))
+        return FixedOrderPlanner(TotalDegreeSet(space, orders), max_bytes), settings | {"order": orders}

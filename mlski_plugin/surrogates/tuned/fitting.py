@@ -1,0 +1,107 @@
+"""Fit every output to the runs so far, by whichever of the three solvers suits their number."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mlski_plugin.support.arrays import Index, Mask
+from mlski_plugin.surrogates.surrogate import ROUNDING
+from mlski_plugin.surrogates.tuned.data import Data
+from mlski_plugin.surrogates.tuned.gridded import GridFit, GridRuns
+from mlski_plugin.surrogates.tuned.parts import Part
+from mlski_plugin.surrogates.tuned.posterior import Posterior
+from mlski_plugin.surrogates.tuned.regression import regression_part
+from mlski_plugin.surrogates.tuned.scattered import scattered_part
+from mlski_plugin.surrogates.tuned.tuning import Tuning, learn
+
+#: The most scattered runs in one Gaussian process, whose time grows as their cube. Beyond that, the
+#: second number of them tune the kernel.
+MOST_SCATTERED, PILOT = 2000, 1000
+#: The most inputs. The kernel has some twenty parameters for each.
+MOST_INPUTS = 200
+#: Up to this many real outputs get a kernel each. More share one, which this many principal components steer.
+_SEPARATE = 6
+#: The principal components are those of at most this many outputs, evenly spaced.
+_SAMPLED = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Outputs that share a kernel."""
+
+    tuning: Tuning
+    posterior: Posterior
+    #: The runs behind the posterior, and the columns that tuned its kernel.
+    data: Data
+    steering: Index
+    #: The fit to the scattered runs, and the best fit.
+    scattered: Part
+    best: Part
+    grid: GridFit | None = None
+
+    @property
+    def columns(self) -> Index:
+        return self.best.series.columns
+
+
+def _steering(data: Data, columns: Index) -> Index:
+    """The outputs that are closest to each leading principal component, and some that are evenly spaced."""
+    if len(columns) == 1:
+        return columns
+    sample = columns[:: -(-len(columns) // _SAMPLED)]
+    values = data.take(sample)
+    varies = np.ptp(values, axis=0) > 0
+    if not varies.any():
+        return columns[:1]
+    sample, values = sample[varies], values[:, varies] - values[:, varies].mean(axis=0)
+    values /= np.abs(values).max(axis=0)
+    _, singular, components = np.linalg.svd(values / np.linalg.norm(values, axis=0), full_matrices=False)
+    leading = np.abs(components[:_SEPARATE][singular[:_SEPARATE] > 1e-8 * singular[0]]).argmax(axis=1)
+    return sample[np.union1d(leading, np.linspace(0, len(sample) - 1, 2 * _SEPARATE + 1).astype(np.intp)[1::2])]
+
+
+def _group(tuning: Tuning, data: Data, columns: Index, wanted: Mask, last: bool, logarithm: bool) -> Group:
+    # The runs that it has not seen come in a random order, since a user's may be sorted.
+    seen = min(tuning.runs, len(data))
+    order = np.append(np.arange(seen), seen + np.random.default_rng(0).permutation(len(data) - seen))
+    dense = data.at(order if len(data) <= MOST_SCATTERED else order[:PILOT])
+    steering = _steering(dense, columns[wanted[columns]] if wanted[columns].any() else columns)
+    values = dense.take(steering)
+    varies = (np.ptp(values, axis=0) > ROUNDING * np.abs(values[0])).any()
+    if varies and (tuning.runs < len(dense) or len(dense) == len(data) != tuning.runs):
+        tuning, posterior = learn(replace(tuning, runs=seen), dense.x, values, last, logarithm and len(columns) == 1)
+    else:
+        posterior = Posterior(tuning.kernel, dense.x)
+    part = scattered_part(tuning, posterior, dense, columns, steering)
+    if len(dense) < len(data):
+        part = regression_part(tuning, part, data)
+    return Group(tuning, posterior, dense, steering, part, part)
+
+
+def fit_scattered(
+    data: Data,
+    known: Mapping[int, Tuning],
+    initial: Callable[[Index], Tuning],
+    wanted: Mask,
+    last: bool,
+    logarithm: bool,
+) -> dict[int, Group]:
+    """Groups and their ``known`` tunings go by their first column. ``wanted`` are the columns that may steer."""
+    everything = np.arange(data.table.shape[1])
+    groups = everything[:, None] if len(everything) <= _SEPARATE else everything[None]
+    return {
+        int(columns[0]): _group(known.get(int(columns[0])) or initial(columns), data, columns, wanted, last, logarithm)
+        for columns in groups
+    }
+
+
+def with_grid(group: Group, runs: GridRuns) -> Group:
+    """The group, with the grid's fit as its best if that has the smaller error."""
+    grid = GridFit(group.tuning, group.scattered, runs, group.steering)
+    part = grid.part(group.data)
+    theirs, ours = (each.moments.spread.rms_error for each in (group.scattered, part))
+    better = ours < theirs
+    return replace(group, best=part if better.mean() > 0.5 else group.scattered, grid=grid)

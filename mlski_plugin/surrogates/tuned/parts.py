@@ -1,0 +1,52 @@
+"""A fit of some outputs, and how a series is put together from coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mlski_plugin.bases.spectral.functions import Functions, Trend
+from mlski_plugin.grids.index_sets import downward_closure
+from mlski_plugin.support.arrays import Array, Mask
+from mlski_plugin.surrogates.series import Series
+from mlski_plugin.surrogates.tuned.moments import Moments, moments
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Each array has an entry for each of the series' columns."""
+
+    series: Series
+    #: The standard deviation of the noise that was smoothed away.
+    noise: Array
+    #: That of the nugget, whether or not it was taken for noise.
+    suspected: Array
+    #: That of rounding to the digits which the values show.
+    printed: Array
+    #: Whether those digits, or twin runs, show it to be noise, and not detail that more runs would resolve.
+    confirmed: Mask
+    #: Whether the series is already much closer to the model than the noise, real or not, is.
+    saturated: Mask
+
+    @cached_property
+    def moments(self) -> Moments:
+        return moments(self.series)
+
+
+def with_trends(series: Series, trends: Sequence[Trend]) -> Series:
+    """The series times the trend, if there is one."""
+    if not trends:
+        return series
+    indices = downward_closure(series.indices)
+    coefficients, draws = (
+        np.concatenate([each, np.zeros((len(indices) - len(each), *each.shape[1:]))])
+        for each in (series.coefficients, series.draws)
+    )
+    coefficients[0] += series.offset
+    functions: list[Functions] = [replace(each, trend=trend) for each, trend in zip(series.functions, trends)]
+    return replace(
+        series, functions=functions, indices=indices, offset=0 * series.offset, coefficients=coefficients, draws=draws
+    )

@@ -1,0 +1,147 @@
+"""The surrogate of the tuned method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from mlski_plugin.bases.spectral.variables import variables
+from mlski_plugin.inputs.joint import Inputs
+from mlski_plugin.inputs.marginals import Marginal
+from mlski_plugin.support.arrays import Array, Index, Values
+from mlski_plugin.surrogates.conclusion import Conclusion, StopReason
+from mlski_plugin.surrogates.projection import Factor, TensorSum, project
+from mlski_plugin.surrogates.series import Series
+from mlski_plugin.surrogates.surrogate import Anova, Surrogate
+from mlski_plugin.surrogates.tuned.moments import Moments, moments
+
+
+@dataclass(frozen=True)
+class _Joined:
+    """The moments of series that follow each other, column by column."""
+
+    parts: Sequence[Moments]
+
+    def _each(self, statistic: Callable[[Moments], Array]) -> Array:
+        return np.concatenate(list(map(statistic, self.parts)), axis=-1)
+
+    def mean(self) -> Array:
+        return self._each(lambda part: part.spread.mean)
+
+    def variance(self) -> Array:
+        return self._each(lambda part: part.spread.variance)
+
+    def first(self) -> Array:
+        return self._each(lambda part: part.first())
+
+    def second(self) -> Array:
+        return self._each(lambda part: part.second())
+
+    def total(self) -> Array:
+        return self._each(lambda part: part.total())
+
+
+class TunedSurrogate(Surrogate):
+    """All that it needs is data, which its file holds. Loading fits nothing."""
+
+    def __init__(self, inputs: Inputs, parts: dict[str, Any]) -> None:
+        super().__init__(inputs, parts["values"], parts["nodes"])
+        self._stored = {key: parts[key] for key in _KEYS}
+        self._series: Sequence[Series] = parts["series"]
+        self._conclusion: Conclusion = parts["conclusion"]
+        if [len(each.functions) for each in self._series] != [len(inputs)] * len(self._series) or not np.array_equal(
+            np.concatenate([each.columns for each in self._series]), np.arange(self._columns)
+        ):
+            raise ValueError("its series do not match its inputs and outputs")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return TunedSurrogate, (self._inputs, self._stored)
+
+    def _parts(self) -> dict[str, Any]:
+        return {"kind": "tuned", **self._stored}
+
+    def _describe(self) -> str:
+        ending = (
+            "" if self._stored["given"] else f", stopped by {self.stopped_by}" if self.stopped_by else ", unfinished"
+        )
+        skipped = self.skipped.shape[1]
+        return f"tuned{ending}" + f", {skipped:,} failed runs skipped" * bool(skipped)
+
+    @property
+    def evaluations(self) -> int:
+        return self._conclusion.evaluations
+
+    @property
+    def stopped_by(self) -> StopReason | None:
+        return StopReason(reason) if (reason := self._conclusion.stopped_by) else None
+
+    @property
+    def noise(self) -> Any:
+        return self._stored["noise"][()]
+
+    @property
+    def skipped(self) -> Array:
+        return self._stored["skipped"]
+
+    @property
+    def skipped_probability(self) -> float:
+        return self._stored["skipped_probability"]
+
+    def _errors_of_mean(self) -> Array:
+        return self._conclusion.error
+
+    def _errors_of_variance(self) -> Array:
+        return self._conclusion.variance_error
+
+    def _independent_nodes(self) -> Array:
+        return self.nodes if (scores := self._stored["scores"]) is None else scores
+
+    def _write_values(self, x: Array, out: Array) -> None:
+        standard = self._inputs.to_standard(x)
+        for series in self._series:
+            out[:, series.columns] = series.values(standard)
+
+    def _write_gradients(self, x: Array, out: Array) -> None:
+        standard = self._inputs.to_standard(x)
+        for series in self._series:
+            out[..., series.columns] = series.gradients(standard) / self._inputs.scales[..., None]
+
+    def _write_error_variances(self, x: Array, out: Array) -> None:
+        standard = self._inputs.to_standard(x)
+        for series in self._series:
+            out[:, series.columns] = series.error_variances(standard)
+
+    @cached_property
+    def _moments(self) -> _Joined:
+        return _Joined(list(map(moments, self._series)))
+
+    def _mean(self) -> Array:
+        return self._moments.mean()
+
+    def _decompose(self) -> Anova:
+        return self._moments
+
+    def _project(self, expansion: Any) -> tuple[Index, Values]:
+        def rule(marginal: Marginal, _: int) -> tuple[Array, Array, Array]:
+            found = variables(marginal.distribution)
+            return found.points, marginal.shift + marginal.scale * found.points, found.weights / found.weights.sum()
+
+        found = []
+        for series in self._series:
+            factors = [
+                Factor(each, partial(rule, each), f.values) for each, f in zip(self._inputs.marginals, series.functions)
+            ]
+            # One more column, for the constant.
+            columns = np.hstack([series.coefficients, np.eye(len(series.indices), 1)])
+            exponents, projected = project(TensorSum(factors, series.grid, columns), expansion)
+            found.append(series.loaded(projected[:, :-1]) + projected[:, -1:] * series.offset)
+        return exponents, np.hstack(found)
+
+
+#: The parts of its file. "scores" are the nodes in the independent variables, if those differ, and "given" says that
+#: the runs were the user's own.
+_KEYS = ("values", "nodes", "scores", "series", "conclusion", "noise", "skipped", "skipped_probability", "given")
