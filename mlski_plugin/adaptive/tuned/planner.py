@@ -20,7 +20,7 @@ import numpy as np
 from mlski_plugin.adaptive.planner import Decision, History, OverMemory, Plan, Planner
 from mlski_plugin.adaptive.tuned.memory import remember
 from mlski_plugin.adaptive.tuned.sampling import draw, most_informative, wide_points
-from mlski_plugin.adaptive.tuned.state import Settings, State, grid_runs
+from mlski_plugin.adaptive.tuned.state import USUAL_REACH, Settings, State, grid_runs
 from mlski_plugin.bases.spectral.newton import leja_nodes
 from mlski_plugin.bases.spectral.polynomials import MOST
 from mlski_plugin.grids.index_sets import downward_closure, row_keys
@@ -86,7 +86,7 @@ class TunedPlanner(Planner):
         return max(self._batch, min(2 * len(self._inputs) + 4, 44))
 
     def first(self, budget: float) -> Plan:
-        dimension, reach = len(self._inputs), self._settings.reach
+        dimension, reach = len(self._inputs), min(self._settings.reach, USUAL_REACH)
         count, notes, combinations = self._first_size(), {}, self._combinations()
         x = wide_points(self._initial.bases, count, reach, np.random.default_rng(0))
         if dimension > _SCREENED and budget >= 2 * dimension:
@@ -173,7 +173,7 @@ class TunedPlanner(Planner):
 
         size = self._round_size(len(state.scattered), room, budget - history.spent)
         if constant:
-            x = wide_points(self._initial.bases, size, self._settings.reach, random)
+            x = wide_points(self._initial.bases, size, state.reach, random)
         else:
             shares = np.diff(np.linspace(0, size, len(groups) + 1).astype(int)).tolist()
             x = np.hstack(
@@ -218,7 +218,7 @@ class TunedPlanner(Planner):
         if (x := combinations) is None:
             wanted = max(_CANDIDATES, 3 * count) if greedy else count * (1 + 2 * bool(state.region))
             degrees = posterior.indices[random.choice(len(chances), wanted, p=chances / chances.sum())]
-            x = draw(posterior.kernel.bases, degrees, random.random(degrees.T.shape), self._settings.reach)
+            x = draw(posterior.kernel.bases, degrees, random.random(degrees.T.shape), state.reach)
         x = x[:, self._fresh(x, history)]
         if state.region and x.size and (safe := state.region.avoids(x)).any():
             x = x[:, safe]
@@ -259,7 +259,7 @@ class TunedPlanner(Planner):
             kernel = groups[0].tuning.kernel
             nodes = np.full((len(self._inputs), MOST), np.nan)
             for row, basis in zip(nodes, kernel.bases):
-                found = leja_nodes(basis, self._settings.reach)
+                found = leja_nodes(basis, state.reach)
                 row[: len(found)] = found
             # As they will read back from physical points. Nodes that floats cannot keep apart end the sequence.
             nodes = self._inputs.to_standard(self._inputs.from_standard(nodes))

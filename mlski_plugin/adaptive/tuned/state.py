@@ -25,6 +25,9 @@ from mlski_plugin.surrogates.tuned.gridded import GridRuns
 from mlski_plugin.surrogates.tuned.surrogate import TunedSurrogate
 from mlski_plugin.surrogates.tuned.tuning import Tuning
 
+#: Runs stay within this normal score, beyond which lies a probability of 1e-6, unless the second number's share of a
+#: variance lies further out. Models often break or bend out there, and fitting that would cost accuracy everywhere.
+USUAL_REACH, _HEAVY = 4.75, 0.01
 #: Failures are worth a warning from this probability on.
 _LIKELY = 0.01
 
@@ -138,6 +141,14 @@ class State:
         if not self.skipped.size:
             return None
         return FailureRegion(inputs.distributions, self.data.x, inputs.to_standard(inputs.to_independent(self.skipped)))
+
+    @cached_property
+    def reach(self) -> float:
+        """How far out the next runs may go."""
+        settings, findings = self.settings, self.findings
+        outside = findings.errors(settings.inputs.marginals, USUAL_REACH)[2] if settings.reach > USUAL_REACH else 0.0
+        heavy = (outside > _HEAVY * findings.variance) & self.targets & ~findings.constant
+        return settings.reach if heavy.any() else min(settings.reach, USUAL_REACH)
 
     def _name(self, output: int) -> str:
         shape = self.values.shape[1:]

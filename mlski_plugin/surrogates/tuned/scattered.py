@@ -24,7 +24,9 @@ _TWINS_DIFFER = 0.3
 _PRINTED = 3
 #: The error is taken to be at least this share of the leave-one-out error. That one is the larger by about two,
 #: since each point was chosen for being hard to predict from the others.
-_CROSS_VALIDATED = 0.25
+_CROSS_VALIDATED = 0.35
+#: The posterior takes the kernel for known, though it was tuned on the same runs. So it is about this much too sure.
+_OPTIMISM = 1.3
 #: Outputs share their draws of the error if their nuggets are within this many rungs, which is a factor of 3.
 _RUNGS_ALIKE = 4
 
@@ -82,7 +84,7 @@ def scattered_part(tuning: Tuning, posterior: Posterior, data: Data, columns: In
     white = np.random.default_rng(0).standard_normal((len(posterior.indices), DRAWS))
     nuggets = posterior.nuggets[kinds.clip(max=len(posterior.nuggets) - 1)]
     draws = np.stack([posterior.roots[:, None] * posterior.unexplained(white, each) for each in nuggets], axis=1)
-    scale *= max(tuning.surprise, 1)
+    scale *= _OPTIMISM * max(tuning.surprise, 1)
     if len(posterior.indices) > len(data) or not all(each.discrete for each in tuning.kernel.distributions):
         # The posterior knows only the kernel's own terms. Cross-validation also sees what lies outside them.
         sizes = np.sqrt((draws**2).sum(axis=0).mean(axis=1)).clip(min=1e-300)
