@@ -179,14 +179,14 @@ def test_a_failing_region_is_skipped_avoided_and_reported(vectorized):
 def test_an_unlikely_corner_gives_no_warning():
     def angle(x):
         with np.errstate(invalid="ignore"):
-            return np.arccos((1 + 0.01 * x[0]) / (1.0735 + 0.01 * x[1]))
+            return np.arccos((1 + 0.01 * x[0]) / (1.055 + 0.01 * x[1]))
 
     study = mlski.Study([stats.norm()] * 2, rtol=0, max_evaluations=200)
     while (points := study.ask()).size:
         study.tell(points, angle(points))
         study.skip(np.array([each.point for each in study.failures]).reshape(-1, 2).T)
     surrogate = study.surrogate()
-    assert len(study.failures) == surrogate.skipped.shape[1] > 0 and 1e-9 < surrogate.skipped_probability < 1e-5
+    assert len(study.failures) == surrogate.skipped.shape[1] > 0 and 1e-6 < surrogate.skipped_probability < 1e-3
 
 
 def test_a_model_that_never_works_is_not_skipped():

@@ -241,7 +241,7 @@ def test_ask_overwrites_no_result_and_no_study(cli, study):
 def test_init_writes_a_working_example(cli):
     assert "Wrote an example" in cli("study", "init", "new.toml")[1]
     assert "start the study with" in cli("study", "ask", "new.toml")[2]
-    assert "10 pending" in cli("study", "init", "new.toml")[1]
+    assert "32 pending" in cli("study", "init", "new.toml")[1]
 
 
 def test_an_edited_study_is_refused_with_the_difference(study):
@@ -294,7 +294,7 @@ def test_a_study_file_in_a_legacy_code_page_is_not_guessed_at(cli):
 
 def test_tell_knows_runs_that_were_planned_while_it_waited_for_its_input(cli, study):
     study('outputs = ["y"]')
-    tell(cli, "id,y\n" + "".join(f"{run},{run}\n" for run in range(8)))
+    tell(cli, "id,y\n" + "".join(f"{run},{run}\n" for run in range(32)))
     waiting = FiledStudy(Path("s.toml"))
     cli("study", "ask", "s.toml")
-    assert waiting.tell([("stdin", b"id,y\n8,1\n")], None) == (1, 0)
+    assert waiting.tell([("stdin", b"id,y\n32,1\n")], None) == (1, 0)

@@ -193,7 +193,7 @@ class TunedPlanner(Planner):
         return Decision(Plan(self._physical(x), notes))
 
     def _round_size(self, count: int, room: float, left: float) -> int:
-        size = max(self._batch, count * (_GROWTH if count < 400 else _LATE_GROWTH))
+        size = max(self._batch, count * (_GROWTH if count < PILOT / 3 else _LATE_GROWTH))
         # A round ends where the method changes, and leaves no short round over.
         ends = [end - count for end in (PILOT, MOST_SCATTERED) if end - count >= self._batch and end - count < left]
         room = min([room, *ends])

@@ -24,22 +24,23 @@ _EVIDENCE = 6
 
 
 def _decompose(matrix: Array, variances: Array) -> tuple[Array, Array, Array]:
-    """V, s and U with matrix = V·diag(s)·Uᵀ, where U is square."""
-    from scipy import linalg
+    """V, s and U with matrix = V·diag(s)·Uᵀ, where U is square.
 
+    All by NumPy: SciPy brings a BLAS of its own, whose threads would fight with NumPy's for the cores.
+    """
     terms, runs = matrix.shape
     if terms > runs and variances[runs] > 1e-11:
         # Three times as quick, but it squares the condition number.
-        squares, right = linalg.eigh(matrix.T @ matrix, driver="evd", check_finite=False)
+        squares, right = np.linalg.eigh(matrix.T @ matrix)
         if squares[0] > 1e-11 * squares[-1]:
             return matrix @ (right / np.sqrt(squares)), np.sqrt(squares), right
-    orthogonal, triangle = linalg.qr(
-        np.pad(matrix, ((0, max(runs - terms, 0)), (0, 0))), mode="economic", check_finite=False
-    )
+    orthogonal, triangle = np.linalg.qr(np.pad(matrix, ((0, max(runs - terms, 0)), (0, 0))))
     try:
-        left, singular, right = linalg.svd(triangle, check_finite=False)
-    except linalg.LinAlgError:
-        left, singular, right = linalg.svd(triangle, lapack_driver="gesvd")
+        left, singular, right = np.linalg.svd(triangle)
+    except np.linalg.LinAlgError:  # Divide and conquer very rarely fails to converge.
+        from scipy.linalg import svd
+
+        left, singular, right = svd(triangle, lapack_driver="gesvd")
     return orthogonal[:terms] @ left, singular, right.T
 
 

@@ -212,8 +212,6 @@ class Prior:
         λₖ, the gradient of the log-likelihood in log λₖ is (eₖ − gₖ)/2. The step δ to log λ minimises
         Σ gₖ·δₖ + eₖ·exp(−δₖ), which has that gradient and is convex, plus the parameters' own prior.
         """
-        from scipy.linalg import cho_factor, cho_solve
-
         strongest = np.sort(self._by_strength[:_PAIRED])
         first, second = np.triu_indices(len(strongest), 1)
         start = np.concatenate([self.theta, self._pair_matrix(strongest)[first, second], [0]])
@@ -237,8 +235,8 @@ class Prior:
             change = matrix @ step
             down, up = (e + _DAMPING * g) * np.exp(-change), _DAMPING * g * np.exp(change)
             weighted = matrix * np.sqrt(down + up)[:, None]
-            hessian = cho_factor(weighted.T @ weighted + np.diag(precision), check_finite=False)
-            newton = cho_solve(hessian, (g - down + up) @ matrix + precision * (offset + step), check_finite=False)
+            hessian = weighted.T @ weighted + np.diag(precision)
+            newton = np.linalg.solve(hessian, (g - down + up) @ matrix + precision * (offset + step))
             now = objective(step)
             trials = (step - newton / 2**halvings for halvings in range(10))
             step = next((trial for trial in trials if objective(trial) <= now), step)

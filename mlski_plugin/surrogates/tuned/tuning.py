@@ -126,7 +126,8 @@ def _step(tuning: Tuning, x: Array, values: Array, last: bool, logarithm: bool) 
     if not tuning.searched or (count <= _SEARCHED and (last or count >= _GROWTH * tuning.searched)):
         tuning, current = _search(tuning, x, values, current, logarithm)
     else:
-        current = tune(current, ratios, _STEPS if count <= _SEARCHED else 1)
+        # At the end a further step is the costliest of all, and no choice of runs would gain from it.
+        current = tune(current, ratios, _STEPS if count <= _SEARCHED else int(not last))
         kernel = current.posterior.kernel
         tuning = replace(tuning, ratio=kernel) if tuning.trends else replace(tuning, plain=kernel)
     return replace(tuning, runs=count), current.posterior
