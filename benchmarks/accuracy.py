@@ -27,7 +27,9 @@ def fixed(problem):
 
 def adaptive(problem):
     for budget in (100, 300, 1000):
-        yield mlski.adapt(problem.model, problem.dist, rtol=1e-8, max_evaluations=budget, vectorized=True)
+        yield mlski.adapt(
+            problem.model, problem.dist, rtol=1e-8, max_evaluations=budget, vectorized=True, method="mlski"
+        )
 
 
 def estimates(surrogates):

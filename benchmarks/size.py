@@ -86,7 +86,7 @@ def bookkeeping():
         with tempfile.TemporaryDirectory() as folder:
             path = f"{folder}/runs.sqlite" if stored else None
             setup = f"{IMPORT}\nrates = 1 / np.arange(1, {dimension + 1})\nmodel = lambda x: 1 / (1 + rates @ x)"
-            options = f"rtol=0, max_evaluations=100_000, vectorized={vectorized}, checkpoint={path!r}"
+            options = f"method='mlski', rtol=0, max_evaluations=100_000, vectorized={vectorized}, checkpoint={path!r}"
             call = f"mlski.adapt(model, {dimension}, {options})"
             yield (
                 dimension,
@@ -94,6 +94,13 @@ def bookkeeping():
                 "yes" if stored else "no",
                 duration(in_fresh_process(setup, call)[0]),
             )
+
+
+def tuned():
+    for dimension, runs in ((10, 1000), (100, 100_000)):
+        setup = f"{IMPORT}\nrates = 1 / np.arange(1, {dimension + 1})\nmodel = lambda x: 1 / (1 + rates @ x)"
+        call = f"mlski.adapt(model, {dimension}, rtol=0, max_evaluations={runs}, vectorized=True)"
+        yield dimension, f"{runs:,}", duration(in_fresh_process(setup, call)[0])
 
 
 if __name__ == "__main__":
@@ -106,3 +113,4 @@ if __name__ == "__main__":
     )
     show("One-off costs", start_up(), ["work", "time"])
     show("An adaptive study of 100,000 runs", bookkeeping(), ["inputs", "model", "checkpoint", "time"])
+    show("The tuned method's own time", tuned(), ["inputs", "runs", "time"])

@@ -25,6 +25,8 @@ MAX_ATOMS = 100_000
 class Uniform(Standard):
     """The uniform distribution on [0, 1]."""
 
+    has_tails: ClassVar[bool] = False
+
     @property
     def support(self) -> tuple[float, float]:
         return 0.0, 1.0
@@ -61,6 +63,7 @@ class Atoms(Standard):
     values: Array
     probabilities: Array
     discrete: ClassVar[bool] = True
+    has_tails: ClassVar[bool] = False
 
     @classmethod
     def of(cls, values: Array, masses: Array) -> Atoms:

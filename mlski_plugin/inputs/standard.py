@@ -28,6 +28,8 @@ class Placement(Protocol):
 
 class Standard(ABC):
     discrete: ClassVar[bool] = False
+    #: Whether it has values too unlikely to be run, at which a model may still be very large.
+    has_tails: ClassVar[bool] = True
 
     @property
     @abstractmethod

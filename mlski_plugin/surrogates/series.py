@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,9 @@ class Series:
     draws: Array
     draw_kind: Index
     draw_scale: Array
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Series, tuple(getattr(self, field.name) for field in fields(self))
 
     @cached_property
     def grid(self) -> Grid:

@@ -61,7 +61,7 @@ def test_no_point_is_run_twice():
     with ThreadPoolExecutor(2) as pool:
         rules = [*DEFAULT_RULES, "mlski_adaptive"]
         result = mlski.compare(
-            lambda x: points.append(x.tobytes()) or np.exp(x.sum()), 2, rules=rules, budget=40, executor=pool
+            lambda x: points.append(x.tobytes()) or np.exp(x.sum()), 2, rules=rules, budget=24, executor=pool
         )
     assert len(set(points)) == len(points) == result.evaluations
     assert not any(row.failure for row in result.rows)

@@ -12,6 +12,10 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 NORMAL = stats.norm()
 MAKERS = [
     pytest.param(lambda model, dist: mlski.adapt(model, dist, vectorized=True, max_evaluations=400), id="adapt"),
+    pytest.param(
+        lambda model, dist: mlski.adapt(model, dist, vectorized=True, max_evaluations=400, method="mlski"),
+        id="multilevel",
+    ),
     pytest.param(lambda model, dist: mlski.fit(model, 6, dist, vectorized=True), id="fit"),
 ]
 

@@ -102,8 +102,11 @@ def test_all_indices_of_a_product_with_a_trend():
     np.testing.assert_allclose(surrogate.sobol_first(), shares / total, rtol=1e-6)
     np.testing.assert_allclose(surrogate.sobol_total(), shares / (1 + shares) * (total + 1) / total, rtol=1e-6)
     np.testing.assert_allclose(surrogate.sobol_second(), np.outer(shares, shares) / total * (1 - np.eye(4)), rtol=1e-6)
-    plain = mlski.adapt(np.prod, list(map(stats.lognorm, sigmas)), logarithm=False, max_evaluations=64)
-    assert plain.error > 1e3 * surrogate.error
+    powers = [
+        mlski.adapt(lambda x: np.prod(x**0.7), list(map(stats.lognorm, sigmas)), logarithm=each, max_evaluations=40)
+        for each in (True, False)
+    ]
+    assert 1e3 * powers[0].error < powers[1].error
 
 
 @pytest.mark.parametrize(("shape", "unit"), [((), 3 + 4j), ((2, 1), 1), ((3, 4), 1j), ((150,), 1)])
@@ -144,11 +147,15 @@ def test_a_copula_beside_a_discrete_input(tmp_path):
 )
 def test_two_standard_errors_mostly_cover_the_model_and_are_not_idle(make):
     def model(x):
-        return np.sin(3 * x[0] * x[1] + x[2] ** 2)
+        return np.array(
+            [np.sin(3 * x[0] * x[1] + x[2] ** 2), np.hypot(x[0] + 0.2, x[1] - x[2]), np.tanh(x[0] + 2 * x[1] - x[2])]
+        )
 
     surrogate, x = make(model), np.random.default_rng(0).random((3, 2000))
-    misses, standard = np.abs(surrogate(x) - model(x)), surrogate.uncertainty(x)
-    assert np.mean(misses < 2 * standard) > 0.75 and np.median(standard) < 30 * np.median(misses)
+    misses, standard = np.abs(surrogate(x) - model(x).T), surrogate.uncertainty(x)
+    assert (
+        np.mean(misses < 2 * standard) > 0.75 and (np.median(standard, axis=0) < 30 * np.median(misses, axis=0)).all()
+    )
 
 
 def test_a_field_takes_at_most_four_times_its_size():

@@ -69,8 +69,8 @@ class Findings:
         Each is found on a line along one input, and scaled from that line's variance to the input's total one.
         A fit that is exact is trusted as far as its variables go.
         """
-        result, unbounded = np.zeros((3, len(self._first))), np.isinf([(each.lower, each.upper) for each in marginals])
-        if not unbounded.any():
+        result = np.zeros((3, len(self._first)))
+        if not (tailed := [axis for axis, each in enumerate(marginals) if each.distribution.has_tails]):
             return result
         scores = min(reach, _FARTHEST) * np.array([4, 5, 6]) / 6
         start = _FARTHEST if self.exact.all() else scores[-1]
@@ -78,7 +78,7 @@ class Findings:
         weights *= np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
         far, totals = weights * (z > start), np.hstack([part.moments.total() for part in self._parts])
         base = np.array([(each.at_scores([_ASIDE]) - each.shift) / each.scale for each in marginals])
-        for axis in np.flatnonzero(unbounded.any(axis=1)).tolist():
+        for axis in tailed:
             x, marginal = np.tile(base, 1 + 2 * (len(scores) + len(z))), marginals[axis]
             x[axis] = (
                 marginal.at_scores(np.concatenate([[0], -scores, -z, scores, z])) - marginal.shift
@@ -86,7 +86,7 @@ class Findings:
             line = np.hstack([part.series.values_once(x) for part in self._parts])
             sides = (line[1:] - line[0]).clip(-1e140, 1e140).reshape(2, -1, line.shape[1])
             ratio = np.maximum(totals[axis] / (weights @ sides[:, 3:] ** 2 + 1e-300).sum(axis=0), 1).clip(max=1e6)
-            for side in sides[unbounded[axis]]:
+            for side in sides:
                 first, second = beyond(scores, side[:3], start)
                 outside = second if start == scores[-1] else beyond(scores, side[:3])[1]
                 result += np.abs(

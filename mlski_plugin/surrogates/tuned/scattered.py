@@ -15,6 +15,8 @@ from mlski_plugin.surrogates.tuned.tuning import Tuning
 #: Noise is believed if the fit takes under half of the runs' degrees of freedom. Under a third, the
 #: surrogate's error is half the noise, and falls only as 1/√N.
 _BELIEVED, _SATURATED = 1 / 2, 1 / 3
+#: It also needs this many degrees of freedom to spare, since a few runs of any model can pass for noise.
+_SPARE = 50
 #: Noise over this share of the spread is believed only once twin runs confirm it.
 _LARGE = 0.3
 #: Twins confirm noise if their residuals typically differ by this share of it. Independent noise gives 0.95, and
@@ -37,7 +39,9 @@ def _judge(
     """For each output: whether its nugget is believed to be noise, is confirmed to be, and saturates the fit."""
     shares = posterior.singular[:, None] ** 2 / (posterior.singular[:, None] ** 2 + solution.nugget**2)
     freedom, noisy = shares.mean(axis=0), solution.rung > 0
-    believed = (freedom < _BELIEVED) & (solution.noise < _LARGE * values.std(axis=0))
+    believed = (
+        (freedom < _BELIEVED) & ((1 - freedom) * len(values) >= _SPARE) & (solution.noise < _LARGE * values.std(axis=0))
+    )
     confirmed = solution.noise * typical < _PRINTED * printed
     if data.twins.size and data.suspected is not None:
         first, second = posterior.right[data.twins] @ ((1 - shares) * solution.projected)
