@@ -12,7 +12,9 @@ from mlski_plugin.comparison.compare import DEFAULT_RULES
 
 DOCS = Path(__file__).parent.parent / "docs"
 BUDGET = 5000
-RULES = [*DEFAULT_RULES, "mlski_adaptive"]
+#: The tuned method has a league of its own, at the budgets that it is made for.
+FIXED_RULES = [rule for rule in DEFAULT_RULES if rule != "mlski_tuned"]
+RULES = [*FIXED_RULES, "mlski_adaptive"]
 LABELS = {
     "mlski": "MLSKI",
     "clenshaw_curtis": "CC",
@@ -39,8 +41,8 @@ def final_errors(result, statistic):
 
 def winners(errors):
     """The best fixed rules. Those that print alike share the win."""
-    best = min(errors[rule] for rule in DEFAULT_RULES if rule in errors)
-    return [rule for rule in DEFAULT_RULES if errors.get(rule) == best]
+    best = min(errors[rule] for rule in FIXED_RULES if rule in errors)
+    return [rule for rule in FIXED_RULES if errors.get(rule) == best]
 
 
 def error_table(results, statistic):
@@ -57,8 +59,8 @@ def wins_table(results):
     rows = []
     for statistic in STATISTICS:
         wins = Counter(rule for result in results for rule in winners(final_errors(result, statistic)))
-        rows.append([statistic, *(str(wins[rule]) for rule in DEFAULT_RULES)])
-    return markdown(rows, [f"best of {len(results)}", *map(LABELS.get, DEFAULT_RULES)])
+        rows.append([statistic, *(str(wins[rule]) for rule in FIXED_RULES)])
+    return markdown(rows, [f"best of {len(results)}", *map(LABELS.get, FIXED_RULES)])
 
 
 def draw(results, name):
