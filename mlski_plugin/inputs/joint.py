@@ -33,6 +33,15 @@ class Inputs:
     def __len__(self) -> int:
         return len(self.marginals)
 
+    @property
+    def names(self) -> list[str]:
+        return [f"x{axis}" for axis in range(len(self))]
+
+    @property
+    def groups(self) -> dict[str, list[int]]:
+        """Named groups of inputs, by their positions."""
+        return {}
+
     def as_data(self) -> Inputs:
         """Without the code that a file cannot hold."""
         return replace(self, blocks=[block.as_data() for block in self.blocks])

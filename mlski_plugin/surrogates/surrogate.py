@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.support.arrays import Array, Index, Values
+from mlski_plugin.support.fields import Fields
 from mlski_plugin.surrogates import archive
 from mlski_plugin.surrogates.conclusion import StopReason
 from mlski_plugin.surrogates.outputs import Outputs, real_columns
@@ -58,6 +59,9 @@ class Surrogate(ABC):
     >>> s.sobol_first()
     array([0.2, 0.8])
     """
+
+    #: The names of the outputs, if the model returns a mapping.
+    _fields: Fields | None = None
 
     def __init__(self, inputs: Inputs, values: Values, nodes: Array | None) -> None:
         self._inputs = inputs
@@ -108,6 +112,11 @@ class Surrogate(ABC):
     @abstractmethod
     def _parts(self) -> dict[str, Any]:
         """What its file holds beside the inputs."""
+
+    @property
+    def _plain(self) -> Surrogate:
+        """The same surrogate, answering with arrays where this one answers with mappings."""
+        return self
 
     def _physical_nodes(self) -> Array:
         return self._inputs.to_physical(self._independent_nodes().copy())
