@@ -25,6 +25,9 @@ class Term(NamedTuple):
 class Design(ABC):
     """MLSKI as a hierarchical sparse grid. ``tops`` is the highest level of each axis."""
 
+    #: Whether `terms` gives one term, of surpluses.
+    has_tensor_basis = True
+
     def __init__(self, space: Space, tops: list[int]) -> None:
         self.space = space
         self.tops = tops
@@ -71,8 +74,12 @@ class Design(ABC):
         surpluses = self.grid.sweep(values, [each.to_surpluses for each in self.hierarchies])
         return [Term(self.grid, self.hierarchies, surpluses)]
 
-    def require_tensor_basis(self, purpose: str) -> None:  # noqa: B027  (most designs have one)
-        """Raise `ValueError` unless `terms` gives one term, of surpluses."""
+    def require_tensor_basis(self, purpose: str) -> None:
+        if not self.has_tensor_basis:
+            raise ValueError(
+                f"{purpose} beyond the mean need a tensor basis, which rule='ski', a shape for each step "
+                "and start_level > 1 do not give; use rule='mlski', or mlski_classic with one shape"
+            )
 
 
 class AdaptiveDesign(Design):

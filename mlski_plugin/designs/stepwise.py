@@ -107,6 +107,8 @@ class StepwiseDesign(SmolyakDesign):
     """The paper's residual loop. After the first step the residual is zero on the coarser grid,
     so a step only adds the functions of its new nodes, with the residual there as coefficients."""
 
+    has_tensor_basis = False
+
     def __init__(self, index_set: TotalDegreeSet, steps: Steps) -> None:
         super().__init__(index_set)
         first, shape = _first_step(steps, index_set), steps.shape
@@ -135,12 +137,6 @@ class StepwiseDesign(SmolyakDesign):
 
     def rule(self) -> tuple[Array, Array]:
         return self.points(), self._weights
-
-    def require_tensor_basis(self, purpose: str) -> None:
-        raise ValueError(
-            f"{purpose} beyond the mean need a tensor basis, which rule='ski', a shape for each step "
-            "and start_level > 1 do not give; use rule='mlski', or mlski_classic with one shape"
-        )
 
     def terms(self, values: Array) -> list[Term]:
         residual, terms = values.copy(), []

@@ -40,3 +40,12 @@ def require_memory(needed: int, nodes: int, max_bytes: float | None) -> None:
             f"this grid has {spell(nodes)} nodes and needs about {spell(needed)} bytes, over the limit of "
             f"{spell(int(limit))}; lower the order, or raise max_bytes= (or MLSKI_MAX_BYTES)"
         )
+
+
+def require_room(needed: int, what: str, remedy: str) -> None:
+    """For a result that is no grid."""
+    if needed > (limit := memory_limit(None)):
+        raise ValueError(
+            f"{what} needs {spell(needed)} bytes, over the limit of {spell(int(limit))}; {remedy}, or raise "
+            "MLSKI_MAX_BYTES"
+        )

@@ -72,6 +72,20 @@ class Expansion:
     def mean(self) -> Array:
         return self.grid.product([each.means for each in self.functions]) @ self.coefficients
 
+    def restricted(self, columns: Index) -> Expansion:
+        return Expansion(self.axes, self.grid, self.functions, self.coefficients.take(columns, axis=1))
+
+    def conditional_means(self, axis: int, x: Array) -> Array:
+        """The mean over all other inputs, at ``(M,)`` values of this one."""
+        own = self.functions[axis]
+        factors = [np.ones(own.size) if at == axis else each.means for at, each in enumerate(self.functions)]
+        weighted = self.grid.product(factors)[:, None] * self.coefficients
+        factors = [np.ones(each.size) for each in self.functions]
+        factors[axis] = np.arange(own.size, dtype=float)
+        by_function = np.zeros((own.size, weighted.shape[1]))
+        np.add.at(by_function, self.grid.product(factors).astype(np.intp), weighted)
+        return own.functions(self.axes[axis].locate(x)).T @ by_function
+
     @cached_property
     def _groups(self) -> list[_SharedAxes]:
         members: dict[Hierarchy, list[int]] = {}

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,14 +15,17 @@ from mlski_plugin.designs.gaussian_spaces import gaussian_space
 from mlski_plugin.designs.smolyak import SmolyakDesign
 from mlski_plugin.designs.space import Space
 from mlski_plugin.designs.total_degree import TotalDegreeSet
+from mlski_plugin.grids.grid import Grid
 from mlski_plugin.grids.index_sets import Parents, is_downward_closed
 from mlski_plugin.inputs.joint import Inputs
-from mlski_plugin.support.arrays import Array, Index, MultiIndices, Values
+from mlski_plugin.support.arrays import Array, Index, Mask, MultiIndices, Values
 from mlski_plugin.surrogates.conclusion import Conclusion, StopReason
+from mlski_plugin.surrogates.diagnostics import MOST_RUNS, Convergence, CrossValidation, evenly, watched
 from mlski_plugin.surrogates.estimate import from_history
 from mlski_plugin.surrogates.evaluation import Expansion
 from mlski_plugin.surrogates.outputs import real_columns
 from mlski_plugin.surrogates.projection import TensorSum, project
+from mlski_plugin.surrogates.sampling.response import Columns
 from mlski_plugin.surrogates.spectrum import Spectrum
 from mlski_plugin.surrogates.summation import Summation
 from mlski_plugin.surrogates.surrogate import Surrogate
@@ -30,6 +34,8 @@ from mlski_plugin.surrogates.tails import warn_if_dominant
 
 #: How many sums with random signs give the uncertainty at a point.
 _SIGNS = 8
+#: How many states of an adaptive grid show its convergence.
+_STAGES = 9
 
 
 class Interpolant(Surrogate):
@@ -76,23 +82,72 @@ class Interpolant(Surrogate):
             term.add_gradients(x, out)
 
     @cached_property
-    def _outermost(self) -> Expansion:
-        """The terms that no finer one follows, in sums with random signs. They stand for the terms that are missing."""
+    def _finest(self) -> Mask:
+        """The blocks that no finer one follows. They stand for the terms that are missing, if any are."""
         self._design.require_tensor_basis("statistics")
-        (term,), indices = self._terms, self._design.indices
-        rows, axes = np.nonzero(indices)
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(indices), _SIGNS))
-        signs[Parents(indices)(rows, axes)] = 0
-        signed = (
-            np.repeat(signs * (not self._design.is_exhaustive), term.grid.sizes, axis=0)[:, :, None]
-            * term.coefficients[:, None]
-        )
-        return Expansion(term.axes, term.grid, term.functions, signed.reshape(term.grid.size, -1))
+        indices = self._design.indices
+        finest = np.full(len(indices), not self._design.is_exhaustive)
+        finest[Parents(indices)(*np.nonzero(indices))] = False
+        return finest
+
+    def _error_sums(self, columns: Index) -> Callable[[Array], Array]:
+        """Sums of the finest terms with random signs, ``(M, columns, signs)``."""
+        finest, (term,) = self._finest, self._terms
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(finest), _SIGNS)) * finest[:, None]
+        signed = term.coefficients[:, columns, None] * np.repeat(signs, term.grid.sizes, axis=0)[:, None]
+        expansion = Expansion(term.axes, term.grid, term.functions, signed.reshape(term.grid.size, -1))
+
+        def sums(x: Array) -> Array:
+            expansion.add_values(x, result := np.zeros((x.shape[1], len(columns) * _SIGNS)))
+            return result.reshape(-1, len(columns), _SIGNS)
+
+        return sums
 
     def _write_error_variances(self, x: Array, out: Array) -> None:
-        sums = np.zeros((len(out), _SIGNS * self._columns))
-        self._outermost.add_values(x, sums)
-        out[:] = np.where(np.isinf(self.error).any(), np.inf, (sums.reshape(len(out), _SIGNS, -1) ** 2).mean(axis=1))
+        sums = self._error_sums(np.arange(self._columns))
+        out[:] = np.inf if np.isinf(self.error).any() else (sums(x) ** 2).mean(axis=2)
+
+    def _some_columns(self, columns: Index) -> Columns:
+        terms = [term.restricted(columns) for term in self._terms]
+
+        def values(x: Array) -> Array:
+            result = np.tile(self._offset[columns], (x.shape[1], 1))
+            for term in terms:
+                term.add_values(x, result)
+            return result
+
+        known = self._design.has_tensor_basis and np.isfinite(self.error).all()
+        return Columns(values, self._error_sums(columns) if known else None)
+
+    def _conditional_means(self, axis: int, x: Array) -> Array:
+        return sum((term.conditional_means(axis, x) for term in self._terms), self._offset)
+
+    def _missed_variance(self) -> Array:
+        return cast(Spectrum, self._anova).energy[: len(self._finest)][self._finest].sum(axis=0)
+
+    @abstractmethod
+    def _stages(self) -> list[int]:
+        """Increasing numbers of blocks, each of which gives an earlier state of the interpolant."""
+
+    def _convergence(self) -> Convergence:
+        """An earlier stage's error is known in hindsight: the distance to the final mean, plus that one's error."""
+        self._design.require_tensor_basis("statistics")
+        (outputs, columns), (term,) = watched(self._values), self._terms
+        grids = [Grid(term.grid.indices[:count], term.grid.widths) for count in self._stages()]
+        surpluses, weights = term.coefficients[:, columns], term.grid.product([each.means for each in term.functions])
+        mean = np.array([self._offset[columns] + weights[: each.size] @ surpluses[: each.size] for each in grids])
+        std = np.sqrt([Spectrum(each, term.functions, surpluses[: each.size]).variance() for each in grids])
+        error = np.abs(mean - mean[-1]) + np.ravel(self.error)[outputs]
+        return Convergence(np.array([each.size for each in grids]), mean, std, error, outputs)
+
+    def _cross_validation(self) -> CrossValidation | None:
+        if not self._design.has_tensor_basis or not self._finest[1:].any():
+            return None
+        (outputs, columns), (term,) = watched(self._values), self._terms
+        rows = np.flatnonzero(np.repeat(self._finest, term.grid.sizes))
+        cells = np.ix_(rows[evenly(len(rows), MOST_RUNS)], columns)
+        observed, how = real_columns(self._values)[cells], "runs of the finest levels, predicted from the coarser ones"
+        return CrossValidation(observed, observed - term.coefficients[cells], outputs, how)
 
     def _mean(self) -> Array:
         return sum((term.mean() for term in self._terms), self._offset)
@@ -129,6 +184,9 @@ class FixedOrderInterpolant(Interpolant):
     def _describe(self) -> str:
         index_set = self._design.index_set
         return f"{index_set.space.rule}, order {index_set.orders if any(index_set.anisotropy) else index_set.order}"
+
+    def _stages(self) -> list[int]:
+        return [len(each.indices) for each in (*reversed(self._coarser), self._design)]
 
     @cached_property
     def _coarser(self) -> list[SmolyakDesign]:
@@ -168,6 +226,11 @@ class AdaptiveInterpolant(Interpolant):
     def __reduce__(self) -> tuple[Any, ...]:
         design = self._design
         return _adaptive, (design.space, design.indices, self._values, self._conclusion, self._irreplaceable_nodes())
+
+    def _stages(self) -> list[int]:
+        indices = self._design.indices
+        counts = np.unique(np.geomspace(len(indices), max(len(indices) / 16, 1), _STAGES).round().astype(int))
+        return [count for count in counts.tolist() if is_downward_closed(indices[:count])]
 
     def _origin(self) -> Conclusion:
         return self._conclusion

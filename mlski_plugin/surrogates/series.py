@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -84,6 +84,35 @@ class Series:
         for_each(task, range(0, x.shape[1], _TASK))
         return result
 
+    def restricted(self, columns: Index) -> Series:
+        """With those of the surrogate's columns that are its own. They must be in increasing order."""
+        own = np.flatnonzero(np.isin(self.columns, columns))
+        if len(own) == len(self.columns):
+            return self
+        coefficients, loadings = self.coefficients, self.loadings
+        if loadings is None or len(own) <= len(loadings):
+            coefficients = coefficients.take(own, axis=1) if loadings is None else coefficients @ loadings[:, own]
+            loadings = None
+        kinds, kind = np.unique(self.draw_kind[own], return_inverse=True)
+        return replace(
+            self,
+            columns=self.columns[own],
+            offset=self.offset[own],
+            coefficients=coefficients,
+            loadings=None if loadings is None else loadings[:, own],
+            draws=self.draws.take(kinds, axis=1),
+            draw_kind=kind,
+            draw_scale=self.draw_scale[own],
+        )
+
+    def conditional_means(self, axis: int, x: Array) -> Array:
+        """The mean over all other inputs, at ``(M,)`` standard values of this one."""
+        tables = [each.values(x) if at == axis else each.means()[:, None] for at, each in enumerate(self.functions)]
+        weights = products([*tables[:axis], np.ones((len(tables[axis]), 1)), *tables[axis + 1 :]], self.indices)
+        by_function = np.zeros((len(tables[axis]), self.coefficients.shape[1]))
+        np.add.at(by_function, self.indices[:, axis], weights * self.coefficients)
+        return self.loaded(tables[axis].T @ by_function) + self.offset
+
     def loaded(self, sums: Array) -> Array:
         return sums if self.loadings is None else sums @ self.loadings
 
@@ -117,6 +146,10 @@ class Series:
     def unit_errors(self, x: Array) -> Array:
         """The draws at points, ``(M, kinds, DRAWS)``, before each column's scale."""
         return self._sums(self._of_draws, x, self.draws[0].size).reshape(-1, *self.draws.shape[1:])
+
+    def errors(self, x: Array) -> Array:
+        """``(M, columns, DRAWS)``"""
+        return self.unit_errors(x)[:, self.draw_kind] * self.draw_scale[:, None]
 
     def error_variances(self, x: Array) -> Array:
         """``(M, columns)``"""

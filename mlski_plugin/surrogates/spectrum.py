@@ -66,3 +66,6 @@ class Spectrum:
 
     def total(self) -> Array:
         return np.array([self.energy[blocks].sum(axis=0) for blocks in self.involved.T])
+
+    def closed(self, axes: Sequence[int]) -> Array:
+        return self.energy[~np.delete(self.involved, list(axes), axis=1).any(axis=1)].sum(axis=0)

@@ -5,19 +5,26 @@ from __future__ import annotations
 import os
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Protocol
+from numbers import Integral
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mlski_plugin.inputs.joint import Inputs
-from mlski_plugin.support.arrays import Array, Index, Values
+from mlski_plugin.support.arrays import Array, Index, Values, blocks
 from mlski_plugin.support.fields import Fields
+from mlski_plugin.support.limits import require_room
 from mlski_plugin.surrogates import archive
 from mlski_plugin.surrogates.conclusion import StopReason
+from mlski_plugin.surrogates.diagnostics import Convergence, CrossValidation
 from mlski_plugin.surrogates.outputs import Outputs, real_columns
 from mlski_plugin.surrogates.points import PointReader
+from mlski_plugin.surrogates.sampling.probability import Probability, probabilities
+from mlski_plugin.surrogates.sampling.quantiles import quantiles
+from mlski_plugin.surrogates.sampling.response import Columns, Response
 
 #: Values that differ by at most this share of their size, which is 4 to 8 floats, are one constant and its rounding.
 ROUNDING = 4 * np.finfo(float).eps
@@ -38,6 +45,9 @@ class Anova(Protocol):
 
     def total(self) -> Array: ...
 
+    def closed(self, axes: Sequence[int]) -> Array:
+        """Var E[s | those inputs]."""
+
 
 def _frozen(array: Values) -> Values:
     array.flags.writeable = False
@@ -47,8 +57,8 @@ def _frozen(array: Values) -> Values:
 class Surrogate(ABC):
     """A quick stand-in for a model, as `fit`, `adapt`, `Study.surrogate` and `load` return it.
 
-    Its statistics are exact integrals of the surrogate; nothing is sampled. They have the shape
-    of one model output, after one leading axis of length d for Sobol' indices.
+    Its moments and Sobol' indices are exact integrals of the surrogate; quantiles and probabilities are sampled
+    from it. They have the shape of one model output, after one leading axis of length d for Sobol' indices.
 
     Examples
     --------
@@ -69,6 +79,7 @@ class Surrogate(ABC):
         self._outputs = Outputs.of(values)
         self._columns = real_columns(values[:1]).shape[1]
         self._nodes = nodes
+        self._last_quantiles = np.empty(0), np.empty((2, 0, self._columns))
 
     # A kind of surrogate supplies the methods down to `_parts`. They work on real columns, and in the
     # independent variables: each dependent input is replaced by its Rosenblatt score.
@@ -87,6 +98,23 @@ class Surrogate(ABC):
     @abstractmethod
     def _write_error_variances(self, x: Array, out: Array) -> None:
         """The squared standard errors at ``(d, M)`` points, into ``(M, Q)``."""
+
+    @abstractmethod
+    def _some_columns(self, columns: Index) -> Columns: ...
+
+    @abstractmethod
+    def _conditional_means(self, axis: int, x: Array) -> Array:
+        """The mean over all other inputs, at ``(M,)`` values of this one, ``(M, Q)``."""
+
+    @abstractmethod
+    def _missed_variance(self) -> Array:
+        """An estimate of E(model − s)², ``(Q,)``."""
+
+    @abstractmethod
+    def _convergence(self) -> Convergence: ...
+
+    @abstractmethod
+    def _cross_validation(self) -> CrossValidation | None: ...
 
     @abstractmethod
     def _mean(self) -> Array: ...
@@ -132,6 +160,11 @@ class Surrogate(ABC):
         if self._nodes is None:
             self._nodes = self._physical_nodes()
         return _frozen(self._nodes)
+
+    @property
+    def input_names(self) -> list[str]:
+        """In the order of the rows of points and of Sobol' indices. Without names they are x0, x1, …"""
+        return list(self._inputs.names)
 
     @property
     def values(self) -> Values:
@@ -242,9 +275,9 @@ class Surrogate(ABC):
         return f"the variance{which}, {variance[first]:.3g}, is less than its error estimate, {error[first]:.3g}"
 
     def _shares(self, partial: Array) -> Array:
-        if blocks := self._inputs.blocks:
+        if dependent := self._inputs.blocks:
             warnings.warn(
-                f"inputs {[block.axes.tolist() for block in blocks]} are dependent, so their Sobol' indices are "
+                f"inputs {[block.axes.tolist() for block in dependent]} are dependent, so their Sobol' indices are "
                 "those of their Rosenblatt scores: each input given the ones before it",
                 stacklevel=3,
             )
@@ -265,11 +298,185 @@ class Surrogate(ABC):
 
     def sobol_second(self) -> Array:
         """The share of each pair's interaction, ``(d, d, ...)``: symmetric, with a zero diagonal."""
+        dimension = len(self._inputs)
+        require_room(
+            8 * dimension**2 * self._columns,
+            f"sobol_second of {dimension:,} inputs and {self._values[0].size:,} outputs",
+            "ask sobol_group for the pairs that matter",
+        )
         return self._shares(self._anova.second())
 
     def sobol_total(self) -> Array:
         """The share of all terms in which each input takes part, ``(d, ...)``."""
         return self._shares(self._anova.total())
+
+    def _axes(self, inputs: int | str | Sequence[int | str]) -> list[int]:
+        names, groups, axes = self.input_names, self._inputs.groups, set()
+        for each in inputs if np.iterable(inputs) and not isinstance(inputs, str) else [inputs]:
+            if isinstance(each, Integral) and not isinstance(each, bool) and -len(names) <= int(each) < len(names):
+                axes.add(int(each) % len(names))
+            elif isinstance(each, str) and (each in names or each in groups):
+                axes.update([names.index(each)] if each in names else groups[each])
+            else:
+                known = ", ".join([*names[:12], *["…"] * (len(names) > 12), *groups])
+                raise ValueError(f"{each!r} is no input; pass positions from 0 to {len(names) - 1}, or names: {known}")
+        return sorted(axes)
+
+    def sobol_group(self, inputs: int | str | Sequence[int | str], total: bool = False) -> Any:
+        """The share of the variance that some inputs explain together, their interactions with each other included.
+
+        Parameters
+        ----------
+        inputs
+            Positions or names of inputs, or the name of a group of a SALib problem.
+        total
+            Whether to add their interactions with all other inputs.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> s = mlski.fit(lambda x: x[0] + x[1] + x[2], 2, 3)
+        >>> print(f"{s.sobol_group([0, 2]):.4f}")
+        0.6667
+        """
+        axes = self._axes(inputs)
+        if not total:
+            return self._shares(self._anova.closed(axes))
+        others = self._anova.closed(sorted(set(range(len(self._inputs))) - set(axes)))
+        return self._shares((self._anova.variance() - others).clip(min=0))
+
+    def sobol_error(self, of: Any = "first", total: bool = False) -> Any:
+        """An estimate of the absolute error of Sobol' indices, in their shape.
+
+        Parameters
+        ----------
+        of, total
+            ``"first"``, ``"second"`` or ``"total"``, or a list of inputs and ``total`` as in `sobol_group`.
+        """
+        kinds = {"first": self.sobol_first, "second": self.sobol_second, "total": self.sobol_total}
+        shares = np.clip(kinds[of]() if isinstance(of, str) and of in kinds else self.sobol_group(of, total), 0, 1)
+        variance = np.where(self._varies, self.variance(), np.inf).clip(min=1e-300)
+        unknown = np.isinf(self.variance_error)
+        relative = np.where(unknown, 0, self.variance_error) / variance
+        missed = self._outputs.squares(self._missed_variance()) / variance
+        # An index is cos²θ, for the angle θ between s and the terms of its inputs. The error turns s by about
+        # `relative`, and what s misses altogether may belong to any input.
+        error = 2 * relative * np.sqrt(shares * (1 - shares)) + np.minimum(4 * missed, relative) + ROUNDING
+        return np.where(unknown, np.inf, error.clip(max=1))[()]
+
+    def _sobol_overall(self, total: bool, place: slice) -> Array:
+        shares = (self.sobol_total() if total else self.sobol_first()).reshape(len(self._inputs), -1)[:, place]
+        weights = np.ravel(self.variance() * self._varies)[place]
+        return shares @ weights / (weights.sum() or 1)
+
+    def sobol_overall(self, total: bool = False) -> Array:
+        """The first-order or total indices of all outputs together, such as a whole time series, ``(d,)``.
+
+        Each output counts by its variance (Gamboa and others 2014, doi:10.1214/14-EJS895).
+        """
+        return self._sobol_overall(total, slice(None))
+
+    def _main_effect(self, axis: int, x: ArrayLike) -> Any:
+        """E[s | that input], at ``(M,)`` values of it, or of its score if it is dependent."""
+        return self._outputs.values(self._conditional_means(axis, np.asarray(x, dtype=float)))
+
+    def sample(self, n: int, seed: Any = None) -> Any:
+        """The surrogate at ``n`` random inputs, ``(n, ...)``. The same ``seed`` gives the same sample.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> mlski.fit(lambda x: [x[0], x[0] * x[1]], 2, 2).sample(1000, seed=1).shape
+        (1000, 2)
+        """
+        if not isinstance(n, Integral) or isinstance(n, bool) or n < 0:
+            raise ValueError(f"n={n!r} must be a whole number of samples, such as 10_000")
+        require_room(8 * int(n) * self._columns, f"a sample of {n:,}", "draw it in parts")
+        random, result = np.random.default_rng(seed), np.empty((n, self._columns))
+        for rows in blocks(n, len(self._inputs)):
+            z = random.standard_normal((len(result[rows]), len(self._inputs))).T
+            self._write_values(self._inputs.at_scores(z), result[rows])
+        return self._outputs.values(result)
+
+    def _output_label(self, output: int) -> str:
+        shape = self._outputs.shape
+        return f"output {list(map(int, np.unravel_index(output, shape)))}" if shape else "the output"
+
+    def _response(self) -> Response:
+        if self._outputs.dtype.kind == "c":
+            raise TypeError("complex outputs have no order; take np.abs of a sample, or have the model return that")
+        runs = real_columns(self._values)
+        return Response(self._inputs, self._independent_nodes(), runs, self._some_columns, self._output_label)
+
+    def _quantiles(self, q: ArrayLike) -> Array:
+        levels = np.asarray(q, dtype=float)
+        if (bad := ~((levels >= 0) & (levels <= 1))).any():
+            raise ValueError(f"q={levels[bad][0]:g} is no probability; write the 95th percentile as 0.95")
+        known, found = self._last_quantiles
+        if not np.array_equal(known, levels.ravel()):
+            found = quantiles(self._response(), levels.ravel())
+            self._last_quantiles = levels.flatten(), found
+        return found.reshape(2, *levels.shape, *self._outputs.shape).copy()
+
+    def quantile(self, q: ArrayLike) -> Any:
+        """The value that each output stays below with probability ``q``, ``(*q.shape, ...)``.
+
+        Every call gives the same answer. A warning says if it lies beyond the values of all runs.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> mlski.fit(lambda x: x[0] + x[1], 2, 2).quantile([0.125, 0.5]).round(2)
+        array([0.5, 1. ])
+        """
+        return self._quantiles(q)[0]
+
+    def quantile_error(self, q: ArrayLike) -> Any:
+        """Half the width of an approximate 95% interval for `quantile`, with the surrogate's own error included."""
+        return self._quantiles(q)[1]
+
+    def probability(self, above: ArrayLike | None = None, below: ArrayLike | None = None) -> Probability:
+        """The probability that each output is above a threshold, below one, or between the two.
+
+        Rare events are reached by subset simulation. Every call gives the same answer. A warning says if the event
+        lies where no run supports it.
+
+        Parameters
+        ----------
+        above, below
+            A number, or one for each output. NaN leaves that output out.
+
+        Returns
+        -------
+        Probability
+            Its ``value``, and an ``error`` that includes the surrogate's own.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> p = mlski.fit(lambda x: x[0] + x[1], 3, 2).probability(above=1.5)
+        >>> print(f"{p.value:.3f}", p.error < 1e-3)
+        0.125 True
+        """
+        if above is None and below is None:
+            raise TypeError("probability needs a threshold: above=, below=, or both")
+        shape, limits = self._outputs.shape, []
+        for name, given, default in (("above", above, -np.inf), ("below", below, np.inf)):
+            limit = np.asarray(default if given is None else given, dtype=float)
+            if np.isnan(limit).all():
+                raise ValueError(f"{name} is NaN; pass a number")
+            try:
+                limits.append(np.broadcast_to(limit, shape).ravel())
+            except ValueError:
+                raise ValueError(f"{name} has shape {limit.shape}, but an output has shape {shape}") from None
+        return Probability(*probabilities(self._response(), *limits).reshape(2, *shape))
+
+    def as_poly(self, *_: Any, **__: Any) -> NoReturn:
+        """chaospy calls this on what it takes for a polynomial. It raises a `TypeError` that names the way on."""
+        raise TypeError(
+            "a Surrogate is no polynomial. For chaospy.E, Var, Std and Perc call its own mean(), variance(), std() "
+            "and quantile(q), and for Sens_m and Sens_t sobol_first() and sobol_total(); or convert it with to_pce"
+        )
 
     def to_pce(self, expansion: Any) -> Any:
         """The exact projection onto a chaospy expansion, as a numpoly polynomial of the output's shape."""

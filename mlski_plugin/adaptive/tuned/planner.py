@@ -163,6 +163,7 @@ class TunedPlanner(Planner):
         )
         groups = [each for each in state.groups if per_column[each.columns].any()]
         notes: dict[str, Any] = {"tunings": remember({column: each.tuning for column, each in state.fits.items()})}
+        notes["progress"] = findings.progress
         tested = max((each.notes["tested"] for each in history.rounds if "tested" in each.notes), default=0)
         if saturated and count >= 2 * tested and (plan := self._twins(history, state, room, random, notes)):
             return Decision(plan)

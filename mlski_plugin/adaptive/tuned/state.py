@@ -16,9 +16,11 @@ from mlski_plugin.grids.index_sets import largest_closed_subset
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.support.arrays import Array, Index, Mask
 from mlski_plugin.surrogates.conclusion import Conclusion, StopReason
+from mlski_plugin.surrogates.diagnostics import watched
 from mlski_plugin.surrogates.outputs import real_columns
 from mlski_plugin.surrogates.tails import warn_if_dominant
 from mlski_plugin.surrogates.tuned.data import Data
+from mlski_plugin.surrogates.tuned.evidence import cross_validate
 from mlski_plugin.surrogates.tuned.findings import Findings
 from mlski_plugin.surrogates.tuned.fitting import MOST_INPUTS, Group, fit_scattered, with_grid
 from mlski_plugin.surrogates.tuned.gridded import GridRuns
@@ -174,6 +176,12 @@ class State:
                 stacklevel=2,
             )
 
+    def _progress(self, error: Array) -> Array:
+        now = self.findings.progress.copy()
+        now[3] = error[watched(self.values)[0]]
+        earlier = [each.notes["progress"] for each in self._history.rounds if "progress" in each.notes]
+        return np.array([*(each for each in earlier if each.shape == now.shape and each[0, 0] < now[0, 0]), now])
+
     def surrogate(self, stopped_by: StopReason | None, rtol: float = 0.0, given: bool = False) -> TunedSurrogate:
         inputs, findings, shape = self.settings.inputs, self.findings, self.values.shape[1:]
         error, variance_error, outside = findings.errors(inputs.marginals, self.settings.reach)
@@ -192,6 +200,8 @@ class State:
             "skipped": self.skipped,
             "skipped_probability": probability,
             "given": given,
+            "progress": self._progress(error),
+            "cross_validation": cross_validate(self.groups, watched(self.values)[1]),
         }
         return TunedSurrogate(inputs, parts)
 

@@ -92,6 +92,9 @@ class Functions:
             self.distribution, x
         )
 
+    def means(self) -> Array:
+        return self.orthonormalising[1] @ self.orthonormalising[0] if self.trend else np.eye(1, self.count)[0]
+
     def mean_squares(self) -> Array:
         return (self.orthonormalising[0] ** 2).sum(axis=0)
 

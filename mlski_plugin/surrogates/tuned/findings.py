@@ -10,6 +10,7 @@ import numpy as np
 from mlski_plugin.inputs.marginals import Marginal
 from mlski_plugin.inputs.profile import gauss_panels
 from mlski_plugin.support.arrays import Array, Mask, Values
+from mlski_plugin.surrogates.diagnostics import watched
 from mlski_plugin.surrogates.outputs import Outputs, real_columns
 from mlski_plugin.surrogates.tails import beyond
 from mlski_plugin.surrogates.tuned.parts import Part
@@ -51,6 +52,11 @@ class Findings:
         self._mean_error = _MEAN_MARGIN * self._size(mean_error)
         # What was taken for noise may yet be variance that the surrogate lacks.
         self._variance_error = self._squares(_VARIANCE_MARGIN * variance_error + noise**2)
+        outputs, columns = watched(values)
+        #: For the outputs that are watched: the number of runs, the mean, the standard deviation and the mean's error.
+        self.progress = np.array(
+            [np.full(len(outputs), len(values)), mean[columns], std[outputs], self._mean_error[outputs]]
+        )
 
     def _size(self, columns: Array) -> Array:
         return np.sqrt(self._squares(columns**2))

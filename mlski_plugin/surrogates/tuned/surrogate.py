@@ -14,7 +14,10 @@ from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.inputs.marginals import Marginal
 from mlski_plugin.support.arrays import Array, Index, Values
 from mlski_plugin.surrogates.conclusion import Conclusion, StopReason
+from mlski_plugin.surrogates.diagnostics import Convergence, CrossValidation, watched
+from mlski_plugin.surrogates.outputs import real_columns
 from mlski_plugin.surrogates.projection import Factor, TensorSum, project
+from mlski_plugin.surrogates.sampling.response import Columns
 from mlski_plugin.surrogates.series import Series
 from mlski_plugin.surrogates.surrogate import Anova, Surrogate
 from mlski_plugin.surrogates.tuned.moments import Moments, moments
@@ -43,6 +46,12 @@ class _Joined:
 
     def total(self) -> Array:
         return self._each(lambda part: part.total())
+
+    def closed(self, axes: Sequence[int]) -> Array:
+        return self._each(lambda part: part.closed([axes])[0] if axes else 0 * part.spread.variance)
+
+    def missed(self) -> Array:
+        return self._each(lambda part: part.spread.rms_error**2)
 
 
 class TunedSurrogate(Surrogate):
@@ -115,6 +124,31 @@ class TunedSurrogate(Surrogate):
         for series in self._series:
             out[:, series.columns] = series.error_variances(standard)
 
+    def _some_columns(self, columns: Index) -> Columns:
+        parts = [each.restricted(columns) for each in self._series if np.isin(each.columns, columns).any()]
+
+        def joined(function: Callable[[Series, Array], Array], x: Array) -> Array:
+            return np.hstack([function(each, self._inputs.to_standard(x)) for each in parts])
+
+        return Columns(partial(joined, Series.values), partial(joined, Series.errors))
+
+    def _conditional_means(self, axis: int, x: Array) -> Array:
+        marginal = self._inputs.marginals[axis]
+        return np.hstack([each.conditional_means(axis, (x - marginal.shift) / marginal.scale) for each in self._series])
+
+    def _missed_variance(self) -> Array:
+        parts = self._columns // self._values[0].size
+        return self._moments.missed() + np.repeat(np.ravel(self.noise) ** 2 / parts, parts)
+
+    def _convergence(self) -> Convergence:
+        runs, mean, std, error = self._stored["progress"].transpose(1, 0, 2)
+        return Convergence(runs[:, 0].astype(np.intp), mean, std, error, watched(self._values)[0])
+
+    def _cross_validation(self) -> CrossValidation:
+        (rows, predicted), (outputs, columns) = self._stored["cross_validation"], watched(self._values)
+        observed = real_columns(self._values)[np.ix_(rows, columns)]
+        return CrossValidation(observed, predicted, outputs, "each predicted from the other runs, by the same kernel")
+
     @cached_property
     def _moments(self) -> _Joined:
         return _Joined(list(map(moments, self._series)))
@@ -143,5 +177,9 @@ class TunedSurrogate(Surrogate):
 
 
 #: The parts of its file. "scores" are the nodes in the independent variables, if those differ, and "given" says that
-#: the runs were the user's own.
-_KEYS = ("values", "nodes", "scores", "series", "conclusion", "noise", "skipped", "skipped_probability", "given")
+#: the runs were the user's own. "progress" has a `Findings.progress` for each round, and "cross_validation" the
+#: result of `cross_validate`.
+_KEYS = (
+    *("values", "nodes", "scores", "series", "conclusion", "noise", "skipped", "skipped_probability", "given"),
+    *("progress", "cross_validation"),
+)

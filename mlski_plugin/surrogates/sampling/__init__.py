@@ -1,0 +1,1 @@
+"""Quantiles and probabilities, by sampling a surrogate."""

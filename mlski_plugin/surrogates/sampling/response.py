@@ -1,0 +1,76 @@
+"""Some outputs of a surrogate as functions of independent normal scores, and plain samples of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mlski_plugin.inputs.joint import Inputs
+from mlski_plugin.support.arrays import Array, Index
+
+#: Every estimate is made this many times, independently. Their spread gives its sampling error.
+REPEATS = 8
+#: Errors are 95% intervals: Student's factor for the repeats, and the normal one for the surrogate's own error.
+_STUDENT, _NORMAL = 2.36, 2.0
+#: A repeat has this many points, or with many outputs as few as the second number, to hold about the third of values.
+_MOST_POINTS, _FEWEST_POINTS, _VALUES = 2**15, 2**8, 2**21
+#: With more outputs than this, a tail is not searched for each: that takes up to a few seconds an output.
+MOST_SEARCHED = 16
+#: SciPy's Sobol' points go up to this dimension.
+_SOBOL_DIMENSIONS = 21_201
+
+
+class Columns(NamedTuple):
+    """Functions of ``(d, M)`` independent variables."""
+
+    #: ``(M, K)``
+    values: Callable[[Array], Array]
+    #: ``(M, K, draws)``: plausible differences between the model and the surrogate. None if nothing is known of them.
+    errors: Callable[[Array], Array] | None
+
+
+@dataclass(frozen=True)
+class Response:
+    inputs: Inputs
+    #: The independent variables and the real ``(N, Q)`` values of the runs.
+    nodes: Array
+    runs: Array
+    #: Picks some of those columns.
+    columns: Callable[[Index], Columns]
+    labels: Callable[[int], str]
+
+    def scores(self, outputs: int) -> Array:
+        """``(d, REPEATS, M)`` scrambled Sobol' points, as normal scores. They are the same in every call."""
+        from scipy.special import ndtri
+        from scipy.stats import qmc
+
+        dimension = len(self.inputs)
+        wanted = np.clip(_VALUES // max(outputs, dimension // 2), _FEWEST_POINTS, _MOST_POINTS)
+        power, random = int(np.log2(wanted)), np.random.default_rng(0)
+        if dimension > _SOBOL_DIMENSIONS:
+            return random.standard_normal((dimension, REPEATS, 2**power))
+        unit = np.array([qmc.Sobol(dimension, seed=random).random_base2(power) for _ in range(REPEATS)])
+        return ndtri(unit.transpose(2, 0, 1) + 2.0**-31)
+
+    def in_blocks(self, chosen: Index, count: int) -> Iterator[tuple[slice, Columns]]:
+        """The chosen columns, so few at a time that ``count`` values of each stay small."""
+        width = max(4 * _VALUES // count, 1)
+        for start in range(0, len(chosen), width):
+            yield slice(start, start + width), self.columns(chosen[start : start + width])
+
+    def some(self, chosen: Index) -> str:
+        """The first of these outputs by name, and how many follow."""
+        return self.labels(chosen[0]) + f" (and {len(chosen) - 1:,} more)" * (len(chosen) > 1)
+
+
+def sampling_error(repeats: Array) -> Array:
+    """Of the mean over the first axis."""
+    return _STUDENT * repeats.std(axis=0, ddof=1) / np.sqrt(len(repeats))
+
+
+def surrogate_error(shifts: Array) -> Array:
+    """From how far each draw of the surrogate's error, along the last axis, moves an estimate."""
+    return _NORMAL * np.sqrt((shifts**2).mean(axis=-1))
