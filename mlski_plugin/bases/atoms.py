@@ -29,6 +29,8 @@ def _lagrange(nodes: Array, x: Array) -> Array:
 class AtomBasis(EngineBasis):
     """1, 3, 5, 9, … atoms in weighted Leja order, from the one nearest the mean, until all are used.
 
+    Labels are all used from level 1 on, since no polynomial through some says anything of the others.
+
     A point ``x`` is the index of an atom. Negligible atoms come last, and from level 3 on the
     polynomials are set to zero on them: extrapolated that far, a high degree would swamp the result.
     """
@@ -51,6 +53,8 @@ class AtomBasis(EngineBasis):
         return 0.0
 
     def size(self, level: int) -> int:
+        if level and not self.atoms.ordered:
+            return len(self.atoms.values)
         return min(2**level + 1 if level else 1, len(self.atoms.values))
 
     def _choose(self, level: int) -> Index:

@@ -39,7 +39,7 @@ class _GaussianSpace(Space):
     def _axis(self, index: int) -> Axis:
         marginal, shape = self.inputs.marginals[index], self.options.shape
         if id(marginal) not in self._made:
-            with blaming(index, marginal.label):
+            with blaming(self.inputs.called(index), marginal.label):
                 self._made[id(marginal)] = self._axis_for(marginal, shape[0] if isinstance(shape, tuple) else shape)
         return self._made[id(marginal)]
 

@@ -66,7 +66,7 @@ class Space(ABC):
         made: dict[tuple[Axis, int], Made] = {}
         for index, key in enumerate(zip(self.axes, tops)):
             if key not in made:
-                with blaming(index, self.inputs.marginals[index].label):
+                with blaming(self.inputs.called(index), self.inputs.marginals[index].label):
                     made[key] = make(*key)
         return [made[key] for key in zip(self.axes, tops)]
 

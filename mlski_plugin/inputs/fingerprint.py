@@ -25,6 +25,10 @@ def fingerprint(inputs: Inputs) -> list[dict[str, Any]]:
     found: list[dict[str, Any]] = [
         {"label": marginal.label, "numbers": each} for marginal, each in zip(inputs.marginals, numbers)
     ]
+    for entry, name in zip(found, inputs.given_names):
+        entry["name"] = name
+    for axis, labels in inputs.categories.items():
+        found[axis]["categories"] = list(labels)
     for block in inputs.blocks:
         for axis in block.axes if block.replaces_clipped else ():
             # The numbers alone may be those of the clipped map, which can be right near the centre.
@@ -38,10 +42,14 @@ def differences(stored: list[dict[str, Any]], given: list[dict[str, Any]]) -> li
     found = []
     for index, (old, new) in enumerate(zip(stored, given)):
         a, b = np.array(old["numbers"]), np.array(new["numbers"])
+        if "name" in old and "name" in new and old["name"] != new["name"]:
+            found.append(f"its input {index} is called {old['name']!r}, not {new['name']!r}")
+            continue
+        relabelled = old.get("categories") != new.get("categories")
         # Loose enough for another version of SciPy or chaospy, and far below any change that a user would make.
-        if a.shape != b.shape or not np.allclose(a, b, rtol=1e-14, atol=1e-9 * np.ptp(a)):
+        if relabelled or a.shape != b.shape or not np.allclose(a, b, rtol=1e-14, atol=1e-9 * np.ptp(a)):
             other = "the one given, which has other parameters" if old["label"] == new["label"] else new["label"]
-            found.append(f"its input {index} is {old['label']}, not {other}")
+            found.append(f"its input {new.get('name', index)!r} is {old['label']}, not {other}")
     return found
 
 

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from mlski_plugin.inputs import chaospy_internals as internals
+from mlski_plugin.inputs import from_openturns
+from mlski_plugin.inputs.categories import Categorical, is_constant, is_listed, is_whole, read_constant, read_listed
 from mlski_plugin.inputs.dependence import Block
+from mlski_plugin.inputs.entries import Entries, read_entries
 from mlski_plugin.inputs.from_scipy import describe, is_scipy, read_scipy
 from mlski_plugin.inputs.marginals import Distribution, Marginal
 from mlski_plugin.inputs.sources import Reader, quietly
@@ -20,7 +23,11 @@ from mlski_plugin.support.arrays import Array
 from mlski_plugin.support.limits import MAX_DIMENSION
 from mlski_registry.distributions import is_pair
 
-_KINDS = "a chaospy distribution, a list of scipy.stats distributions or (low, high) pairs, or a dimension"
+
+def _called(names: Sequence[str], axes: int | list[int]) -> Any:
+    if not names:
+        return axes
+    return [names[axis] for axis in axes] if isinstance(axes, list) else names[axes]
 
 
 @dataclass(frozen=True)
@@ -29,18 +36,73 @@ class Inputs:
 
     marginals: Sequence[Marginal]
     blocks: Sequence[Block] = ()
+    #: Each input's name and group, if the user gave them.
+    given_names: Sequence[str] = ()
+    given_groups: Sequence[str] = ()
+    #: The inputs whose values were written as integers, and reach the model as such.
+    whole: Sequence[int] = ()
+    #: What the model takes. An array holds the codes of labels; a list or a mapping holds the labels.
+    form: Literal["array", "list", "mapping"] = "array"
 
     def __len__(self) -> int:
         return len(self.marginals)
 
     @property
     def names(self) -> list[str]:
-        return [f"x{axis}" for axis in range(len(self))]
+        return list(self.given_names) or [f"x{axis}" for axis in range(len(self))]
 
     @property
     def groups(self) -> dict[str, list[int]]:
         """Named groups of inputs, by their positions."""
-        return {}
+        groups: dict[str, list[int]] = {}
+        for axis, group in enumerate(self.given_groups):
+            groups.setdefault(group, []).append(axis)
+        return groups
+
+    @cached_property
+    def categories(self) -> dict[int, tuple[Any, ...]]:
+        """The labels of each categorical input. In points, a label is its position among them."""
+        return {axis: each.labels for axis, each in enumerate(self.distributions) if isinstance(each, Categorical)}
+
+    @cached_property
+    def fixed(self) -> dict[int, float]:
+        """The value of each input that has only one. For a lone label it is the code, 0."""
+        return {axis: float(each.lower) for axis, each in enumerate(self.marginals) if each.lower == each.upper}
+
+    @property
+    def varying(self) -> int:
+        """How many inputs are not fixed."""
+        return len(self) - len(self.fixed)
+
+    def called(self, axes: int | list[int]) -> Any:
+        """What messages call one input or several: their names if they were given any, else their positions."""
+        return _called(self.given_names, axes)
+
+    def by_name(self, points: Array) -> dict[str, Any]:
+        """``(d, N)`` points as an array for each input, or one ``(d,)`` point as a value for each, with labels."""
+        rows: list[Any] = list(points)
+        for axis in self.whole:
+            rows[axis] = np.rint(rows[axis]).astype(np.int64)
+        for axis, labels in self.categories.items():
+            alike = len(set(map(type, labels))) == 1
+            rows[axis] = np.array(labels, dtype=None if alike else object)[np.rint(rows[axis]).astype(np.intp)]
+        for axis in [*self.whole, *self.categories] if points.ndim == 1 else ():
+            rows[axis] = np.asarray(rows[axis]).item()
+        return dict(zip(self.names, rows))
+
+    def argument(self, points: Array) -> Any:
+        """Points in the form that the model takes."""
+        if self.form == "array":
+            return points
+        return self.by_name(points) if self.form == "mapping" else list(self.by_name(points).values())
+
+    def spell(self, point: Array) -> str | None:
+        """One point for a message, if names or labels make it clearer than its numbers."""
+        if not self.given_names and not self.categories:
+            return None
+        named = list(self.by_name(point).items())
+        parts = [f"{name}={value:.8g}" if isinstance(value, float) else f"{name}={value!r}" for name, value in named]
+        return ", ".join(parts[:12] + ["…"] * (len(parts) > 12))
 
     def as_data(self) -> Inputs:
         """Without the code that a file cannot hold."""
@@ -81,7 +143,7 @@ class Inputs:
     def to_physical(self, points: Array) -> Array:
         """Map grid points in place."""
         for block in self.blocks:
-            with blaming(block.axes.tolist(), self.marginals[block.axes[0]].label):
+            with blaming(self.called(block.axes.tolist()), self.marginals[block.axes[0]].label):
                 points[block.axes] = block.to_physical(points[block.axes])
                 if not np.isfinite(points[block.axes]).all():
                     raise ValueError(
@@ -92,7 +154,7 @@ class Inputs:
 
 
 @contextmanager
-def blaming(which: int | list[int], label: str) -> Iterator[None]:
+def blaming(which: int | str | list[int] | list[str], label: str) -> Iterator[None]:
     """Name the input in any error, and turn chaospy's assertions into errors that callers expect."""
     try:
         yield
@@ -103,37 +165,92 @@ def blaming(which: int | list[int], label: str) -> Iterator[None]:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         ours = isinstance(error, TypeError | ValueError)
         cause = str(error) if ours else f"its own methods fail with {type(error).__name__}: {error}"
-        raise kind(f"input{'s' * isinstance(which, list)} {which}, {label}: {cause}") from (None if ours else error)
+        raise kind(f"input{'s' * isinstance(which, list)} {which!r}, {label}: {cause}") from (None if ours else error)
 
 
-def _add_chaospy(dist: Any, marginals: list[Marginal], blocks: list[Block], reader: Reader) -> None:
-    from mlski_plugin.inputs.chaospy_joint import components, groups, read_block, read_component
+class _Collected:
+    """The inputs that have been read so far."""
 
-    start, found, read = len(marginals), {}, {}
-    with blaming(list(range(start, start + len(dist))), type(dist).__name__):
-        linked = groups(dist)
-        parts = components(dist)
-        distinct = components(dist, alike=False) if len(linked) < len(dist) else parts
-    for group in linked:
-        axes, first = [start + index for index in group], parts[group[0]]
-        if len(group) == 1:
-            if id(first) not in read:
-                with blaming(axes[0], first.label):
-                    read[id(first)] = read_component(first, reader)
-            found[axes[0]] = read[id(first)]
-            continue
-        with blaming(axes, f"{first.dist}"):
-            scores, block = read_block([distinct[index] for index in group], axes, reader)
-        found.update(zip(axes, scores))
-        blocks += [block] if block else []
-    marginals += [found[axis] for axis in sorted(found)]
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names, self._reader = names, Reader()
+        self.marginals: list[Marginal] = []
+        self.blocks: list[Block] = []
+        self.whole: list[int] = []
+
+    def _blaming(self, axes: int | list[int], label: str) -> AbstractContextManager[None]:
+        return blaming(_called(self._names, axes), label)
+
+    def _add_chaospy(self, dist: Any) -> None:
+        from mlski_plugin.inputs.chaospy_joint import components, groups, read_block, read_component
+
+        start, found, read = len(self.marginals), {}, {}
+        with self._blaming(list(range(start, start + len(dist))), type(dist).__name__):
+            linked = groups(dist)
+            parts = components(dist)
+            distinct = components(dist, alike=False) if len(linked) < len(dist) else parts
+        for group in linked:
+            axes, first = [start + index for index in group], parts[group[0]]
+            if len(group) == 1:
+                if id(first) not in read:
+                    with self._blaming(axes[0], first.label):
+                        read[id(first)] = read_component(first, self._reader)
+                found[axes[0]] = read[id(first)]
+                continue
+            with self._blaming(axes, f"{first.dist}"):
+                scores, block = read_block([distinct[index] for index in group], axes, self._reader)
+            found.update(zip(axes, scores))
+            self.blocks += [block] if block else []
+        self.marginals += [found[axis] for axis in sorted(found)]
+
+    def _add_openturns(self, dist: Any) -> None:
+        start, found = len(self.marginals), {}
+        for group in from_openturns.linked(dist):
+            axes = [start + index for index in group]
+            part = dist if len(group) == dist.getDimension() else dist.getMarginal(group)
+            if len(group) == 1:
+                with self._blaming(axes[0], from_openturns.describe(part)):
+                    found[axes[0]] = from_openturns.read_marginal(part, self._reader)
+                continue
+            with self._blaming(axes, from_openturns.describe(part)):
+                scores, block = from_openturns.read_block(part, axes, self._reader)
+            found.update(zip(axes, scores))
+            self.blocks.append(block)
+        self.marginals += [found[axis] for axis in sorted(found)]
+
+    def _read_single(self, item: Any) -> Marginal:
+        axis = len(self.marginals)
+        if is_listed(item) or is_constant(item):
+            self.whole += [axis] * is_whole(item)
+            with self._blaming(axis, repr(item)):
+                return read_listed(item) if is_listed(item) else read_constant(item)
+        if is_pair(item):
+            with self._blaming(axis, label := f"({item[0]}, {item[1]})"):
+                return Marginal.uniform(float(item[0]), float(item[1]), label)
+        if is_scipy(item):
+            with self._blaming(axis, describe(item)):
+                marginal = self._reader.marginal(read_scipy(item), describe(item))
+                lower, upper = (float(end) for end in item.support())
+                return replace(marginal, lower=max(marginal.lower, lower), upper=min(marginal.upper, upper))
+        raise TypeError(
+            f"input {_called(self._names, axis)!r}, {item!r}, is not understood; pass a distribution, a (low, high) "
+            "pair, a number, a list of labels, or a mapping of labels or numbers to probabilities"
+        )
+
+    def add(self, item: Any) -> None:
+        if internals.is_distribution(item):
+            self._add_chaospy(item)
+        elif from_openturns.is_openturns(item):
+            self._add_openturns(item)
+        else:
+            self.marginals.append(self._read_single(item))
 
 
-def _require_unrelated(items: Sequence[Any]) -> None:
+def _require_unrelated(entries: Entries) -> None:
     owners: dict[int, Any] = {}
-    for item in filter(internals.is_distribution, items):
+    for item in filter(internals.is_distribution, entries.items):
         if any(owners.setdefault(key, item) is not item for keys in internals.dependencies(item) for key in keys):
-            raise ValueError(f"dist lists {item} beside an input that it depends on; join them with chaospy.J")
+            how = ", as in {('a', 'b'): chaospy.J(a, b)}" * entries.by_name
+            raise ValueError(f"dist lists {item} beside an input that it depends on; join them with chaospy.J{how}")
 
 
 def read_inputs(dist: Any) -> Inputs:
@@ -143,32 +260,11 @@ def read_inputs(dist: Any) -> Inputs:
         if not 1 <= int(dist) <= MAX_DIMENSION:
             raise ValueError(f"dist={dist} is no dimension; pass an integer from 1 to {MAX_DIMENSION:,}")
         return Inputs([Marginal.uniform(0.0, 1.0, "(0, 1)")] * int(dist))
-    if internals.is_distribution(dist) or is_scipy(dist) or is_pair(dist):
-        dist = [dist]
-    if not isinstance(dist, list | tuple | np.ndarray) or getattr(dist, "ndim", 1) == 0:
-        raise TypeError(f"dist={dist!r} is not understood; pass {_KINDS}")
-    if not len(dist):
-        raise ValueError(f"dist is empty; pass {_KINDS}")
-    _require_unrelated(list(dist))
-
-    marginals: list[Marginal] = []
-    blocks: list[Block] = []
-    reader = Reader()
+    entries = read_entries(dist)
+    _require_unrelated(entries)
+    read = _Collected(entries.names)
     with quietly():
-        for item in dist:
-            if internals.is_distribution(item):
-                _add_chaospy(item, marginals, blocks, reader)
-            elif is_pair(item):
-                label = f"({item[0]}, {item[1]})"
-                with blaming(len(marginals), label):
-                    marginals.append(Marginal.uniform(float(item[0]), float(item[1]), label))
-            elif is_scipy(item):
-                with blaming(len(marginals), describe(item)):
-                    marginal = reader.marginal(read_scipy(item), describe(item))
-                    lower, upper = (float(end) for end in item.support())
-                    marginals.append(
-                        replace(marginal, lower=max(marginal.lower, lower), upper=min(marginal.upper, upper))
-                    )
-            else:
-                raise TypeError(f"input {len(marginals)}, {item!r}, is not understood; pass {_KINDS}")
-    return Inputs(marginals, blocks)
+        for item in entries.items:
+            read.add(item)
+    inputs = Inputs(read.marginals, read.blocks, entries.names, entries.groups, read.whole)
+    return replace(inputs, form="mapping" if entries.by_name else "list" if inputs.categories else "array")

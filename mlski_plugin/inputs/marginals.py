@@ -63,6 +63,8 @@ class Atoms(Standard):
     values: Array
     probabilities: Array
     discrete: ClassVar[bool] = True
+    #: Whether a model can be expected to be alike at neighbouring atoms.
+    ordered: ClassVar[bool] = True
     has_tails: ClassVar[bool] = False
 
     @classmethod

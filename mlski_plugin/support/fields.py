@@ -3,9 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
+
+
+def columns_of(table: Any) -> Mapping[Any, Any] | None:
+    """The named columns of a mapping, a data frame or a structured array, or None for anything else."""
+    if isinstance(table, Mapping):
+        return table
+    names = list((table.dtype.names or ()) if isinstance(table, np.ndarray) else getattr(table, "columns", ()))
+    if not any(isinstance(name, str) for name in names):
+        return None
+    if len(set(names)) < len(names):
+        raise ValueError(f"the table has two columns called {max(names, key=names.count)!r}; drop or rename one")
+    return {name: table[name] for name in names}
 
 
 @dataclass(frozen=True)
@@ -18,6 +32,23 @@ class Fields:
         start = 0
         for name, shape in zip(self.names, self.shapes):
             yield name, shape, slice(start, start := start + math.prod(shape))
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name!r} of shape {shape}" if shape else repr(name) for name, shape, _ in self)
+
+    @property
+    def size(self) -> int:
+        return sum(map(math.prod, self.shapes))
+
+    def label(self, column: int) -> str:
+        """What messages call one place in the row, such as ``'stress'[2, 0]``."""
+        name, shape, place = next(field for field in self if column < field[2].stop)
+        return f"{name!r}{list(map(int, np.unravel_index(column - place.start, shape))) if shape else ''}"
+
+    def place(self, name: str) -> slice:
+        if name not in self.names:
+            raise ValueError(f"there is no output {name!r}; the model returns {self}")
+        return next(place for each, _, place in self if each == name)
 
     def split(self, rows: Any) -> dict[str, Any]:
         """From ``(…, Q)`` to ``(…, *shape)`` for each name."""

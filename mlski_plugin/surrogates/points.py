@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mlski_plugin.grids.index_sets import RowFinder
 from mlski_plugin.inputs.joint import Inputs
+from mlski_plugin.inputs.tables import as_rows
 from mlski_plugin.support.arrays import Array
 
 #: Points are mapped in pieces of about this many coordinates, which bounds the memory of the copies.
@@ -25,7 +26,7 @@ class PointReader:
 
     def read(self, x: ArrayLike) -> tuple[Array, tuple[int, ...]]:
         """``(d, M)`` points, and the shape that M stands for."""
-        points, dimension = np.asarray(x), len(self._inputs)
+        points, dimension = np.asarray(as_rows(self._inputs, x, self._name)), len(self._inputs)
         if points.dtype.kind not in "biuf":
             raise TypeError(f"{self._name} must be real numbers, not {points.dtype}")
         if dimension == 1 and points.ndim < 2 and points.shape != (1,):
@@ -54,6 +55,7 @@ class PointReader:
                     scored = ", or is on its edge or over 8σ out given the other inputs" if dependent else ""
                     raise ValueError(
                         f"{self._name}[{index}, {at}] = {points[index, at]} is not within the support of "
-                        f"input {index}, {marginal.label}{scored}; the surrogate does not extrapolate"
+                        f"input {self._inputs.called(index)!r}, {marginal.label}{scored}; "
+                        "the surrogate does not extrapolate"
                     )
             yield piece, x

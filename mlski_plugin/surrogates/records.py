@@ -9,10 +9,13 @@ import numpy as np
 
 from mlski_plugin.bases.spectral.functions import Functions, Trend
 from mlski_plugin.designs.options import Options
+from mlski_plugin.inputs.categories import Categorical
 from mlski_plugin.inputs.dependence import ChaospyMap, HierarchyMap, LinearMap
+from mlski_plugin.inputs.from_openturns import OpenTurnsMap
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.inputs.marginals import Atoms, Marginal, Normal, Uniform
 from mlski_plugin.inputs.profile import Profile, Quantiles
+from mlski_plugin.support.fields import Fields
 from mlski_plugin.surrogates.conclusion import Conclusion
 from mlski_plugin.surrogates.series import Series
 
@@ -20,6 +23,9 @@ from mlski_plugin.surrogates.series import Series
 #: takes a new format version and a migration.
 KINDS: dict[str, Any] = {
     "atoms": Atoms,
+    "categorical": Categorical,
+    "fields": Fields,
+    "openturns_map": OpenTurnsMap,
     "chaospy_map": ChaospyMap,
     "hierarchy_map": HierarchyMap,
     "functions": Functions,

@@ -1,0 +1,86 @@
+"""Every form of ``dist`` as one list of entries, with whatever it says about names."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from mlski_plugin.inputs import chaospy_internals as internals
+from mlski_plugin.inputs.categories import is_label
+from mlski_plugin.inputs.from_openturns import as_distribution, descriptions, is_openturns
+from mlski_plugin.inputs.from_salib import is_salib, read_salib
+from mlski_plugin.inputs.from_scipy import is_scipy
+from mlski_registry.distributions import is_pair
+
+KINDS = (
+    "a chaospy or OpenTURNS distribution, a list of scipy.stats distributions or (low, high) pairs, "
+    "a mapping of names to those, a SALib problem, or a dimension"
+)
+
+
+@dataclass(frozen=True)
+class Entries:
+    """An entry is one input, or a joint distribution of several. Names and groups go by input, or are empty."""
+
+    items: Sequence[Any]
+    names: Sequence[str] = ()
+    groups: Sequence[str] = ()
+    #: Whether the model takes a mapping.
+    by_name: bool = False
+
+    def __post_init__(self) -> None:
+        if twice := [name for name, count in Counter(self.names).items() if count > 1]:
+            raise ValueError(f"two inputs are called {twice[0]!r}; give each a name of its own")
+
+
+def width(item: Any) -> int:
+    """How many inputs an entry holds."""
+    return len(item) if internals.is_distribution(item) else item.getDimension() if is_openturns(item) else 1
+
+
+def _entry(item: Any) -> Any:
+    return as_distribution(item) if is_openturns(item) else item
+
+
+def _from_mapping(dist: Mapping[Any, Any]) -> Entries:
+    items = [[item] if is_label(item) else _entry(item) for item in dist.values()]
+    names: list[str] = []
+    for key, item in zip(dist, items):
+        own = key if isinstance(key, tuple) else (key,)
+        if not all(isinstance(name, str) and name for name in own):
+            raise TypeError(f"dist has the key {key!r}; name each input by a string")
+        if len(own) != width(item):
+            raise ValueError(
+                f"dist[{key!r}] holds {width(item)} inputs; give one name for each, as in {{('a', 'b'): joint}}"
+            )
+        names += map(str, own)
+    return Entries(items, names, by_name=True)
+
+
+def _from_list(dist: Any) -> Entries:
+    items = list(map(_entry, dist))
+    if not any(map(is_openturns, items)):
+        return Entries(items)
+    given = [name for item in items for name in (descriptions(item) if is_openturns(item) else [None] * width(item))]
+    names = [name or f"x{axis}" for axis, name in enumerate(given)]
+    # Descriptions need not be distinct, and then they name nothing.
+    return Entries(items, names if any(given) and len(set(names)) == len(names) else ())
+
+
+def read_entries(dist: Any) -> Entries:
+    if is_salib(dist):
+        return Entries(*read_salib(dist))
+    if internals.is_distribution(dist) or is_scipy(dist) or is_pair(dist) or is_openturns(dist):
+        return _from_list([dist])
+    if not isinstance(dist, Mapping | list | tuple | np.ndarray) or getattr(dist, "ndim", 1) == 0:
+        raise TypeError(f"dist={dist!r} is not understood; pass {KINDS}")
+    if not len(dist):
+        raise ValueError(f"dist is empty; pass {KINDS}")
+    if all(isinstance(item, Real | str) for item in (dist.values() if isinstance(dist, Mapping) else dist)):
+        raise TypeError(f"dist={dist!r:.80} is not understood, as none of its inputs varies; pass {KINDS}")
+    return _from_mapping(dist) if isinstance(dist, Mapping) else _from_list(dist)

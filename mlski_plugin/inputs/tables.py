@@ -1,0 +1,71 @@
+"""Points that are given by name: a mapping, a data frame, or one of its rows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from mlski_plugin.inputs.joint import Inputs
+from mlski_plugin.support.arrays import Array
+from mlski_plugin.support.fields import columns_of
+
+
+def _by_name(inputs: Inputs, x: Any) -> Mapping[Any, Any] | None:
+    if isinstance(x, Mapping):
+        return x
+    names, columns = set(inputs.names), columns_of(x)
+    if columns is not None and names & set(columns):
+        return columns
+    # A row of a data frame, or a frame with a row for each input.
+    if hasattr(x, "loc") and names & set(x.index):
+        return {name: x.loc[name] for name in x.index if name in names}
+    return columns if inputs.given_names else None
+
+
+def _codes(labels: tuple[Any, ...], column: Any, where: str) -> Array:
+    given, code = np.asarray(column, dtype=object), {label: at for at, label in enumerate(labels)}
+    try:
+        return np.array([code[each] for each in given.flat], dtype=float).reshape(given.shape)
+    except (KeyError, TypeError) as error:
+        raise ValueError(f"{where} holds {error}, which is none of its labels, {list(labels)}") from None
+
+
+def _numbers(column: Any, where: str) -> Array:
+    try:
+        if np.asarray(column).dtype.kind in "biufO":
+            return np.asarray(column, dtype=float)
+    except (TypeError, ValueError):
+        pass
+    raise TypeError(f"{where} must be real numbers, not {column!r:.60}")
+
+
+def as_rows(inputs: Inputs, x: Any, what: str) -> Any:
+    """Points with a row for each input, and codes for labels. Anything that has no names or labels is left alone."""
+    columns, names = _by_name(inputs, x), inputs.names
+    if columns is None:
+        listed = isinstance(x, list | tuple) or getattr(x, "dtype", None) == np.dtype(object)
+        if not listed or len(x) != len(inputs):
+            return x
+        if not any(np.asarray(x[axis]).dtype.kind in "UO" for axis in inputs.categories):
+            return x
+        columns = dict(zip(names, x))
+    others, rows = [key for key in columns if isinstance(key, str) and key not in names], []
+    for axis, (name, marginal) in enumerate(zip(names, inputs.marginals)):
+        where = f"{what}[{name!r}]"
+        if name in columns:
+            labels = inputs.categories.get(axis)
+            rows.append(_codes(labels, columns[name], where) if labels else _numbers(columns[name], where))
+            continue
+        # A misspelt fixed input would otherwise be ignored, along with its other value.
+        close = get_close_matches(name, others, 1, 0.8)
+        if close or marginal.lower < marginal.upper:
+            hint = f"is {close[0]!r} meant?" if close else f"it has {list(columns)!r:.200}"
+            raise ValueError(f"{what} lacks the input {name!r}; {hint}")
+        rows.append(np.array(marginal.lower))
+    if len({row.shape for row in rows if row.size != 1}) > 1:
+        shapes = {name: row.shape for name, row in zip(names, rows) if row.size != 1}
+        raise ValueError(f"the inputs in {what} have different shapes, {shapes}; give each one value for each point")
+    return np.array(np.broadcast_arrays(*rows))
