@@ -10,7 +10,17 @@ from mlski_plugin.comparison.compare import compare
 from mlski_plugin.comparison.problems import Problem
 from mlski_plugin.comparison.result import Comparison
 from mlski_plugin.models.failures import ModelError
-from mlski_plugin.reports.plots import plot_convergence, plot_nodes, plot_sobol
+from mlski_plugin.reports.plots import (
+    plot_band,
+    plot_convergence,
+    plot_cross_validation,
+    plot_density,
+    plot_history,
+    plot_main_effect,
+    plot_nodes,
+    plot_sobol,
+    plot_sobol_series,
+)
 from mlski_plugin.studies.given import fit_runs
 from mlski_plugin.studies.study import Study, adapt
 from mlski_plugin.surrogates.loading import load
@@ -35,9 +45,15 @@ __all__ = [
     "install",
     "integrate",
     "load",
+    "plot_band",
     "plot_convergence",
+    "plot_cross_validation",
+    "plot_density",
+    "plot_history",
+    "plot_main_effect",
     "plot_nodes",
     "plot_sobol",
+    "plot_sobol_series",
     "quadrature",
     "sparse_grid_backends",
     "uninstall",

@@ -10,7 +10,7 @@ import click
 
 from mlski_plugin.cli.output import file_option, plot_option, save_figure, write_csv, write_text
 from mlski_plugin.reports.plots import plain, plot_sobol, pyplot
-from mlski_plugin.reports.study import as_text, summarise
+from mlski_plugin.reports.study import as_page, as_text, summarise
 from mlski_plugin.studies.config import TEMPLATE
 from mlski_plugin.studies.filed import FiledStudy
 
@@ -83,17 +83,23 @@ def salvage(config: Path) -> None:
 @study.command()
 @_config
 @file_option("--json", "json_file", help="Write the report as JSON.")
+@file_option("--html", "html_file", help="Write the report as one web page, with figures.")
 @plot_option(f"the Sobol' indices of up to {_MOST_PANELS} outputs")
-def report(config: Path, json_file: str | None, plot: str | None) -> None:
+def report(config: Path, json_file: str | None, html_file: str | None, plot: str | None) -> None:
     """Print the mean, standard deviation, error estimate and Sobol' indices of the complete rounds."""
+    if json_file and json_file == html_file:
+        raise click.UsageError("--json and --html would write to the same place; give each its own file")
     filed = FiledStudy(config)
     surrogate = filed.study.surrogate()
     summary = summarise(filed, surrogate)
-    if json_file != "-":
+    if "-" not in (json_file, html_file):
         click.echo(as_text(summary))
     if json_file:
         filed.protect(Path(json_file))
         write_text(json_file, json.dumps(summary, indent=1))
+    if html_file:
+        filed.protect(Path(html_file))
+        write_text(html_file, as_page(filed, surrogate, summary))
     if plot:
         names, outputs = filed.config.inputs, filed.config.outputs[:_MOST_PANELS]
         size = (6.4, len(outputs) * min(1.3 + 0.35 * len(names), 30))

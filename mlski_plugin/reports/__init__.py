@@ -1,1 +1,1 @@
-"""Results for people to read: text and figures."""
+"""Results for people to read: text, figures and a web page."""

@@ -1,4 +1,7 @@
-"""Figures. Each function draws on the Axes that it is given, or on new ones, and returns them."""
+"""Figures. Each function draws on the Axes that it is given, or on new ones, and returns them.
+
+An ``output`` is a name, if the model returns a mapping, or a position among the flattened outputs.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlski_plugin.comparison.result import Comparison
+from mlski_plugin.reports import drawing
+from mlski_plugin.reports.drawing import plain as plain
+from mlski_plugin.reports.statistics import Output, Statistics, covered
 from mlski_plugin.surrogates.surrogate import Surrogate
 
 if TYPE_CHECKING:
@@ -27,11 +33,6 @@ def pyplot() -> Any:
 
 def _axes(ax: Axes | None) -> Axes:
     return pyplot().subplots(layout="constrained")[1] if ax is None else ax
-
-
-def plain(text: str) -> str:
-    """Text that matplotlib will not read as mathematics."""
-    return text.replace("$", r"\$")
 
 
 def plot_convergence(comparison: Comparison, ax: Axes | None = None, *, statistic: str = "mean") -> Axes:
@@ -72,17 +73,95 @@ def plot_nodes(nodes: ArrayLike, ax: Axes | None = None, *, inputs: tuple[int, i
 
 
 def plot_sobol(
-    surrogate: Surrogate, ax: Axes | None = None, *, names: Sequence[str] | None = None, output: int = 0
+    surrogate: Surrogate, ax: Axes | None = None, *, names: Sequence[str] | None = None, output: int | str = 0
 ) -> Axes:
-    """First-order and total Sobol' indices as bars. ``output`` counts through the flattened outputs."""
-    first, total = (each.reshape(len(each), -1) for each in (surrogate.sobol_first(), surrogate.sobol_total()))
-    names = [f"input {index}" for index in range(len(first))] if names is None else names
-    if len(names) != len(first) or not 0 <= output < first.shape[1]:
-        raise ValueError(f"pass {len(first)} names, and an output from 0 to {first.shape[1] - 1}")
-    ax, rows = _axes(ax), np.arange(len(first))
-    ax.barh(rows - 0.2, first[:, output], 0.4, label="first order")
-    ax.barh(rows + 0.2, total[:, output], 0.4, label="total")
-    ax.set_yticks(rows, map(plain, names))
-    ax.set(xlabel="Sobol' index", ylim=(len(first) - 0.4, -0.6), xlim=(0, None))
-    ax.legend()
-    return ax
+    """First-order and total Sobol' indices as bars, largest first. Of many inputs, only those that matter are drawn.
+
+    ``output`` is a name, or counts through the flattened outputs. The name of an array gives its variance-weighted
+    indices. ``names`` replaces the inputs' own.
+    """
+    statistics = Statistics(surrogate, names)
+    chosen = statistics.find(output)
+    return drawing.sobol(_axes(ax), statistics, chosen)
+
+
+def _number(statistics: Statistics, output: int | str) -> Output:
+    chosen = statistics.find(output)
+    if chosen.size != 1:
+        last = chosen.start + chosen.size - 1
+        raise ValueError(f"output={output!r} is an array; pass the position of one entry, {chosen.start} to {last}")
+    return chosen.entry(0)
+
+
+def _series(statistics: Statistics, output: str | None, x: ArrayLike | None) -> tuple[Output, Any]:
+    arrays = [field for field in statistics.fields if field.size > 1]
+    chosen = next((field for field in arrays if output in (None, field.name)), None)
+    if chosen is None:
+        remedy = f"pass one of {[field.name for field in arrays]}" if arrays else "this surrogate has none"
+        raise ValueError(f"this plot needs an output that is an array; {remedy}")
+    if x is not None and np.shape(x) != (chosen.size,):
+        raise ValueError(f"x has shape {np.shape(x)}; pass {chosen.size} values, one for each entry of the output")
+    return chosen, None if x is None else np.asarray(x)
+
+
+def plot_density(surrogate: Surrogate, ax: Axes | None = None, *, output: int | str = 0) -> Axes:
+    """A histogram of one output, from samples of the surrogate, with its mean and its central 90%."""
+    statistics = Statistics(surrogate)
+    chosen = _number(statistics, output)
+    return drawing.density(_axes(ax), statistics, chosen, statistics.draws([chosen])[:, 0])
+
+
+def plot_main_effect(
+    surrogate: Surrogate, ax: Axes | None = None, *, input: int | str | None = None, output: int | str = 0
+) -> Axes:
+    """The mean of one output given one input, against that input: by default the one with the largest total index."""
+    statistics = Statistics(surrogate)
+    chosen = _number(statistics, output)
+    if input is None:
+        input = int(statistics.ranked(chosen)[0][0])
+    axis = next((axis for axis in statistics.uncertain.tolist() if input in (axis, statistics.names[axis])), None)
+    if axis is None:
+        names = [statistics.names[axis] for axis in statistics.uncertain]
+        raise ValueError(f"input={input!r} is no uncertain input; pass one of {names}, or its position")
+    return drawing.main_effect(_axes(ax), statistics, chosen, axis)
+
+
+def plot_band(
+    surrogate: Surrogate, ax: Axes | None = None, *, output: str | None = None, x: ArrayLike | None = None
+) -> Axes:
+    """The mean of an array output, such as a time series, with its central 50% and 90% at each entry.
+
+    ``output`` is by default the first array. ``x`` gives the entries' positions, such as their times.
+    """
+    statistics = Statistics(surrogate)
+    chosen, x = _series(statistics, output, x)
+    return drawing.band(_axes(ax), statistics, chosen, x)
+
+
+def plot_sobol_series(
+    surrogate: Surrogate, ax: Axes | None = None, *, output: str | None = None, x: ArrayLike | None = None
+) -> Axes:
+    """The first-order Sobol' indices along an array output, stacked. The arguments are those of `plot_band`."""
+    statistics = Statistics(surrogate)
+    chosen, x = _series(statistics, output, x)
+    return drawing.sobol_series(_axes(ax), statistics, chosen, x)
+
+
+def plot_history(surrogate: Surrogate, ax: Axes | None = None, *, output: int | str = 0) -> Axes:
+    """Convergence against runs: the mean's estimated error, and how far the mean and the spread had yet to move."""
+    statistics = Statistics(surrogate)
+    chosen = statistics.find(output)
+    if not len(covered(statistics.convergence, chosen)):
+        raise ValueError(f"the surrogate has so many outputs that it keeps no history of {chosen.name}; pass another")
+    return drawing.history(_axes(ax), statistics, chosen)
+
+
+def plot_cross_validation(surrogate: Surrogate, ax: Axes | None = None, *, output: int | str = 0) -> Axes:
+    """Each run's value as predicted without that run, against its true value."""
+    statistics = Statistics(surrogate)
+    chosen = statistics.find(output)
+    if statistics.cross_validation is None:
+        raise ValueError("this surrogate cannot predict its runs without them; raise the order, or allow more runs")
+    if not len(covered(statistics.cross_validation, chosen)):
+        raise ValueError(f"the surrogate has so many outputs that {chosen.name} is not cross-validated; pass another")
+    return drawing.cross_validation(_axes(ax), statistics, chosen)

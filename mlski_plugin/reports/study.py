@@ -1,23 +1,20 @@
-"""The report of a study on disk, as plain data and as text."""
+"""The report of a study on disk, as plain data, as text and as a page."""
 
 from __future__ import annotations
 
 import math
 from typing import Any
 
-from mlski_plugin.reports.text import table
+from mlski_plugin.reports.page import render
+from mlski_plugin.reports.statistics import Statistics
+from mlski_plugin.reports.tables import STOPS, Table
+from mlski_plugin.reports.text import printable, table
 from mlski_plugin.studies.filed import FiledStudy
+from mlski_plugin.support.fields import Fields
 from mlski_plugin.surrogates.conclusion import StopReason
 from mlski_plugin.surrogates.surrogate import Surrogate
 
-_STATUS = {
-    None: "not finished",
-    StopReason.RTOL: "finished: the estimated errors are within rtol",
-    StopReason.MAX_EVALUATIONS: "finished: max_evaluations allows no further runs",
-    StopReason.NOISE: "finished: noise in the results keeps the errors above rtol",
-    StopReason.RESOLUTION: "finished: the surrogate cannot be refined further",
-    StopReason.ORDER: "finished: the grid of the given order is complete",
-}
+_STATUS = {None: "not finished"} | {reason: f"finished: {text}" for reason, text in STOPS.items()}
 
 
 def _number(value: Any) -> float | None:
@@ -70,3 +67,14 @@ def as_text(summary: dict[str, Any]) -> str:
             table(indices, ["Sobol' index", "first order", "total"], 1),
         ]
     return "\n".join(lines)
+
+
+def as_page(filed: FiledStudy, surrogate: Surrogate, summary: dict[str, Any]) -> str:
+    outputs = tuple(filed.config.outputs)
+    statistics = Statistics(surrogate, filed.config.inputs, Fields(outputs, ((),) * len(outputs)))
+    reason, pending = summary["stopped_by"], summary["pending"]
+    facts = {
+        "Stopped": f"{STOPS[reason]}." if reason else f"not yet: {pending:,} runs of the next round have no value."
+    }
+    rows = [(str(each["id"]), printable(each["cause"])) for each in summary["failures"]]
+    return render(statistics, filed.path.stem, facts, Table("Failed runs", ["id", "cause"], rows))

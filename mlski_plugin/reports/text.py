@@ -1,7 +1,8 @@
-"""Plain-text tables."""
+"""Plain-text tables, and users' names as text."""
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -11,3 +12,12 @@ def table(rows: Iterable[Sequence[Any]], headers: Sequence[str], numeric_from: i
 
     left = len(headers) if numeric_from is None else numeric_from
     return tabulate(rows, headers, disable_numparse=True, colalign=["left"] * left + ["right"] * (len(headers) - left))
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, since a terminal obeys them and SVG forbids them."""
+    return "".join(ascii(each)[1:-1] if unicodedata.category(each) in ("Cc", "Cs", "Cn") else each for each in text)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 from numbers import Integral
-from typing import Any, NoReturn, Protocol
+from typing import Any, NoReturn, Protocol, TextIO
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -489,6 +489,26 @@ class Surrogate(ABC):
         return numpoly.polynomial_from_attributes(
             exponents, list(self._outputs.values(coefficients)), names, retain_names=True
         )
+
+    def summary(self, file: TextIO | None = None) -> None:
+        """Print the statistics and Sobol' indices, with only the digits that their errors support."""
+        from mlski_plugin.reports.summary import as_text
+
+        print(as_text(self), file=file)
+
+    def _repr_html_(self) -> str:
+        from mlski_plugin.reports.summary import as_html
+
+        return as_html(self)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page: statistics, figures, and the evidence for trusting them.
+
+        It needs the extra ``plot``. An existing file is replaced only by a complete one.
+        """
+        from mlski_plugin.reports.page import write
+
+        write(self, path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file that `load` reads. An existing file is replaced only by a complete one."""
