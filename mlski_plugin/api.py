@@ -11,12 +11,15 @@ import numpy as np
 from mlski_plugin.backends import SparseRule
 from mlski_plugin.designs.building import build_within, coarser
 from mlski_plugin.designs.total_degree import TotalDegreeSet
-from mlski_plugin.models.failures import Failure, finite_values, grid_error, keep_values
+from mlski_plugin.inputs.foreign import Foreign, for_foreign_rule
+from mlski_plugin.models.failures import Failure, grid_error, keep_values
+from mlski_plugin.models.packing import finite_values
 from mlski_plugin.models.runner import Model, Runner
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.progress import progress_bar
 from mlski_plugin.surrogates.summation import Summation
 from mlski_plugin.surrogates.surrogate import Surrogate
+from mlski_registry import Quadrature
 from mlski_registry.discovery import host
 
 #: `integrate` keeps this many bytes of values, to hand them back if a run fails.
@@ -27,12 +30,16 @@ _KEPT = 64 * 2**20
 class Integral:
     """What `integrate` returns."""
 
-    #: The mean, with the shape of one model output.
+    #: The mean, with the shape of one model output, or a mapping if the model returns one.
     value: Any
     #: An estimate of its absolute error. It is infinite below order 2, and for other engines' rules.
     error: Any
     #: The number of model runs.
     evaluations: int
+
+
+def _as_rule_takes(backend: Quadrature, dist: Any) -> Foreign:
+    return Foreign(dist) if isinstance(backend.build, SparseRule) else for_foreign_rule(dist)
 
 
 def quadrature(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) -> tuple[Array, Array]:
@@ -45,8 +52,9 @@ def quadrature(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) ->
     order
         An integer from 0, or one for each input, as in chaospy's sparse grids.
     dist
-        A chaospy distribution, a list of scipy.stats distributions or ``(low, high)`` pairs, or an
-        integer d for the unit cube.
+        A chaospy or OpenTURNS distribution, a list of scipy.stats distributions or ``(low, high)`` pairs, a mapping
+        of names to any of those, a SALib problem, or an integer d for the unit cube. A number is a fixed input, and
+        a list of labels a categorical one, whose row holds the labels' positions. See docs/inputs.md.
     rule
         ``"mlski"``, the paper's ``"mlski_classic"`` or ``"ski"``, or any other registered rule.
     **options
@@ -59,7 +67,10 @@ def quadrature(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) ->
     >>> nodes, 6 * weights
     (array([[1., 0., 2.]]), array([4., 1., 1.]))
     """
-    return host().quadrature(rule)(order, dist, **options)
+    backend = host().quadrature(rule)
+    given = _as_rule_takes(backend, dist)
+    nodes, weights = backend(given.order(order), given.dist, **options)
+    return given.complete(nodes), weights
 
 
 def count_nodes(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) -> int:
@@ -72,12 +83,15 @@ def count_nodes(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) -
     652065
     """
     backend = host().quadrature(rule)
+    given = _as_rule_takes(backend, dist)
+    order, dist = given.order(order), given.dist
     if backend.count is None:
         return len(backend(order, dist, **options)[1])
     return backend.count(order, backend.prepare(dist), **options)
 
 
 def _stream(runner: Runner, index_set: TotalDegreeSet, max_bytes: float | None) -> Integral:
+    runner.naming = index_set.space.inputs
     design = build_within(index_set, 1, max_bytes)
     summation = Summation([design, *coarser(index_set)])
     kept: list[Values] = []
@@ -96,11 +110,11 @@ def _stream(runner: Runner, index_set: TotalDegreeSet, max_bytes: float | None) 
                     summation.add(piece, values)
     except KeyboardInterrupt as interrupt:
         kept += [interrupt.values] if keeping and hasattr(interrupt, "values") else []
-        keep_values(interrupt, np.concatenate(kept or [np.empty(0)]))
+        keep_values(interrupt, np.concatenate(kept or [np.empty(0)]), runner.fields if kept else None)
         raise
     if failures or runner.gave_up:
-        raise grid_error(failures, np.concatenate(kept), runner.gave_up)
-    return Integral(summation.value[()], summation.error[()], design.size)
+        raise grid_error(failures, np.concatenate(kept), runner.gave_up, runner.naming, runner.fields)
+    return Integral(runner.by_name(summation.value), runner.by_name(summation.error), design.size)
 
 
 def integrate(
@@ -118,7 +132,8 @@ def integrate(
     Parameters
     ----------
     model
-        Takes one ``(d,)`` point, and returns a number or an array.
+        Takes one ``(d,)`` point, and returns a number, an array, or a mapping of names to those. If ``dist`` is a
+        mapping, it takes one too.
     order, dist, rule, **options
         As in `quadrature`.
     vectorized
@@ -144,9 +159,10 @@ def integrate(
     if isinstance(backend.build, SparseRule):
         max_bytes = options.pop("max_bytes", None)
         return _stream(runner, backend.build.index_set(order, dist, **options), max_bytes)
-    nodes, weights = backend(order, dist, **options)
+    runner.naming = given = for_foreign_rule(dist)
+    nodes, weights = backend(given.order(order), given.dist, **options)
     value = np.tensordot(weights, runner.values(nodes), 1)
-    return Integral(value[()], np.full(value.shape, np.inf)[()], len(weights))
+    return Integral(runner.by_name(value), runner.by_name(np.full(value.shape, np.inf)), len(weights))
 
 
 def fit(
@@ -173,8 +189,11 @@ def fit(
     backend, interpolation = host().quadrature(rule), host().interpolation(rule)
     if isinstance(backend.build, SparseRule) and interpolation.fit == backend.build.fit:
         return backend.build.fit(model_or_values, order, dist, vectorized=vectorized, executor=executor, **options)
-    nodes, _ = backend(order, dist, **options)
+    given = for_foreign_rule(dist)
+    if given.inputs and len(given.rows) < len(given.inputs):
+        raise ValueError(f"rule {rule!r} has an interpolant of its own, which takes no fixed inputs; use rule='mlski'")
+    nodes, _ = backend(order, given.dist, **options)
     if callable(model_or_values):
-        model_or_values = Runner(model_or_values, vectorized, executor).values(nodes)
-    values = finite_values(model_or_values, nodes.shape[1], lambda: nodes)
-    return interpolation.fit(values, order, backend.prepare(dist), **options)
+        model_or_values = Runner(model_or_values, vectorized, executor, naming=given).values(nodes)
+    values, _ = finite_values(model_or_values, nodes.shape[1], lambda: nodes, given)
+    return interpolation.fit(values, order, backend.prepare(given.dist), **options)

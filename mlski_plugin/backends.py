@@ -16,13 +16,15 @@ from mlski_plugin.designs.options import Options, read_orders
 from mlski_plugin.designs.plugin_space import PluginSpace
 from mlski_plugin.designs.space import Space
 from mlski_plugin.designs.total_degree import TotalDegreeSet
+from mlski_plugin.inputs.foreign import for_foreign_rule
 from mlski_plugin.inputs.joint import read_inputs
-from mlski_plugin.models.failures import finite_values
+from mlski_plugin.models.packing import finite_values
 from mlski_plugin.models.runner import Model, Runner
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.limits import require_memory, spell
 from mlski_plugin.surrogates.evaluation import Expansion
 from mlski_plugin.surrogates.interpolants import FixedOrderInterpolant
+from mlski_plugin.surrogates.named import named
 from mlski_plugin.surrogates.outputs import Outputs, real_columns
 from mlski_plugin.surrogates.projection import TensorSum, coefficients_in
 from mlski_plugin.surrogates.surrogate import Surrogate
@@ -47,8 +49,10 @@ class SparseRule:
         inputs = read_inputs(dist)
         if inputs.blocks:
             raise ValueError(f"rule {self.name!r} needs independent inputs; use rule='mlski'")
-        parts = parts_of(as_chaospy(dist))
-        return PluginSpace(inputs, self.name, [self.basis(part, **options) for part in parts])
+        foreign = for_foreign_rule(dist)
+        parts = dict(zip(foreign.rows or range(len(inputs)), parts_of(as_chaospy(foreign.dist))))
+        bases = [self.basis(parts[axis], **options) if axis in parts else None for axis in range(len(inputs))]
+        return PluginSpace(inputs, self.name, bases)
 
     def index_set(self, order: Any, dist: Any, **options: Any) -> TotalDegreeSet:
         space = self.space(dist, **options)
@@ -114,13 +118,15 @@ class SparseRule:
         **options: Any,
     ) -> Surrogate:
         index_set = self.index_set(order, dist, **options)
+        inputs = index_set.space.inputs
         if callable(model_or_values):
-            runner = Runner(model_or_values, vectorized, executor)
+            runner = Runner(model_or_values, vectorized, executor, naming=inputs)
             design = build_within(index_set, len(index_set.space) + 6, max_bytes)
             nodes = design.points()
-            return FixedOrderInterpolant(design, runner.values(nodes), nodes)
+            return named(FixedOrderInterpolant(design, runner.values(nodes), nodes), runner.fields)
         design = build_within(index_set, 6, max_bytes)
-        return FixedOrderInterpolant(design, finite_values(model_or_values, design.size, design.points))
+        values, fields = finite_values(model_or_values, design.size, design.points, inputs)
+        return named(FixedOrderInterpolant(design, values), fields)
 
     def backends(self, summary: str, **declared: Any) -> tuple[Quadrature, Interpolation]:
         offered: dict[str, Any] = {name: getattr(self, name) for name in ("count", "tensor", "check_tensor", "project")}

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from mlski_plugin.backends import SparseRule
 from mlski_plugin.comparison.baselines import BASELINES
+from mlski_plugin.inputs.joint import read_inputs
 from mlski_plugin.studies.study import adapt
 from mlski_registry import Adaptive, Interpolation, Quadrature, hookimpl
 
@@ -25,7 +27,8 @@ _BACKENDS = (
 
 
 def _adapt(method: str, model: Callable[[Any], Any], dist: Any, budget: int) -> tuple[Any, Any]:
-    surrogate = adapt(model, dist, rtol=0, max_evaluations=budget, vectorized=True, method=method)
+    inputs = replace(read_inputs(dist), form="array")  # A comparison's model takes the codes of labels.
+    surrogate = adapt(model, inputs, rtol=0, max_evaluations=budget, vectorized=True, method=method)
     return surrogate.mean(), surrogate.variance()
 
 

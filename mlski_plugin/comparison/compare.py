@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
-from mlski_plugin.comparison.ladder import Ladder, Step, distance, norm
+from mlski_plugin.comparison.ladder import STATISTICS, Ladder, Step, distance, norm
 from mlski_plugin.comparison.problems import Problem
 from mlski_plugin.comparison.reference import find_references
 from mlski_plugin.comparison.result import Comparison, Row
+from mlski_plugin.inputs.foreign import for_foreign_rule
 from mlski_plugin.models.memo import Memo
+from mlski_plugin.models.packing import conform, pack
 from mlski_plugin.models.runner import Runner
 from mlski_plugin.support.progress import progress_bar
 from mlski_registry.backends import Quadrature
@@ -54,6 +56,16 @@ def _read_problem(problem: Any, dist: Any, **given: Any) -> Problem:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem={problem!r:.60} must be a model, a Problem or a built-in problem's name")
     return problem
+
+
+def _flat(problem: Problem, statistic: str, runner: Runner) -> Any:
+    """A known statistic. If it is a mapping, it becomes a row, and the model's outputs are put in its order."""
+    known, what = getattr(problem, statistic), f"the given {statistic}"
+    if not isinstance(known, Mapping):
+        return known
+    row, fields = pack(known, None, what)
+    runner.fields = runner.fields or fields
+    return conform(row, fields, runner.fields, what)[0]
 
 
 def compare(
@@ -108,8 +120,10 @@ def compare(
         baselines = ["gauss_hermite_scores", "sobol"]
         chosen |= {name: host().rule(name) for name in baselines}
 
-    runner = Runner(problem.model, problem.vectorized, executor)
-    ladder, ladders = Ladder(problem, Memo(runner), _dimension(problem.dist), int(seeds)), {}
+    given = for_foreign_rule(problem.dist)
+    runner = Runner(problem.model, problem.vectorized, executor, naming=given)
+    problem = replace(problem, dist=given.dist, **{name: _flat(problem, name, runner) for name in STATISTICS})
+    ladder, ladders = Ladder(problem, Memo(runner), len(given.rows) or _dimension(problem.dist), int(seeds)), {}
     with progress_bar(len(chosen), "rule") as bar:
         for name, rule in chosen.items():
             ladders[name] = ladder.climb(rule, int(budget))
@@ -127,7 +141,8 @@ def compare(
             for statistic, (value, uncertainty, _) in references.items()
             if step.samples and value is not None
         }
-        return replace(step.row, **errors)
+        named = {name: runner.by_name(getattr(step.row, name)) for name in step.samples}
+        return replace(step.row, **errors, **named)
 
     for_mean, for_variance = (words for *_, words in references.values())
     return Comparison(

@@ -16,9 +16,9 @@ class Problem:
     model
         Takes one ``(d,)`` point or, if ``vectorized``, all ``(d, N)`` points.
     dist
-        The inputs: a chaospy distribution, scipy.stats distributions, ``(low, high)`` pairs or a dimension.
+        The inputs, as in `quadrature`.
     mean, variance
-        The true values, where they are known.
+        The true values, where they are known. They are mappings if the model returns one.
     """
 
     model: Callable[[Any], Any]

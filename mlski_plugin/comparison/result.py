@@ -39,6 +39,12 @@ def _plain(value: Any) -> Any:
     return value.tolist()
 
 
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return as_text(value)
+    return "" if isinstance(value, dict) or np.ndim(value) or np.iscomplexobj(value) else value
+
+
 @dataclass(frozen=True)
 class Comparison:
     """What `compare` returns. Print it for a table of each rule's largest step."""
@@ -104,8 +110,5 @@ class Comparison:
         writer.writerow(["problem", *Row.__annotations__, "reference"])
         for row in self.rows:
             cells = [self.problem, *asdict(row).values(), self.reference]
-            writer.writerow(
-                as_text(cell) if isinstance(cell, str) else "" if np.ndim(cell) or np.iscomplexobj(cell) else cell
-                for cell in cells
-            )
+            writer.writerow(map(_cell, cells))
         return text.getvalue()

@@ -72,6 +72,8 @@ class PaperSpace(_GaussianSpace):
                 return IntervalAxis(marginal, _shared(ClassicBasis, shape, None))
             case Profile() as profile if math.isfinite(marginal.upper - marginal.lower):
                 return IntervalAxis(marginal, _shared(ClassicBasis, shape, profile))
+            case Atoms() as atoms if marginal.lower == marginal.upper:
+                return AtomAxis(marginal, _shared(AtomBasis, atoms))
         raise ValueError("the paper's rules need continuous, bounded and independent inputs; use rule='mlski'")
 
     @property

@@ -4,17 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
-from mlski_plugin.bases.axis import Axis, PlainAxis
+from mlski_plugin.bases.atoms import AtomBasis
+from mlski_plugin.bases.axis import AtomAxis, Axis, PlainAxis
 from mlski_plugin.bases.plugin import PluginBasis
 from mlski_plugin.bases.protocol import Basis
 from mlski_plugin.designs.space import Space
+from mlski_plugin.inputs.marginals import Atoms
 
 
 @dataclass(frozen=True)
 class PluginSpace(Space):
-    #: One for each input, in its physical variable.
-    bases: Sequence[Basis]
+    #: One for each input, in its physical variable. A fixed input has none.
+    bases: Sequence[Basis | None]
 
     def _axis(self, index: int) -> Axis:
-        return PlainAxis(self.inputs.marginals[index], PluginBasis(self.bases[index]))
+        marginal, basis = self.inputs.marginals[index], self.bases[index]
+        if basis is None:
+            return AtomAxis(marginal, AtomBasis(cast(Atoms, marginal.distribution)))
+        return PlainAxis(marginal, PluginBasis(basis))

@@ -90,6 +90,13 @@ class Inputs:
             rows[axis] = np.asarray(rows[axis]).item()
         return dict(zip(self.names, rows))
 
+    def unseen(self, points: Array) -> str | None:
+        """The first label that none of the ``(d, N)`` points has, in words."""
+        for axis, labels in self.categories.items():
+            if len(missing := np.setdiff1d(np.arange(len(labels)), np.rint(points[axis]))):
+                return f"the label {labels[missing[0]]!r} of input {self.called(axis)!r}"
+        return None
+
     def argument(self, points: Array) -> Any:
         """Points in the form that the model takes."""
         if self.form == "array":

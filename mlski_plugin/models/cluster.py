@@ -13,7 +13,6 @@ from weakref import WeakKeyDictionary
 from mlski_plugin.models.dispatch import PoolDispatcher
 from mlski_plugin.models.interrupts import Interrupt, ignore_next_interrupt
 from mlski_plugin.models.tasks import Guarded
-from mlski_plugin.support.arrays import Array
 
 #: A model of fewer bytes travels with each task. That costs little, and leaves the scheduler free to place the task.
 _SMALL = 4096
@@ -25,7 +24,7 @@ class _NotStarted:
     """The result of a task that reached its worker after Ctrl-C."""
 
 
-def _run(name: str, model: bytes, x: Array) -> Any:
+def _run(name: str, model: bytes, x: Any) -> Any:
     # Each run has its own copy of the model, as a worker's threads could not safely share one.
     return _NotStarted() if name in _halted else pickle.loads(model)(x)
 
@@ -61,7 +60,7 @@ class DaskDispatcher(PoolDispatcher):
             return self._pickled
         return self._client.submit(bytes, self._pickled, key=f"model-{uuid.uuid4().hex}")
 
-    def _submit(self, argument: Array) -> Future[Any]:
+    def _submit(self, argument: Any) -> Future[Any]:
         from distributed import LocalCluster
 
         cluster = self._client.cluster

@@ -11,7 +11,6 @@ from typing import Any
 
 from mlski_plugin.models.interrupts import Interrupt
 from mlski_plugin.models.tasks import Guarded, Raised, Task
-from mlski_plugin.support.arrays import Array
 
 #: Tasks that an executor of unknown size holds at once: enough for any cluster, without a future for each of a
 #: million nodes.
@@ -57,7 +56,7 @@ class PoolDispatcher(Dispatcher):
         self._held: dict[Future[Any], slice] = {}
         self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
 
-    def _submit(self, argument: Array) -> Future[Any]:
+    def _submit(self, argument: Any) -> Future[Any]:
         return self._executor.submit(self._model, argument)
 
     def _withdraw(self) -> None:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from mlski_plugin.models.tasks import Naming
 from mlski_plugin.support.arrays import Array, Values
+from mlski_plugin.support.fields import Fields
 
 
 def _printings(value: float, fewest: int) -> list[float]:
@@ -37,6 +39,13 @@ class Failure:
     value: Values | None = field(default=None, repr=False, compare=False)
     #: False if the run may be innocent: its executor broke, Ctrl-C came, or it was one of many in a call that raised.
     certain: bool = True
+    #: Whether the run's only fault is that its outputs have other names or shapes than the earlier ones.
+    misfit: bool = field(default=False, repr=False, compare=False)
+
+    @property
+    def skippable(self) -> bool:
+        """Whether it shows a point at which the model fails. A model whose outputs change needs the user's word."""
+        return self.certain and not self.misfit
 
 
 class ModelError(ValueError):
@@ -48,14 +57,12 @@ class ModelError(ValueError):
         One record for each failed run, with its ``index``, ``point`` and ``cause``.
     values
         From `fit` and `integrate`: the values at the grid's first nodes, NaN where a run failed
-        or was not made. Fill those in and pass the array to `fit`.
+        or was not made. Fill those in and pass them to `fit`. They are a mapping if the model returns one.
     study
         From `adapt` and `Study.run`: the study. Tell it the missing values, or run it again.
     """
 
-    def __init__(
-        self, message: str, failures: Sequence[Failure] = (), values: Values | None = None, study: Any = None
-    ) -> None:
+    def __init__(self, message: str, failures: Sequence[Failure] = (), values: Any = None, study: Any = None) -> None:
         super().__init__(message)
         self.failures = list(failures)
         self.values = values
@@ -66,11 +73,11 @@ class ModelError(ValueError):
         return ModelError, (str(self), self.failures, self.values)
 
 
-def describe(failures: Sequence[Failure], noun: str, remedy: str) -> str:
-    listed = "; ".join(
-        f"{noun} {each.index} at {np.array2string(each.point, threshold=12, max_line_width=999)}: {each.cause}"
-        for each in failures[:5]
-    )
+def describe(failures: Sequence[Failure], noun: str, remedy: str, naming: Naming | None = None) -> str:
+    def spell(point: Array) -> str:
+        return (naming and naming.spell(point)) or np.array2string(point, threshold=12, max_line_width=999)
+
+    listed = "; ".join(f"{noun} {each.index} at {spell(each.point)}: {each.cause}" for each in failures[:5])
     more = f"; and {len(failures) - 5:,} more" if len(failures) > 5 else ""
     return f"no usable value at {len(failures):,} {noun}{'s' * (len(failures) > 1)} ({listed}{more}). {remedy}"
 
@@ -115,38 +122,42 @@ def usable(values: Values | float) -> bool:
     return _fault(values) is None
 
 
-def unusable(values: Values, points: Array, first: int = 0) -> list[Failure]:
+def _cause(value: Values, fields: Fields | None) -> str | None:
+    named = {f"output {name!r}": part for name, part in fields.split(value).items()} if fields else {"the value": value}
+    return next((f"{name} is {fault}" for name, part in named.items() if (fault := _fault(part))), None)
+
+
+def unusable(values: Values, points: Array, first: int = 0, fields: Fields | None = None) -> list[Failure]:
     """A failure for each row that is not `usable`."""
     if usable(values):
         return []
     return [
-        Failure(first + row, points[:, row].copy(), f"the value is {fault}")
+        Failure(first + row, points[:, row].copy(), cause)
         for row, value in enumerate(values)
-        if (fault := _fault(value))
+        if (cause := _cause(value, fields))
     ]
 
 
-def grid_error(failures: Sequence[Failure], values: Values, gave_up: str | None = None) -> ModelError:
+def grid_error(
+    failures: Sequence[Failure],
+    values: Values,
+    gave_up: str | None = None,
+    naming: Naming | None = None,
+    fields: Fields | None = None,
+) -> ModelError:
     remedy = (
         "The finished runs are in this error's .values: fill in the rest and pass them to fit, "
         "or pass them as they are, with the nodes, to fit_runs."
     )
     if gave_up:
         remedy = f"Some runs were not made, because {gave_up}. {remedy}"
-    return ModelError(describe(failures, "node", remedy) if failures else remedy, failures, values)
+    message = describe(failures, "node", remedy, naming) if failures else remedy
+    return ModelError(message, failures, fields.split(values) if fields else values)
 
 
-def keep_values(interrupt: KeyboardInterrupt, values: Values) -> None:
+def keep_values(interrupt: KeyboardInterrupt, values: Values, fields: Fields | None = None) -> None:
     """Let Ctrl-C carry the finished runs, as `ModelError` does."""
     note = "The finished runs are in this exception's .values, with NaN for the others."
-    vars(interrupt)["values"] = values
+    vars(interrupt)["values"] = fields.split(values) if fields else values
     if note not in getattr(interrupt, "__notes__", ()):
         interrupt.add_note(note)
-
-
-def finite_values(values: Any, count: int, nodes: Callable[[], Array]) -> Values:
-    """The user's values for a grid, checked. The nodes are asked for only to name the bad ones."""
-    checked = one_row_each(values, count, "values")
-    if not usable(checked):
-        raise grid_error(unusable(checked, nodes()), checked)
-    return checked

@@ -58,7 +58,10 @@ class Memo:
         new = {key: at for at, key in enumerate(keys) if key not in self._values and key not in self._causes}
         causes = (self._run(list(new), nodes[:, list(new.values())]) if new else {}) | self._causes
         if bad := [at for at, key in enumerate(keys) if key in causes]:
-            where = np.array2string(nodes[:, bad[0]], precision=3, threshold=10, max_line_width=999)
+            point, naming = nodes[:, bad[0]], self._runner.naming
+            where = (naming and naming.spell(point)) or np.array2string(
+                point, precision=3, threshold=10, max_line_width=999
+            )
             raise RunFailed(
                 f"the model failed at {len(bad)} of {len(keys)} nodes, such as {where}: {causes[keys[bad[0]]]}"
             )

@@ -13,11 +13,13 @@ import numpy as np
 
 from mlski_plugin.models.cluster import DaskDispatcher, is_dask
 from mlski_plugin.models.dispatch import Dispatcher, PoolDispatcher
-from mlski_plugin.models.failures import Failure, as_numbers, grid_error, keep_values, one_row_each, unusable, usable
+from mlski_plugin.models.failures import Failure, grid_error, keep_values, unusable, usable
 from mlski_plugin.models.interrupts import Interrupt
-from mlski_plugin.models.tasks import Guarded, Raised, Task
+from mlski_plugin.models.packing import Misfit, conform, read_values
+from mlski_plugin.models.tasks import Guarded, Naming, Raised, Task
 from mlski_plugin.models.tasks import Model as Model
 from mlski_plugin.support.arrays import Array, Values
+from mlski_plugin.support.fields import Fields
 from mlski_plugin.support.progress import progress_bar
 
 #: A vectorized model's points are split into this many tasks, so that all workers get some.
@@ -39,6 +41,10 @@ class Runner:
     gave_up: str | None = None
     #: Whether even a vectorized model gets one point a call, so that a failure shows its point.
     singly: bool = False
+    #: None if the model takes plain points.
+    naming: Naming | None = None
+    #: The names of the outputs, once the model has returned a mapping. Values are then flat rows.
+    fields: Fields | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.model):
@@ -61,35 +67,41 @@ class Runner:
         length = 1 if self.singly or not self.vectorized else -(-count // _VECTOR_TASKS) if self.executor else count
         for start in range(0, count, max(length, 1)):
             span = slice(start, min(start + length, count))
-            yield span, points[:, span if self.vectorized else start].copy()
+            x = points[:, span if self.vectorized else start].copy()
+            yield span, x if self.naming is None else self.naming.argument(x)
 
-    def _as_values(self, result: Any, count: int) -> Values | Raised:
+    def _as_values(self, result: Any, count: int) -> tuple[Values, Fields | None] | Raised:
         name = "the model's result"
         if isinstance(result, Raised):
             return result
         try:
-            values = one_row_each(result, count, name) if self.vectorized else as_numbers(result, name)[None]
+            values, fields = read_values(result, count if self.vectorized else None, name)
             if not values.size:
                 raise ValueError(f"{name} is empty")
+            if fields and (self.fields or self.shape is not None) and any(map(usable, values)):
+                return conform(values, fields, self.fields, name), self.fields
         except Exception as error:
             return Raised.of(error)
-        return values
+        return values, fields
 
     def _judge(self, result: Any, points: Array, span: slice) -> tuple[Values | None, list[Failure]]:
         runs = range(span.start, span.stop)
-        values = self._as_values(result, len(runs))
-        if isinstance(values, Raised):
-            cause, error, certain = values.cause, values.exception, values.certain and len(runs) == 1
+        read = self._as_values(result, len(runs))
+        if isinstance(read, Raised):
+            cause, error, certain = read.cause, read.exception, read.certain and len(runs) == 1
+            if isinstance(error, Misfit):
+                return None, [Failure(at, points[:, at].copy(), str(error), misfit=True) for at in runs]
             return None, [Failure(at, points[:, at].copy(), cause, error, certain=certain) for at in runs]
+        values, fields = read
         if self.shape not in (None, values.shape[1:]):
             cause = f"the model's result has shape {values.shape[1:]}, but earlier ones had {self.shape}"
             return None, [
-                Failure(at, points[:, at].copy(), cause, value=value if usable(value) else None)
+                Failure(at, points[:, at].copy(), cause, value=value if usable(value) else None, misfit=usable(value))
                 for at, value in zip(runs, values)
             ]
-        if len(failures := unusable(values, points[:, span], span.start)) == len(runs):
+        if len(failures := unusable(values, points[:, span], span.start, fields)) == len(runs):
             return None, failures
-        self.shape = values.shape[1:]
+        self.shape, self.fields = values.shape[1:], self.fields or fields
         return values, failures
 
     def outcomes(self, points: Array) -> Generator[tuple[slice, Values | None, list[Failure]], None, None]:
@@ -142,9 +154,18 @@ class Runner:
         numbered = [replace(each, index=first + each.index) for each in sorted(failures, key=lambda each: each.index)]
         return self._assemble(points.shape[1], done, failures), numbered
 
+    def by_name(self, values: Values) -> Any:
+        """Values or statistics, as a mapping if the model returns one."""
+        return self.fields.split(values) if self.fields else values[()]
+
     def values(self, points: Array) -> Values:
-        with progress_bar(points.shape[1]) as bar:
-            values, failures = self.collect(points, bar)
+        try:
+            with progress_bar(points.shape[1]) as bar:
+                values, failures = self.collect(points, bar)
+        except KeyboardInterrupt as interrupt:
+            if hasattr(interrupt, "values"):
+                keep_values(interrupt, interrupt.values, self.fields)
+            raise
         if failures or self.gave_up:
-            raise grid_error(failures, values, self.gave_up)
+            raise grid_error(failures, values, self.gave_up, self.naming, self.fields)
         return values

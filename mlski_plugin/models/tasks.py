@@ -5,14 +5,22 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 from mlski_plugin.models.interrupts import shield
 from mlski_plugin.support.arrays import Array
 
-Model = Callable[[Array], Any]
+Model = Callable[[Any], Any]
 #: The task's points among all, and the model's argument.
-Task = tuple[slice, Array]
+Task = tuple[slice, Any]
+
+
+class Naming(Protocol):
+    """How points are put to the model, and to the reader of a message. `Inputs` is one."""
+
+    def argument(self, points: Array) -> Any: ...
+
+    def spell(self, point: Array) -> str | None: ...
 
 
 @dataclass(frozen=True)
@@ -42,7 +50,7 @@ class Guarded:
     #: An executor that takes equal calls for one would answer a retry with the remembered failure.
     _attempt: bytes = field(default_factory=lambda: os.urandom(16))
 
-    def __call__(self, x: Array) -> Any:
+    def __call__(self, x: Any) -> Any:
         try:
             return self.model(x) if os.getpid() == self._home else shield.run(self.model, x)
         except (Exception, SystemExit) as error:

@@ -14,9 +14,11 @@ import numpy as np
 from mlski_plugin.adaptive.planner import Plan, Round
 from mlski_plugin.models.failures import Failure
 from mlski_plugin.models.memo import point_keys
+from mlski_plugin.models.packing import Misfit, conform
 from mlski_plugin.studies.checkpoint.rows import FailedRun, Meta, PlannedRound, Result, Run, as_json, pack, unpack
 from mlski_plugin.studies.checkpoint.store import Kind, Store
 from mlski_plugin.support.arrays import Array, Index, Mask, Values
+from mlski_plugin.support.fields import Fields
 
 RETRACT = "if the stored one is wrong, retract it with Study.forget or 'mlski study forget'"
 
@@ -64,6 +66,29 @@ class Ledger:
     def revision(self) -> int:
         """How often values have been retracted."""
         return self.meta.get("revision", 0)
+
+    @property
+    def fields(self) -> Fields | None:
+        """The names of the outputs, if the results have any. Results are then flat rows."""
+        stored = self.meta.get("fields")
+        return Fields(tuple(stored[0]), tuple(map(tuple, stored[1]))) if stored and self.results else None
+
+    def name_outputs(self, fields: Fields | None) -> None:
+        """Say what the results hold. Call it within `current`."""
+        listed = fields and [list(fields.names), list(map(list, fields.shapes))]
+        if listed != self.meta.get("fields"):
+            self.store.set("fields", listed)
+
+    def conformed(self, values: Values, fields: Fields | None) -> Values:
+        """Rows that are about to be stored, in the order of the earlier ones. Call it within `current`."""
+        if not self.results:
+            self.name_outputs(fields)
+        elif fields:
+            try:
+                return conform(values, fields, self.fields, "each value")
+            except Misfit as error:
+                raise ValueError(f"{error}; {RETRACT}") from None
+        return values
 
     @property
     def spent(self) -> int:
@@ -199,7 +224,12 @@ class Ledger:
         )
 
     def accept(
-        self, runs: Sequence[int], values: Values, causes: Mapping[int, str], where: Callable[[int], str]
+        self,
+        runs: Sequence[int],
+        values: Values,
+        causes: Mapping[int, str],
+        where: Callable[[int], str],
+        fields: Fields | None = None,
     ) -> int:
         """Store what a user tells, all or nothing, and return how many values were new.
 
@@ -207,6 +237,7 @@ class Ledger:
         """
         with self.current():
             new: dict[int, Values] = {}
+            values = self.conformed(values, fields) if len(causes) < len(runs) else values
             for row, (run, value) in enumerate(zip(runs, values)):
                 if row in causes:
                     continue
@@ -224,12 +255,14 @@ class Ledger:
             self.record(new.items(), [(runs[row], cause) for row, cause in causes.items()])
         return len(new)
 
-    def bring(self, points: Array, values: Values, failures: Sequence[Failure]) -> None:
+    def bring(self, points: Array, values: Values, failures: Sequence[Failure], fields: Fields | None) -> None:
         """Store runs that were made elsewhere. Those that failed are skipped."""
         with self.lock:
             with self.current():
                 runs = self._number(points, added=True)
-            self.accept(runs, values, {each.index: each.cause for each in failures}, lambda row: f"points[:, {row}]")
+            self.accept(
+                runs, values, {each.index: each.cause for each in failures}, lambda row: f"points[:, {row}]", fields
+            )
             self.skip([runs[each.index] for each in failures])
 
     def skip(self, runs: Sequence[int]) -> None:

@@ -19,17 +19,32 @@ from mlski_plugin.designs.gaussian_spaces import gaussian_space
 from mlski_plugin.designs.options import Options, read_orders, whole_number
 from mlski_plugin.designs.total_degree import TotalDegreeSet
 from mlski_plugin.inputs.joint import Inputs
+from mlski_plugin.support.fields import Fields
 from mlski_plugin.surrogates.tuned.fitting import MOST_INPUTS
 
 
+def are_names(targets: Any) -> bool:
+    listed = np.array(targets, dtype=object).ravel().tolist()
+    return bool(listed) and all(isinstance(each, str) for each in listed)
+
+
+def positions(targets: Any, fields: Fields | None) -> list[int]:
+    """The columns of the outputs of these names."""
+    if fields is None:
+        raise ValueError(f"targets={targets!r} names outputs, but the model returns no mapping; pass their positions")
+    return [column for name in np.ravel(targets).tolist() for column in range(fields.size)[fields.place(name)]]
+
+
 def _read_targets(targets: Any) -> list[int] | None:
-    if targets is None:
+    if targets is None or are_names(targets):  # Names have to wait for the first result.
         return None
     listed = np.ravel(targets).tolist()
     if listed and all(isinstance(each, bool) for each in listed):
         listed = np.flatnonzero(listed).tolist()
     if not listed or not all(isinstance(each, Integral) for each in listed):
-        raise ValueError(f"targets={targets!r} must be the positions of one or more outputs, counted from 0")
+        raise ValueError(
+            f"targets={targets!r} must be the positions of one or more outputs, counted from 0, or their names"
+        )
     return listed
 
 

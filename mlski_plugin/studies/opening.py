@@ -34,6 +34,8 @@ def _open(path: str | os.PathLike[str], inputs: Inputs, verify: bool) -> Store:
             store.set("replanned", True)
         elif found := differences(meta["inputs"], given):
             raise ValueError(f"{path} belongs to another study: {'; '.join(found)}. Restore those, or use a new file")
+        elif inputs.given_names and "name" not in meta["inputs"][0]:
+            store.set("inputs", [old | {"name": name} for old, name in zip(meta["inputs"], inputs.given_names)])
     return store
 
 

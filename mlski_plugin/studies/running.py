@@ -21,13 +21,17 @@ def run_pending(ledger: Ledger, runner: Runner, bar: Any) -> list[Failure]:
         # Retries come last and shuffled, so that one run that crashes its executor cannot block the others for good.
         retries = np.random.default_rng().permutation(list(waiting & failed_before)).tolist()
         runs = [*sorted(waiting - failed_before), *retries]
-        points, runner.shape = ledger.points(runs), ledger.shape
+        points, runner.shape, runner.fields = ledger.points(runs), ledger.shape, ledger.fields
     failures: list[Failure] = []
     unsaved: list[tuple[int, Values]] = []
     unsaved_failures: list[tuple[int, str]] = []
 
     def save() -> None:
         with ledger.current():
+            if not ledger.results:
+                ledger.name_outputs(runner.fields)
+            elif runner.fields and runner.fields != ledger.fields:  # Another process stored the first result.
+                unsaved[:] = [(run, ledger.conformed(value[None], runner.fields)[0]) for run, value in unsaved]
             ledger.record(unsaved, unsaved_failures)
         del unsaved[:], unsaved_failures[:]
 

@@ -4,27 +4,32 @@ from __future__ import annotations
 
 import math
 import os
+import warnings
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mlski_plugin.adaptive.planner import OverMemory, Plan, Planner
 from mlski_plugin.designs.options import whole_number
 from mlski_plugin.inputs.joint import Inputs, read_inputs
-from mlski_plugin.models.failures import Failure, ModelError, as_numbers, describe, one_row_each, unusable
+from mlski_plugin.inputs.tables import as_rows
+from mlski_plugin.models.failures import Failure, ModelError, as_numbers, describe, unusable
+from mlski_plugin.models.packing import read_values
 from mlski_plugin.models.runner import Model, Runner
 from mlski_plugin.studies.given import read_runs
 from mlski_plugin.studies.ledger import Ledger
-from mlski_plugin.studies.methods import Request
+from mlski_plugin.studies.methods import Request, are_names, positions
 from mlski_plugin.studies.opening import open_store, stored_options
 from mlski_plugin.studies.running import run_pending
 from mlski_plugin.support.arrays import Array
+from mlski_plugin.support.fields import Fields, columns_of
 from mlski_plugin.support.progress import progress_bar
 from mlski_plugin.surrogates.conclusion import StopReason
+from mlski_plugin.surrogates.named import named
+from mlski_plugin.surrogates.points import PointReader
 from mlski_plugin.surrogates.surrogate import Surrogate
 
 
@@ -58,7 +63,7 @@ class Study:
     on_failure
         What `run` does about a failed run: ``"raise"``, or ``"skip"`` it and keep away from where it failed.
     targets
-        The positions of the outputs that steer and stop the study, in the flattened output. By default, all.
+        The outputs that steer and stop the study: names, or positions in the flattened output. By default, all.
     salvage
         If the checkpoint is damaged, rebuild it from its intact runs, and keep the damaged file beside it.
     **options
@@ -85,7 +90,7 @@ class Study:
         checkpoint: str | os.PathLike[str] | None = None,
         batch: int = 32,
         method: str | None = None,
-        runs: tuple[ArrayLike, ArrayLike] | None = None,
+        runs: tuple[Any, Any] | None = None,
         on_failure: str = "raise",
         targets: Any = None,
         salvage: bool = False,
@@ -113,6 +118,8 @@ class Study:
             else None
         )
         self._planner: Planner = planner
+        self._request = request
+        self._targeted: Fields | None = None
         self._ledger: Ledger = Ledger(
             store or open_store(checkpoint, self._inputs, salvage), len(self._inputs), settings
         )
@@ -138,11 +145,19 @@ class Study:
             failed, done, waiting = len(self.failures), len(self._ledger.results), len(self._ledger.pending())
         return f"<Study: {len(self._inputs)} inputs, {done:,} runs finished, {waiting:,} pending, {failed:,} failed>"
 
+    def _find_targets(self) -> None:
+        """Targets that were given by name get their positions once a result shows where those are."""
+        request, ledger = self._request, self._ledger
+        if are_names(request.targets) and ledger.results and (not ledger.fields or ledger.fields != self._targeted):
+            self._planner, _ = replace(request, targets=positions(request.targets, ledger.fields)).planner({})
+            self._targeted = ledger.fields
+
     def _advance(self) -> StopReason | None:
         """Plan rounds until some run is pending, or return the reason to stop."""
         ledger = self._ledger
         with ledger.lock:
             ledger.refresh()
+            self._find_targets()
             while not ledger.pending():
                 number, decision = len(ledger.rounds), self._planner.next(ledger, self._budget)
                 if decision.plan is None:
@@ -158,12 +173,25 @@ class Study:
             self._advance()
             return self._ledger.points(self._ledger.pending())
 
-    def _find(self, points: ArrayLike) -> list[int]:
+    @property
+    def input_names(self) -> list[str]:
+        """In the order of the rows of points. Without names they are x0, x1, …"""
+        return self._inputs.names
+
+    def by_name(self, points: Any) -> dict[str, Any]:
+        """``(d, n)`` points as an array for each input, or one point as a value for each. Labels replace their codes.
+
+        `tell` takes points in this form too.
+        """
+        at, leading = PointReader(self._inputs, None, "points").read(points)
+        return self._inputs.by_name(at.reshape(len(at), *leading))
+
+    def _find(self, points: Any) -> list[int]:
         """The runs at ``(d, n)`` points, or at one."""
-        at = as_numbers(points, "points")
+        at = as_numbers(given := as_rows(self._inputs, points, "points"), "points")
         at = at[:, None] if at.ndim == 1 else at
         if at.ndim != 2 or len(at) != len(self._inputs):
-            raise ValueError(f"points has shape {np.shape(points)}; pass ({len(self._inputs)}, n), as ask returns them")
+            raise ValueError(f"points has shape {np.shape(given)}; pass ({len(self._inputs)}, n), as ask returns them")
         with self._ledger.current():
             runs = self._ledger.find(at)
         if -1 in runs:
@@ -173,19 +201,22 @@ class Study:
             )
         return runs
 
-    def tell(self, points: ArrayLike, values: ArrayLike) -> None:
+    def tell(self, points: Any, values: Any) -> None:
         """Store ``(n, ...)`` values for some of the points that `ask` gave, or one value for one point.
 
+        Points may be given by name, and values as a mapping of named outputs, or as a list of those.
         NaN or infinity is recorded as a failure. If a point is unknown, or already has another
         value, the call raises and stores nothing.
         """
+        points = as_rows(self._inputs, points, "points")
         runs = self._find(points)
-        checked = one_row_each(
-            as_numbers(values, "values")[None] if np.ndim(points) == 1 else values, len(runs), "values"
-        )
+        values = (columns_of(values) if self._ledger.fields else None) or values
+        checked, fields = read_values(values, None if np.ndim(points) == 1 else len(runs), "values")
         if runs:
-            causes = {each.index: each.cause for each in unusable(checked, np.reshape(points, (-1, len(runs))))}
-            self._ledger.accept(runs, checked, causes, lambda row: f"points[:, {row}]")
+            causes = {
+                each.index: each.cause for each in unusable(checked, np.reshape(points, (-1, len(runs))), 0, fields)
+            }
+            self._ledger.accept(runs, checked, causes, lambda row: f"points[:, {row}]", fields)
 
     def _require_tuned(self, what: str) -> None:
         if not self._planner.takes_any_runs:
@@ -194,20 +225,22 @@ class Study:
                 "runs, or pass the runs to fit_runs"
             )
 
-    def add(self, points: ArrayLike, values: ArrayLike) -> None:
+    def add(self, points: Any, values: Any) -> None:
         """Store runs that were not asked for: ``(d, n)`` points anywhere in the support, and ``(n, ...)`` values.
 
         They do not count against ``max_evaluations``. Those whose value is NaN are skipped.
         """
         self._require_tuned("use runs that it did not ask for")
-        self._ledger.bring(*read_runs(self._inputs, points, values))
+        self._ledger.refresh()
+        by_column = bool(self._ledger.fields or not self._ledger.results)
+        self._ledger.bring(*read_runs(self._inputs, points, values, by_column))
 
-    def skip(self, points: ArrayLike) -> None:
+    def skip(self, points: Any) -> None:
         """Go on without the runs at ``(d, n)`` points, or at one, and keep away from them. `forget` undoes it."""
         self._require_tuned("skip runs")
         self._ledger.skip(self._find(points))
 
-    def forget(self, points: ArrayLike) -> None:
+    def forget(self, points: Any) -> None:
         """Retract what is stored for ``(d, n)`` points, or for one, so that the study asks for them again.
 
         Use it for a value that was wrong, or of the wrong shape. The other runs are kept.
@@ -229,7 +262,7 @@ class Study:
             Also if a further round would pass ``max_bytes``.
         """
         self._ledger.refresh()
-        runner = Runner(model, vectorized, executor)
+        runner = Runner(model, vectorized, executor, naming=self._inputs)
         try:
             with progress_bar(self._total, done=self._ledger.spent - len(self._ledger.pending())) as bar:
                 while self._advance() is None:
@@ -247,8 +280,8 @@ class Study:
         self._ledger.refresh()
         # A model that has never worked is broken, and one whose shape changes needs the user's word.
         if self._skips and self._ledger.results:
-            self._ledger.skip([each.index for each in failures if each.certain and each.value is None])
-            failures = [each for each in failures if not each.certain or each.value is not None]
+            self._ledger.skip([each.index for each in failures if each.skippable])
+            failures = [each for each in failures if not each.skippable]
         if failures or runner.gave_up:
             raise self._model_error(failures, runner.gave_up)
 
@@ -256,12 +289,14 @@ class Study:
         remedy = "This error's .study keeps the other runs: run it again to retry, or tell it the values."
         if any(each.value is not None for each in failures):
             remedy += " If the earlier results have the wrong shape, retract them with its forget; these then count."
+        elif any(each.misfit for each in failures):
+            remedy += " If the earlier results have the wrong outputs, retract them with its forget."
         elif not self._skips:
             tuned = "" if self._planner.takes_any_runs else "method='tuned' and "
             remedy += f" To go on without such runs, pass {tuned}on_failure='skip'" + (
                 "." if tuned else ", or call its skip."
             )
-        message = describe(failures, "run", remedy) if failures else remedy
+        message = describe(failures, "run", remedy, self._inputs) if failures else remedy
         return ModelError(f"{gave_up}; {message}" if gave_up else message, failures, study=self)
 
     def surrogate(self) -> Surrogate:
@@ -276,7 +311,12 @@ class Study:
                     f"{np.isin(first, ledger.pending()).sum():,} of the first round's {len(first):,} runs "
                     f"have no value yet ({len(self.failures):,} failed); ask for them and tell their values first"
                 )
-        return surrogate
+            if stopped_by and (unseen := self._inputs.unseen(surrogate.nodes)):
+                warnings.warn(
+                    f"no run has a value for {unseen}, so the statistics and their errors hold a guess for it",
+                    stacklevel=2,
+                )
+            return named(surrogate, ledger.fields)
 
 
 def adapt(
@@ -289,7 +329,7 @@ def adapt(
     executor: Executor | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     method: str | None = None,
-    runs: tuple[ArrayLike, ArrayLike] | None = None,
+    runs: tuple[Any, Any] | None = None,
     on_failure: str = "raise",
     targets: Any = None,
     **options: Any,

@@ -12,6 +12,7 @@ from mlski_plugin.inputs.dependence import Block
 from mlski_plugin.inputs.fingerprint import as_clipped, differences, fingerprint, is_misplaced, may_be_clipped
 from mlski_plugin.inputs.joint import Inputs, read_inputs
 from mlski_plugin.surrogates import archive, interpolants
+from mlski_plugin.surrogates.named import named
 from mlski_plugin.surrogates.surrogate import Surrogate
 from mlski_plugin.surrogates.tuned.surrogate import TunedSurrogate
 
@@ -48,7 +49,8 @@ def load(path: str | os.PathLike[str], *, dist: Any = None) -> Surrogate:
 
     def restore(blocks: Sequence[Block]) -> Surrogate:
         with archive.blaming_damage(path):
-            return _KINDS[parts.get("kind", "interpolant")](replace(inputs, blocks=blocks), parts)
+            plain = _KINDS[parts.get("kind", "interpolant")](replace(inputs, blocks=blocks), parts)
+            return named(plain, parts.get("fields"))
 
     surrogate = restore((given or inputs).blocks)
     if given and clipped:

@@ -72,6 +72,8 @@ class Surrogate(ABC):
 
     #: The names of the outputs, if the model returns a mapping.
     _fields: Fields | None = None
+    #: What messages call the outputs of the plain surrogate inside such a one.
+    _labels: Fields | None = None
 
     def __init__(self, inputs: Inputs, values: Values, nodes: Array | None) -> None:
         self._inputs = inputs
@@ -269,7 +271,8 @@ class Surrogate(ABC):
         if not doubtful.any():
             return None
         first = tuple(np.argwhere(doubtful)[0].tolist())
-        which = f" of output {list(first)} ({doubtful.sum():,} of {doubtful.size:,} are affected)" if first else ""
+        label = self._output_label(int(doubtful.argmax()))
+        which = f" of {label} ({doubtful.sum():,} of {doubtful.size:,} are affected)" if first else ""
         if np.isinf(error[first]):
             return f"there are too few runs to estimate the error of the variance{which}"
         return f"the variance{which}, {variance[first]:.3g}, is less than its error estimate, {error[first]:.3g}"
@@ -277,8 +280,8 @@ class Surrogate(ABC):
     def _shares(self, partial: Array) -> Array:
         if dependent := self._inputs.blocks:
             warnings.warn(
-                f"inputs {[block.axes.tolist() for block in dependent]} are dependent, so their Sobol' indices are "
-                "those of their Rosenblatt scores: each input given the ones before it",
+                f"inputs {[self._inputs.called(block.axes.tolist()) for block in dependent]} are dependent, so their "
+                "Sobol' indices are those of their Rosenblatt scores: each input given the ones before it",
                 stacklevel=3,
             )
         if doubt := self._doubt():
@@ -399,6 +402,8 @@ class Surrogate(ABC):
         return self._outputs.values(result)
 
     def _output_label(self, output: int) -> str:
+        if self._labels:
+            return f"output {self._labels.label(output)}"
         shape = self._outputs.shape
         return f"output {list(map(int, np.unravel_index(output, shape)))}" if shape else "the output"
 

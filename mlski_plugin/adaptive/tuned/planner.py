@@ -38,6 +38,8 @@ _GROWTH, _LATE_GROWTH, _GRID_GROWTH = 0.25, 0.6, 1.0
 _CANDIDATES = 500
 #: With more inputs than this, scattered runs alone are slow to find a product of a few.
 _SCREENED = 20
+#: The first round runs each label of a categorical input at least this often. No other label speaks for it.
+_PER_LABEL = 3
 #: How many runs a constant model gets to show otherwise.
 _DOUBT = 200
 #: How many twins are run, and the least and most of the way to another run that each is moved. Between
@@ -83,21 +85,26 @@ class TunedPlanner(Planner):
         return np.array(list(product(*atoms))).T if math.prod(map(len, atoms)) <= 4 * _CANDIDATES else None
 
     def _first_size(self) -> int:
-        return max(self._batch, min(2 * len(self._inputs) + 4, 44))
+        labels = max(map(len, self._inputs.categories.values()), default=0)
+        return max(self._batch, min(2 * self._inputs.varying + 4, 44), _PER_LABEL * labels)
 
     def first(self, budget: float) -> Plan:
-        dimension, reach = len(self._inputs), min(self._settings.reach, USUAL_REACH)
+        dimension, reach = self._inputs.varying, min(self._settings.reach, USUAL_REACH)
         count, notes, combinations = self._first_size(), {}, self._combinations()
         x = wide_points(self._initial.bases, count, reach, np.random.default_rng(0))
+        for axis, labels in self._inputs.categories.items():
+            # Each label once before any twice, in case the budget cuts the round short.
+            turns = np.tile(np.arange(len(labels)), (-(-count // len(labels)), 1))
+            x[axis] = np.random.default_rng(axis).permuted(turns, axis=1).ravel()[:count]
         if dimension > _SCREENED and budget >= 2 * dimension:
             # From a point at which no input is central, so that no product of inputs vanishes.
-            sides = np.random.default_rng(0).choice([-1, 1], dimension) * np.random.default_rng(1).uniform(
-                0.8, 1.2, dimension
+            sides = np.random.default_rng(0).choice([-1, 1], len(x)) * np.random.default_rng(1).uniform(
+                0.8, 1.2, len(x)
             )
             here, there = self._inputs.to_standard(self._inputs.at_scores(np.column_stack([sides, -0.7 * sides]))).T
             notes["moved"] = moved = np.flatnonzero(here != there)
             x = np.hstack(
-                [here[:, None], np.where(np.eye(dimension, dtype=bool)[:, moved], there[:, None], here[:, None]), x]
+                [here[:, None], np.where(np.eye(len(x), dtype=bool)[:, moved], there[:, None], here[:, None]), x]
             )
         x = x if combinations is None or combinations.shape[1] > count else combinations
         x = x[:, self._fresh(x)]
@@ -123,7 +130,7 @@ class TunedPlanner(Planner):
         return self._fitted[1]
 
     def surrogate(self, history: History, budget: float, stopped_by: StopReason | None) -> Surrogate | None:
-        if len(history.finished()) < (1 if stopped_by else len(self._inputs) + 2):
+        if len(history.finished()) < (1 if stopped_by else self._inputs.varying + 2):
             return None
         return self._state(history, budget).surrogate(stopped_by, self._rtol)
 

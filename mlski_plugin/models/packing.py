@@ -1,0 +1,64 @@
+"""Named outputs, packed into the flat rows that everything else works on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from mlski_plugin.models.failures import as_numbers, grid_error, one_row_each, unusable, usable
+from mlski_plugin.models.tasks import Naming
+from mlski_plugin.support.arrays import Array, Values
+from mlski_plugin.support.fields import Fields
+
+
+class Misfit(ValueError):
+    """A sound result, but with other names or shapes than the earlier ones."""
+
+
+def pack(outputs: Mapping[Any, Any], count: int | None, what: str) -> tuple[Values, Fields]:
+    """``(count, Q)`` rows from ``(count, ...)`` values for each name. With None, one row from the values of one run."""
+    if not outputs:
+        raise ValueError(f"{what} is empty")
+    parts = []
+    for name, given in outputs.items():
+        if not isinstance(name, str):
+            raise TypeError(f"{what} has the key {name!r}; name each output by a string")
+        where = f"output {name!r} of {what}"
+        parts.append(as_numbers(given, where)[None] if count is None else one_row_each(given, count, where))
+        if 0 in parts[-1].shape[1:]:
+            raise ValueError(f"{where} is empty")
+    fields = Fields(tuple(map(str, outputs)), tuple(part.shape[1:] for part in parts))
+    rows = [part.reshape(len(part), place.stop - place.start) for part, (*_, place) in zip(parts, fields)]
+    return np.hstack(rows), fields
+
+
+def read_values(values: Any, count: int | None, what: str) -> tuple[Values, Fields | None]:
+    """As `pack`, for values with or without names."""
+    if isinstance(values, Mapping):
+        return pack(values, count, what)
+    if count and isinstance(values, list | tuple) and values and all(isinstance(each, Mapping) for each in values):
+        rows = [pack(each, None, what) for each in values]
+        fields = rows[0][1]
+        return one_row_each(np.vstack([conform(*row, fields, what) for row in rows]), count, what), fields
+    return as_numbers(values, what)[None] if count is None else one_row_each(values, count, what), None
+
+
+def conform(rows: Values, fields: Fields, earlier: Fields | None, what: str) -> Values:
+    """The rows, with their outputs in the order of the earlier results."""
+    if fields == earlier:
+        return rows
+    if earlier is None or dict(zip(fields.names, fields.shapes)) != dict(zip(earlier.names, earlier.shapes)):
+        raise Misfit(f"{what} holds {fields}, but the earlier ones held {earlier or 'no names'}")
+    return np.hstack([rows[:, fields.place(name)] for name in earlier.names])
+
+
+def finite_values(
+    values: Any, count: int, nodes: Callable[[], Array], naming: Naming | None
+) -> tuple[Values, Fields | None]:
+    """The user's values for a grid, checked. The nodes are asked for only to name the bad ones."""
+    checked, fields = read_values(values, count, "values")
+    if not usable(checked):
+        raise grid_error(unusable(checked, nodes(), 0, fields), checked, None, naming, fields)
+    return checked, fields

@@ -1,0 +1,78 @@
+"""Inputs from SALib and OpenTURNS, against what those packages make of them."""
+
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+import mlski_plugin as mlski
+from mlski_plugin.inputs.joint import read_inputs
+
+SCORES = np.linspace(-4, 4, 9)
+
+
+@pytest.fixture(scope="module")
+def ot():
+    return pytest.importorskip("openturns")
+
+
+@pytest.mark.filterwarnings("ignore:Two-value format")
+def test_salib_distributions_are_those_that_it_samples():
+    util = pytest.importorskip("SALib.util")
+    dists = ["unif", "logunif", "triang", "triang", "norm", "truncnorm", "lognorm", "weibull", "weibull"]
+    bounds = [[1, 3], [1, 9], [1, 3, 0.25], [3, 0.5], [2, 3], [0, 5, 1, 2], [1, 0.5], [2, 3], [2, 3, -1]]
+    problem = {"num_vars": 9, "names": list("abcdefghi"), "bounds": bounds, "dists": dists}
+    z = np.tile(SCORES, (9, 1))
+    ours = read_inputs(problem).at_scores(z)
+    np.testing.assert_allclose(ours, util.scale_samples(ndtr(z).T, problem).T, rtol=1e-7)
+
+
+def test_salib_groups_and_names():
+    spec = pytest.importorskip("SALib").ProblemSpec
+    problem = spec({"names": ["a", "b", "c"], "bounds": [[0, 1]] * 3, "groups": ["ends", "middle", "ends"]})
+    s = mlski.fit(lambda x: x @ [1, 2, 3], 2, problem)
+    assert s.input_names == ["a", "b", "c"] and s.sobol_group("ends") == pytest.approx(10 / 14)
+    with pytest.raises(ValueError, match="bounds for 3 inputs, but dists for 1"):
+        read_inputs({**problem, "dists": ["norm"]})
+    with pytest.raises(ValueError, match=r"input 'b': the bounds of 'truncnorm' are \[lower, upper, mean"):
+        read_inputs({**problem, "dists": ["norm", "truncnorm", "unif"]})
+
+
+def test_openturns_marginals_have_their_moments(ot):
+    parts = [
+        *(ot.Normal(1, 2), ot.Uniform(1, 4), ot.LogNormal(0, 0.3, 1), ot.Gumbel(2, 5), ot.Beta(2, 3, -1, 2)),
+        *(ot.Poisson(3), ot.Dirac(2), ot.Triangular(0, 1, 4), ot.TruncatedDistribution(ot.Gamma(3, 1), 1.0, 5.0)),
+        ot.Mixture([ot.Normal(0, 1), ot.Normal(1, 1)]),
+    ]
+    for part in parts:
+        nodes, weights = mlski.quadrature(3, part)
+        mean = weights @ nodes[0]
+        assert mean == pytest.approx(part.getMean()[0], rel=1e-7), part
+        assert weights @ (nodes[0] - mean) ** 2 == pytest.approx(part.getCovariance()[0, 0], rel=1e-6), part
+
+
+def joints(ot):
+    correlations = ot.CorrelationMatrix(3)
+    correlations[0, 2] = 0.6
+    parts = [ot.LogNormal(0, 0.3), ot.Uniform(0, 1), ot.Uniform(1, 2)]
+    blocks = ot.BlockIndependentCopula([ot.IndependentCopula(1), ot.ClaytonCopula(2)])
+    return [
+        ot.JointDistribution(parts),
+        ot.Normal([1, 2, 3], [1, 2, 0.5], correlations),
+        ot.JointDistribution(parts, ot.NormalCopula(correlations)),
+        ot.JointDistribution(parts, blocks),
+    ]
+
+
+@pytest.mark.parametrize("which", range(4))
+def test_openturns_joints_follow_their_rosenblatt_map(ot, which, tmp_path):
+    joint = joints(ot)[which]
+    joint.setDescription(["E", "F", "L"])
+    inputs, z = read_inputs(joint), np.random.default_rng(0).normal(size=(3, 4))
+    assert [len(block.axes) for block in inputs.blocks] == [2] * bool(which)
+    x = inputs.to_physical(inputs.at_scores(z))
+    np.testing.assert_allclose([joint.computeSequentialConditionalCDF(each) for each in x.T], ndtr(z.T), atol=1e-6)
+    mlski.fit(lambda x: x[0] + x[2], 4, joint).save(tmp_path / "s")
+    s = mlski.load(tmp_path / "s", dist=joint)
+    assert s.input_names == ["E", "F", "L"]
+    assert s.mean() == pytest.approx(joint.getMean()[0] + joint.getMean()[2], abs=1e-3)
+    assert s(x) == pytest.approx(x[0] + x[2], abs=0.03)
