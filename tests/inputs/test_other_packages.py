@@ -40,7 +40,12 @@ def test_salib_groups_and_names():
 def test_openturns_marginals_have_their_moments(ot):
     parts = [
         *(ot.Normal(1, 2), ot.Uniform(1, 4), ot.LogNormal(0, 0.3, 1), ot.Gumbel(2, 5), ot.Beta(2, 3, -1, 2)),
-        *(ot.Poisson(3), ot.Dirac(2), ot.Triangular(0, 1, 4), ot.TruncatedDistribution(ot.Gamma(3, 1), 1.0, 5.0)),
+        *(
+            ot.Poisson(3),
+            ot.Dirac(2),
+            ot.Triangular(0, 1, 4),
+            ot.TruncatedDistribution(ot.Gamma(3, 1), ot.Interval(1, 5)),
+        ),
         ot.Mixture([ot.Normal(0, 1), ot.Normal(1, 1)]),
     ]
     for part in parts:
