@@ -34,7 +34,8 @@ def as_distribution(dist: Any) -> Any:
 
 
 def _family(dist: Any) -> str:
-    return (dist.getImplementation() if dist.getClassName() == "Distribution" else dist).getClassName()
+    inner = dist.getImplementation() if dist.getClassName() == "Distribution" else dist
+    return inner.getClassName() if hasattr(inner, "getClassName") else "PythonDistribution"
 
 
 def describe(dist: Any) -> str:

@@ -71,7 +71,9 @@ class Ledger:
     def fields(self) -> Fields | None:
         """The names of the outputs, if the results have any. Results are then flat rows."""
         stored = self.meta.get("fields")
-        return Fields(tuple(stored[0]), tuple(map(tuple, stored[1]))) if stored and self.results else None
+        fields = Fields(tuple(stored[0]), tuple(map(tuple, stored[1]))) if stored else None
+        # The named results may all have been retracted, which leaves none, or those of another shape.
+        return fields if fields and self.shape == (fields.size,) else None
 
     def name_outputs(self, fields: Fields | None) -> None:
         """Say what the results hold. Call it within `current`."""

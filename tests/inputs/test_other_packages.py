@@ -55,6 +55,17 @@ def test_openturns_marginals_have_their_moments(ot):
         assert weights @ (nodes[0] - mean) ** 2 == pytest.approx(part.getCovariance()[0, 0], rel=1e-6), part
 
 
+def test_a_distribution_written_in_python(ot):
+    class Ramp(ot.PythonDistribution):
+        def computeCDF(self, x):
+            return min(max(x[0], 0), 1) ** 2
+
+        def getRange(self):
+            return ot.Interval(0, 1)
+
+    assert mlski.integrate(lambda x: x["r"], 2, {"r": Ramp(1)}).value == pytest.approx(2 / 3)
+
+
 def joints(ot):
     correlations = ot.CorrelationMatrix(3)
     correlations[0, 2] = 0.6

@@ -67,6 +67,11 @@ def test_every_public_attribute_works(pair):
         named.as_poly()
 
 
+def test_the_summary_shows_the_names(pair, capsys):
+    pair[0].summary()
+    assert "path[2]" in capsys.readouterr().out and "peak" in pair[0]._repr_html_()
+
+
 def test_polynomials_go_by_name():
     dist = chaospy.Uniform(0, 1)
     found = mlski.fit(lambda x: {"u": x[0], "v": [1, 2 * x[0]]}, 2, dist).to_pce(chaospy.generate_expansion(1, dist))
@@ -147,6 +152,15 @@ def test_renamed_outputs_are_never_skipped():
     with pytest.raises(mlski.ModelError, match="holds 'top', but the earlier ones held 'peak'"):
         study.run(lambda x: {"top": 1.0})
     assert study.ask().shape == (3, 31)
+
+
+def test_names_go_with_the_results_that_are_retracted():
+    study = mlski.Study(DIST, order=1)
+    study.tell(point := study.ask()[:, 0], {"u": 1, "v": 2})
+    with pytest.raises(mlski.ModelError, match="wrong shape"):
+        study.run(lambda x: x["a"])
+    study.forget(point)
+    assert study.run(lambda x: x["a"]).mean() == pytest.approx(0.5)
 
 
 def test_targets_go_by_name():
