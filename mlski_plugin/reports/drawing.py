@@ -180,9 +180,12 @@ def history(ax: Axes, statistics: Statistics, output: Output) -> Axes:
     ax.set(xlabel="model runs", ylabel="largest over the entries" if output.size > 1 else _followed(statistics, output))
     if drawn:
         ax.set(yscale="log", xscale="log" if record.runs[-1] > _WIDE_RANGE * record.runs[0] else "linear")
+        # The default labels are formulas, which take longer to set than the rest of the figure.
+        ax.xaxis.set_major_formatter("{x:,.7g}")
+        ax.yaxis.set_major_formatter("{x:.3g}")
     ax.minorticks_off()
     ax.grid(alpha=0.3)
-    _legend(ax)
+    _legend(ax, columns=2)
     return ax
 
 

@@ -65,16 +65,19 @@ class Section:
 
 def _picture(title: str, caption: str, *panels: Callable[[Any], Any], wide: bool = False, rows: int = 0) -> Picture:
     """Panels side by side, on one vertical scale. ``rows`` of bars set the height."""
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure
 
     figure = Figure((_WHOLE if wide else _HALF, 1 + 0.27 * rows if rows else _HEIGHT), layout="constrained")
     for index, (ax, draw) in enumerate(zip(figure.subplots(1, len(panels), sharey=True, squeeze=False)[0], panels)):
         draw(ax)
-        if legend := ax.get_legend():  # Above the Axes, where it hides nothing.
-            legend.set(loc="lower left", bbox_to_anchor=(0, 1))
+        if legend := ax.get_legend():  # Above the Axes, and clear of the exponent on the left.
+            legend.set(loc="lower right", bbox_to_anchor=(1, 1))
         ax.yaxis.label.set_visible(not index)
     svg = io.StringIO()
-    figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
+    # `savefig` would draw everything twice.
+    no_metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+    FigureCanvasSVG(figure).print_svg(svg, metadata=no_metadata)  # type: ignore[no-untyped-call]
     text = svg.getvalue()
     compact = " ".join(text[text.index("<svg") :].split())
     return Picture(title, caption, f"data:image/svg+xml;base64,{base64.b64encode(compact.encode()).decode()}", wide)
@@ -121,7 +124,7 @@ def _checks(statistics: Statistics, output: Output) -> list[Picture]:
         found.append(_picture("Convergence", caption, lambda ax: drawing.history(ax, statistics, output)))
     held_out = optional("cross-validated predictions", lambda: statistics.cross_validation)
     if held_out and len(covered(held_out, output)):
-        caption = f"The points should lie on the line. Method: {held_out.how}."
+        caption = f"The points should lie on the line ({held_out.how})."
         found.append(_picture("Cross-validation", caption, lambda ax: drawing.cross_validation(ax, statistics, output)))
     return found
 
