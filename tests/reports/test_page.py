@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import mlski_plugin as mlski
-from mlski_plugin.support.fields import Fields
 
 STUDY = """
 outputs = ["<b>y</b>"]
@@ -62,8 +61,8 @@ def test_the_command_writes_a_whole_page_in_which_names_are_text(cli):
 
 
 def test_a_complex_field_beside_many_constants(tmp_path):
-    surrogate = mlski.fit(lambda x: [*np.zeros(30), *np.exp(0.1j * x[0] * np.arange(12))], 3, 1)
-    surrogate._fields = Fields((*(f"g{at}" for at in range(30)), "_u\x00"), ((),) * 30 + ((3, 4),))
+    constants, phases = {f"g{at}": 0 for at in range(30)}, np.arange(12).reshape(3, 4)
+    surrogate = mlski.fit(lambda x: {**constants, "_u\x00": np.exp(0.1j * x[0] * phases)}, 3, 1)
     page = report(surrogate, tmp_path)
     assert {"g29", "An array of 3 × 4 entries."} <= set(page.texts) and "Indices along the series" in page.figures
     assert {r"_u\x00", "mean, imaginary part"} <= set(page.figures["Mean and spread"])

@@ -86,3 +86,9 @@ def test_a_categorical_input_is_drawn_by_its_labels(ax):
     surrogate = mlski.fit(3 - 2 * material + t, 3, dist)
     assert mlski.plot_main_effect(surrogate, ax).lines[-1].get_ydata() == pytest.approx([3.5, 1.5])
     assert [label.get_text() for label in ax.get_xticklabels()] == ["steel", r"\$oak\$"]
+
+
+def test_an_output_is_chosen_by_name(ax):
+    surrogate = mlski.fit(lambda x: {"peak": x["_a"], "curve": TIMES * x["b"]}, 2, {"_a": (0, 1), "b": (0, 1)})
+    assert mlski.plot_sobol(surrogate, ax, output="curve").get_yticklabels()[0].get_text() == "b"
+    assert mlski.plot_band(surrogate, Figure().subplots()).lines[0].get_ydata() == pytest.approx(TIMES / 2)

@@ -7,7 +7,6 @@ import pytest
 from scipy import stats
 
 import mlski_plugin as mlski
-from mlski_plugin.support.fields import Fields
 
 
 def summary(surrogate):
@@ -54,15 +53,13 @@ def test_what_a_rule_refuses_is_left_out_and_said_once():
 
 
 def test_many_outputs_fit_on_a_screen_or_two():
-    surrogate = mlski.fit(lambda x: x[0] + 1j * np.arange(40) * x[1], 2, 2)
-    surrogate._fields = Fields(tuple(f"g{at}" for at in range(40)), ((),) * 40)
+    surrogate = mlski.fit(lambda x: {f"g{at}": x[0] + 1j * at * x[1] for at in range(40)}, 2, 2)
     text = summary(surrogate)
     assert "10 more outputs" in text and len(text.splitlines()) < 80 and re.search(r"g29 +x1: 1\.0", text)
 
 
 def test_names_stay_text_in_a_notebook_and_a_terminal():
-    surrogate = mlski.fit(lambda x: x, 2, 2)
-    surrogate._fields = Fields(("<b>x</b>&", "\x1b[2J"), ((), ()))
+    surrogate = mlski.fit(lambda x: {"<b>x</b>&": x[0], "\x1b[2J": x[1]}, 2, 2)
     tree = ElementTree.fromstring(surrogate._repr_html_())
     assert tree.find(".//b") is None and "<b>x</b>&" in [cell.text.strip() for cell in tree.iter("td")]
     assert "\x1b" not in summary(surrogate) and r"\x1b[2J" in summary(surrogate)
@@ -71,6 +68,5 @@ def test_names_stay_text_in_a_notebook_and_a_terminal():
 def test_groups_are_shown_and_fixed_inputs_are_not():
     problem = {"num_vars": 3, "names": ["a", "b", "c"], "bounds": [[0, 1]] * 3, "groups": ["pair", "lone", "pair"]}
     assert row(summary(mlski.fit(sum, 3, problem)), "pair")[0] == pytest.approx([2 / 3] * 2, abs=1e-4)
-    dist = {"mass": (1, 2), "gravity": 9.81}
-    text = summary(mlski.fit(mlski.quadrature(3, dist)[0].prod(axis=0), 3, dist))
+    text = summary(mlski.fit(lambda x: x["mass"] * x["gravity"], 3, {"mass": (1, 2), "gravity": 9.81}))
     assert row(text, "mass")[0].tolist() == [1, 1] and "gravity" not in text
