@@ -116,8 +116,21 @@ class Interpolant(Surrogate):
                 term.add_values(x, result)
             return result
 
-        known = self._design.has_tensor_basis and np.isfinite(self.error).all()
-        return Columns(values, self._error_sums(columns) if known else None)
+        if not self._design.has_tensor_basis or np.isinf(self.error).any():
+            return Columns(values, None)
+        sums, mean = self._error_sums(columns), self._mean()[columns]
+        error, variance, variance_error = (
+            np.ravel(a)[columns] for a in (self.error, self.variance(), self.variance_error)
+        )
+        stretch = (variance_error / variance.clip(min=1e-300) / 2).clip(max=1)
+
+        def errors(x: Array) -> Array:
+            """Random signs tend to cancel in a statistic, so a shift and a stretch by the moments' errors are added."""
+            shifts, stretches = np.array([[1, 1, -1, -1], [1, -1, 1, -1]])
+            moved = error[:, None] * shifts + ((values(x) - mean) * stretch)[..., None] * stretches
+            return sums(x) + np.tile(moved / 2, _SIGNS // 4)
+
+        return Columns(values, errors)
 
     def _conditional_means(self, axis: int, x: Array) -> Array:
         return sum((term.conditional_means(axis, x) for term in self._terms), self._offset)

@@ -363,8 +363,8 @@ class Surrogate(ABC):
         relative = np.where(unknown, 0, self.variance_error) / variance
         missed = self._outputs.squares(self._missed_variance()) / variance
         # An index is cos²θ, for the angle θ between s and the terms of its inputs. The error turns s by about
-        # `relative`, and what s misses altogether may belong to any input.
-        error = 2 * relative * np.sqrt(shares * (1 - shares)) + np.minimum(4 * missed, relative) + ROUNDING
+        # half of `relative`, and what s misses altogether may belong to any input.
+        error = relative * np.sqrt(shares * (1 - shares)) + np.minimum(missed, relative / 2) + ROUNDING
         return np.where(unknown, np.inf, error.clip(max=1))[()]
 
     def _sobol_overall(self, total: bool, place: slice) -> Array:

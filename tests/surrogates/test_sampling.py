@@ -56,7 +56,7 @@ def test_each_output_has_its_own_threshold_or_none(pair):
 
 @pytest.mark.parametrize(("event", "sides"), [({"above": 4.7534}, 1), ({"above": 4.8916**2}, 2)])
 def test_one_in_a_million_is_found_to_ten_percent(event, sides):
-    s = mlski.fit(lambda x: summed(x) ** sides, 3, NORMALS)
+    s = mlski.fit(lambda x: summed(x) ** sides, 4, NORMALS)
     with pytest.warns(UserWarning, match="no run supports"):
         found = s.probability(**event)
     assert found.value == pytest.approx(1e-6, rel=0.1, abs=0)

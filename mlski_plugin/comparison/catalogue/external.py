@@ -34,8 +34,6 @@ def _as_chaospy(marginal: Any) -> Any:
 
 def from_uqtestfuns(name: str) -> Problem:
     """``uqtestfuns:NAME`` or, where the dimension is free, ``uqtestfuns:NAME:DIMENSION``."""
-    import chaospy
-
     try:
         import uqtestfuns
     except ImportError:
@@ -45,9 +43,16 @@ def from_uqtestfuns(name: str) -> Problem:
     _, function, *dimension = name.split(":")
     try:
         made = getattr(uqtestfuns, function)(*map(int, dimension))
-        marginals = made.prob_input.marginals
+        return from_function(made, name)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise ValueError(f"problem {name!r}: {error}; uqtestfuns.list_functions() shows the names") from None
+
+
+def from_function(made: Any, name: str) -> Problem:
+    """From an instance of one of the package's test functions."""
+    import chaospy
+
+    marginals = made.prob_input.marginals
     dist = chaospy.J(*map(_as_chaospy, marginals))
     lower, upper = np.array([(marginal.lower, marginal.upper) for marginal in marginals]).T
     # The package refuses points past its bounds, even by rounding.
