@@ -4,7 +4,6 @@ import argparse
 import json
 import multiprocessing
 import os
-import time
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import partial
 from pathlib import Path
@@ -36,6 +35,7 @@ METHODS = {
     "adaptive_leja": rivals.adaptive_leja,
     "kriging": rivals.kriging,
     "sparse_pce": rivals.sparse_pce,
+    "lars": rivals.lars,
 }
 
 
@@ -64,15 +64,12 @@ def estimates(case, surrogate):
 def measure(group, problem, method):
     """One method on one problem: for each quantity, its value at each budget."""
     case, record = SETS[group][problem](), {}
-    started = time.perf_counter()
     for surrogate in METHODS[method](case):
-        seconds = time.perf_counter() - started
         found = {"score": case.score(surrogate)}
         if method == "tuned":
-            found |= {"seconds": seconds} | estimates(case, surrogate)
+            found |= estimates(case, surrogate)
         for quantity, value in found.items():
             record.setdefault(quantity, []).append(None if value is None else float(f"{value:.4g}"))
-        started = time.perf_counter()
     return record
 
 

@@ -16,9 +16,10 @@ LABELS = {
     "adaptive_leja": "Leja grid (Tasmanian)",
     "kriging": "Kriging (scikit-learn)",
     "sparse_pce": "Sparse PCE (OpenTURNS, OMP)",
+    "lars": "Sparse PCE (OpenTURNS, LARS)",
     "best_rival": "Best rival on each case, in hindsight",
 }
-RIVALS = ("adaptive_leja", "kriging", "sparse_pce")
+RIVALS = ("adaptive_leja", "kriging", "sparse_pce", "lars")
 TITLES = {"league": "problems used in tuning", "held-out": "held-out problems"}
 # Our methods are blue. The colours are Okabe and Ito's, which colour-blind readers can tell apart.
 STYLES = {
@@ -28,6 +29,7 @@ STYLES = {
     "adaptive_leja": {"color": "#D55E00"},
     "kriging": {"color": "#009E73"},
     "sparse_pce": {"color": "#CC79A7"},
+    "lars": {"color": "#E69F00"},
 }
 
 
@@ -80,7 +82,7 @@ def scores_table(sets):
 
 
 def estimates_table(sets):
-    """The tuned method's error estimates and time, a column for each set. Rounding-level cases count apart."""
+    """The tuned method's error estimates, a column for each set. Rounding-level cases count apart."""
     columns = {}
     for group, problems in sets.items():
         if "tuned" not in scores(problems):
@@ -96,8 +98,6 @@ def estimates_table(sets):
         column["points within ±2 `uncertainty`: mean"] = f"{coverage.mean():.0%}"
         column["the same: median case, worst case"] = f"{np.median(coverage):.0%}, {coverage.min():.0%}"
         column["the same: cases at rounding level, left out"] = str(rounding)
-        seconds = [record["seconds"][-1] for record in records]
-        column[f"seconds for {BUDGETS[-1]:,} runs: median, longest"] = f"{np.median(seconds):.1f}, {max(seconds):.1f}"
     names = next(iter(columns.values()), {})
     rows = [[name, *(column[name] for column in columns.values())] for name in names]
     return markdown(rows, ["", *columns]) if rows else ""

@@ -9,7 +9,7 @@ from league_problems import BUDGETS, DESIGN_SEED
 from speed import tasmanian
 
 MAX_DEGREE = 100
-MAX_TERMS = 3000
+MAX_TERMS, MAX_LARS_TERMS = 3000, 800
 # A product of centred inputs vanishes on the nodes below it, so this share of a grid's runs goes by degree alone.
 EXPLORING = 0.25
 # Tasmanian has no weighted Leja nodes, so an unbounded input gets plain ones on ±reach of its normal score.
@@ -64,6 +64,40 @@ def sparse_pce(case):
     for standard, values in designs(case):
         if len(values) == max(BUDGETS):  # A path is costly here, so only the last winner gets one.
             bases = bases[:1]
+        results = {basis: fitted(standard, values, *basis) for basis in bases}
+        bases.sort(key=lambda basis, results=results: results[basis][0])
+        yield lambda points, best=results[bases[0]][1]: np.ravel(best(case.standardise(points)))
+
+
+def lars(case):
+    """Sparse polynomial chaos wholly by OpenTURNS: LARS, with the basis of the least corrected leave-one-out error."""
+    import openturns as ot
+
+    ot.TBB.Disable()
+    ot.Log.Show(ot.Log.NONE)
+    # The default, an SVD at every step, takes many minutes at 1,000 runs.
+    ot.ResourceMap.SetAsString("LeastSquaresMetaModelSelection-DecompositionMethod", "Cholesky")
+    families = [ot.LegendreFactory() if each.bounded else ot.HermiteFactory() for each in case.variables]
+
+    def fitted(standard, values, norm, size):
+        order = ot.HyperbolicAnisotropicEnumerateFunction(case.dimension, norm)
+        factory = ot.OrthogonalProductPolynomialFactory(families, order)
+        terms = ot.FixedStrategy(factory, min(int(size * len(values)), MAX_LARS_TERMS))
+        selection = ot.LeastSquaresStrategy(
+            ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
+        )
+        algorithm = ot.FunctionalChaosAlgorithm(standard, values[:, None], factory.getMeasure(), terms, selection)
+        try:
+            algorithm.run()
+        except (RuntimeError, TypeError):  # Its Cholesky factor fails on a basis of high degree.
+            return np.inf, None
+        result = algorithm.getResult()
+        return min(result.getErrorHistory()), result.getMetaModel()
+
+    bases = [(norm, size) for size in (0.15, 0.5, 2.0) for norm in (1.0, 0.6)]
+    for standard, values in designs(case):
+        if len(values) == max(BUDGETS):  # A path is costly here, so only the last winner and a small basis get one.
+            bases = list({bases[0], (bases[0][0], 0.15)})
         results = {basis: fitted(standard, values, *basis) for basis in bases}
         bases.sort(key=lambda basis, results=results: results[basis][0])
         yield lambda points, best=results[bases[0]][1]: np.ravel(best(case.standardise(points)))
