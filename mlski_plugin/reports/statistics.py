@@ -153,8 +153,6 @@ class Statistics:
         if self.size > _MOST_SAMPLED:
             warnings.warn(f"quantiles are left out above {_MOST_SAMPLED:,} outputs; call quantile()", stacklevel=2)
             return None
-        # Quantiles that the surrogate remembers would come without their warnings.
-        self.surrogate._last_quantiles = np.empty(0), np.empty((2, 0, self.size))
         return optional("quantiles", lambda: self._flat(self.surrogate.quantile(LEVELS), len(LEVELS)))
 
     @cached_property

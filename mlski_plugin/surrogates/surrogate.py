@@ -23,7 +23,7 @@ from mlski_plugin.surrogates.diagnostics import Convergence, CrossValidation
 from mlski_plugin.surrogates.outputs import Outputs, real_columns
 from mlski_plugin.surrogates.points import PointReader
 from mlski_plugin.surrogates.sampling.probability import Probability, probabilities
-from mlski_plugin.surrogates.sampling.quantiles import quantiles
+from mlski_plugin.surrogates.sampling.quantiles import quantiles, warn_of_doubts
 from mlski_plugin.surrogates.sampling.response import Columns, Response
 
 #: Values that differ by at most this share of their size, which is 4 to 8 floats, are one constant and its rounding.
@@ -421,6 +421,7 @@ class Surrogate(ABC):
         if not np.array_equal(known, levels.ravel()):
             found = quantiles(self._response(), levels.ravel())
             self._last_quantiles = levels.flatten(), found
+        warn_of_doubts(self._response(), levels.ravel(), *found)
         return found.reshape(2, *levels.shape, *self._outputs.shape).copy()
 
     def quantile(self, q: ArrayLike) -> Any:

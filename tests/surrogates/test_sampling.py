@@ -45,7 +45,8 @@ def test_far_quantiles_are_not_the_extremes_of_a_sample():
     s, levels = mlski.fit(summed, 4, NORMALS), [1e-7, 1 - 1e-6]
     with pytest.warns(UserWarning, match="no run supports the quantile"):
         np.testing.assert_allclose(s.quantile(levels), stats.norm.ppf(levels), atol=0.03)
-    assert (s.quantile_error(levels) < 0.05).all()
+    with pytest.warns(UserWarning, match="no run supports the quantile"):
+        assert (s.quantile_error(levels) < 0.05).all()
 
 
 def test_each_output_has_its_own_threshold_or_none(pair):

@@ -76,18 +76,22 @@ def quantiles(response: Response, levels: Array) -> Array:
             far = np.flatnonzero((tails * x.shape[1] < _WELL_SAMPLED) & (sign * (levels - 0.5) > 0))
             for column in range(count if len(far) else 0):
                 result[:, far, column] = _far(response, column, sign, tails[far], stage_size(len(z), 4 * count))
-    elif (unknown := tails * x.shape[1] < _SAMPLED).any():
-        result[1, unknown] = np.inf
-        warnings.warn(
-            f"with {count:,} outputs only {x.shape[1]:,} points are sampled, which is too few for the quantile "
-            f"{levels[unknown][0]:g}; ask for the probability of one output instead",
-            stacklevel=4,
-        )
-    _warn_if_beyond_runs(response, levels, result[0])
+    else:
+        result[1, tails * x.shape[1] < _SAMPLED] = np.inf
     return result
 
 
-def _warn_if_beyond_runs(response: Response, levels: Array, found: Array) -> None:
+def warn_of_doubts(response: Response, levels: Array, found: Array, errors: Array) -> None:
+    """About the result of `quantiles`."""
+    if (
+        errors.shape[1] > MOST_SEARCHED
+        and (unknown := np.isinf(errors).all(axis=1) & (np.abs(levels - 0.5) > 0.49)).any()
+    ):
+        warnings.warn(
+            f"with {errors.shape[1]:,} outputs, the sampled points are too few for the quantile "
+            f"{levels[unknown][0]:g}; ask for the probability of one output instead",
+            stacklevel=4,
+        )
     lowest, highest = response.runs.min(axis=0), response.runs.max(axis=0)
     # A little way out is no extrapolation to speak of: a bounded output's extremes lie between the runs.
     slack = 0.05 * (highest - lowest) + 1e-12 * np.abs(highest)
@@ -96,5 +100,5 @@ def _warn_if_beyond_runs(response: Response, levels: Array, found: Array) -> Non
             f"no run supports the quantile {levels[beyond.any(axis=1)][0]:g} of "
             f"{response.some(np.flatnonzero(beyond.any(axis=0)))}: it lies beyond the values of all runs, "
             "so the surrogate extrapolates",
-            stacklevel=5,
+            stacklevel=4,
         )
