@@ -71,6 +71,12 @@ def test_one_odd_label_among_many_is_found(method):
     assert s.mean() == pytest.approx((1 + 5 / 14) / 2, rel=1e-4)
 
 
+def test_the_first_runs_hold_every_label():
+    dist = [(0, 1), [f"m{number}" for number in range(40)]]
+    assert set(mlski.quadrature(1, dist)[0][1]) == set(range(40))
+    assert np.bincount(mlski.Study(dist).ask()[1].astype(int)).tolist() == [3] * 40
+
+
 def test_a_label_without_a_run_is_not_guessed_in_silence():
     points = {"length": np.linspace(1, 2, 9), "material": ["steel", "wood", "lead"] * 3}
     with pytest.raises(ValueError, match="no run has a value for the label 'glass' of input 'material'"):
