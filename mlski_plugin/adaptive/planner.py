@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from mlski_plugin.support.arrays import Array, Index, Mask, Values
+from mlski_plugin.support.fields import Fields
 from mlski_plugin.surrogates.conclusion import StopReason
 from mlski_plugin.surrogates.surrogate import Surrogate
 
@@ -37,6 +38,10 @@ class Runs(Protocol):
     @property
     def brought(self) -> int:
         """How many of the finished and skipped runs the user brought along."""
+
+    @property
+    def fields(self) -> Fields | None:
+        """The outputs' names, if they have any."""
 
     def finished(self) -> Index:
         """The runs that have a value, in increasing order."""

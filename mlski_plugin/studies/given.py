@@ -58,6 +58,7 @@ class _Given:
     all_points: Array
     all_values: Values
     failed: Mask
+    fields: Fields | None
     rounds: list[Round] = field(default_factory=list)
     brought: int = 0
 
@@ -109,4 +110,4 @@ def fit_runs(points: Any, values: Any, dist: Any, *, logarithm: bool = True) -> 
     failed = np.isin(np.arange(len(found)), [each.index for each in failures])
     if unseen := settings.inputs.unseen(checked[:, ~failed]):
         raise ValueError(f"no run has a value for {unseen}, and other labels say nothing of it; run it, or drop it")
-    return named(State(settings, _Given(checked, found, failed), last=True).surrogate(None, given=True), fields)
+    return named(State(settings, _Given(checked, found, failed, fields), last=True).surrogate(None, given=True), fields)

@@ -8,11 +8,19 @@ from typing import Any
 import numpy as np
 
 from mlski_plugin.support.arrays import Array, Values
+from mlski_plugin.support.fields import Fields
 
 
 def real_columns(values: Values) -> Array:
     """``(N, Q)``, with the real and imaginary part of a complex output side by side."""
     return np.ascontiguousarray(values).reshape(len(values), -1).view(float)
+
+
+def output_label(output: int, shape: tuple[int, ...], fields: Fields | None) -> str:
+    """What messages call the output at a flat position."""
+    if fields:
+        return f"output {fields.label(output)}"
+    return f"output {list(map(int, np.unravel_index(output, shape)))}" if shape else "the output"
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from mlski_plugin.support.limits import require_room
 from mlski_plugin.surrogates import archive
 from mlski_plugin.surrogates.conclusion import StopReason
 from mlski_plugin.surrogates.diagnostics import Convergence, CrossValidation
-from mlski_plugin.surrogates.outputs import Outputs, real_columns
+from mlski_plugin.surrogates.outputs import Outputs, output_label, real_columns
 from mlski_plugin.surrogates.points import PointReader
 from mlski_plugin.surrogates.sampling.probability import Probability, probabilities
 from mlski_plugin.surrogates.sampling.quantiles import quantiles, warn_of_doubts
@@ -402,10 +402,7 @@ class Surrogate(ABC):
         return self._outputs.values(result)
 
     def _output_label(self, output: int) -> str:
-        if self._labels:
-            return f"output {self._labels.label(output)}"
-        shape = self._outputs.shape
-        return f"output {list(map(int, np.unravel_index(output, shape)))}" if shape else "the output"
+        return output_label(output, self._outputs.shape, self._labels)
 
     def _response(self) -> Response:
         if self._outputs.dtype.kind == "c":

@@ -157,6 +157,11 @@ def test_an_output_of_pure_noise_does_not_take_the_budget():
         adapt(model, 3, targets=2)
 
 
+def test_the_noisy_output_is_called_by_its_name():
+    with pytest.warns(UserWarning, match="output 'heat' has noise"):
+        adapt(lambda x: {"heat": round(np.exp(x[0]), 3)}, 1)
+
+
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_a_failing_region_is_skipped_avoided_and_reported(vectorized):
     def model(x):

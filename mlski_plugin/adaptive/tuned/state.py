@@ -17,7 +17,7 @@ from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.support.arrays import Array, Index, Mask
 from mlski_plugin.surrogates.conclusion import Conclusion, StopReason
 from mlski_plugin.surrogates.diagnostics import watched
-from mlski_plugin.surrogates.outputs import real_columns
+from mlski_plugin.surrogates.outputs import output_label, real_columns
 from mlski_plugin.surrogates.tails import warn_if_dominant
 from mlski_plugin.surrogates.tuned.data import Data
 from mlski_plugin.surrogates.tuned.evidence import cross_validate
@@ -152,18 +152,15 @@ class State:
         heavy = (outside > _HEAVY * findings.variance) & self.targets & ~findings.constant
         return settings.reach if heavy.any() else min(settings.reach, USUAL_REACH)
 
-    def _name(self, output: int) -> str:
-        shape = self.values.shape[1:]
-        return f"output {list(map(int, np.unravel_index(output, shape)))}" if shape else "the output"
-
     def _warn(self, stopped_by: StopReason | None, rtol: float, probability: float) -> None:
         findings = self.findings
         if stopped_by == StopReason.NOISE:
             limited = np.flatnonzero(self.targets & ~findings.meets(rtol))
             worst = int(limited[np.argmax(findings.noise[limited] ** 2 / findings.variance[limited].clip(min=1e-300))])
             others = f", and so do {len(limited) - 1:,} more" if len(limited) > 1 else ""
+            name = output_label(worst, self.values.shape[1:], self._history.fields)
             warnings.warn(
-                f"the study stopped short of rtol={rtol:g}, because {self._name(worst)} has noise{others}. "
+                f"the study stopped short of rtol={rtol:g}, because {name} has noise{others}. "
                 f"Its noise is {findings.noise[worst]:.2g}, and its standard deviation "
                 f"{findings.variance[worst] ** 0.5:.2g}. Have the solver print more digits or converge further, "
                 "or raise rtol",
