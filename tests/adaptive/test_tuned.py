@@ -159,7 +159,7 @@ def test_an_output_of_pure_noise_does_not_take_the_budget():
 
 def test_the_noisy_output_is_called_by_its_name():
     with pytest.warns(UserWarning, match="output 'heat' has noise"):
-        adapt(lambda x: {"heat": round(np.exp(x[0]), 3)}, 1)
+        adapt(lambda x: {"heat": np.exp(x[0]).round(3)}, 1)
 
 
 @pytest.mark.parametrize("vectorized", [False, True])
