@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import math
 import tomllib
-from collections.abc import Callable
 from dataclasses import dataclass
-from inspect import signature
 from pathlib import Path
 from typing import Any
 
+from mlski_plugin.inputs.joint import Inputs, read_inputs
+from mlski_plugin.studies.correlation import correlate
+from mlski_plugin.studies.distributions import read_distribution
 from mlski_plugin.studies.sheets.text import canonical, decode
+from mlski_plugin.support.fields import Fields
 
 TEMPLATE = """\
-# The columns that your solver fills in.
+# The columns that your solver fills in. A series is written as: { name = "shape", length = 20 }
 outputs = ["deflection"]
 
 # Adapt until either limit is met. For a fixed grid, replace both with: order = 3
@@ -22,7 +23,8 @@ max_evaluations = 200
 
 # Distributions: uniform (lower, upper), normal (mean, std), lognormal (mu, sigma),
 # truncated_normal (mean, std, lower, upper), triangular (lower, mode, upper),
-# discrete (values, probabilities), or any of SciPy's, such as "scipy.gamma" (a, scale).
+# discrete (values, probabilities), categorical (labels, probabilities), fixed (value),
+# or any of SciPy's, such as "scipy.gamma" (a, scale).
 [inputs.length]
 distribution = "uniform"
 lower = 0.9
@@ -37,99 +39,63 @@ std = 100
 distribution = "lognormal"
 mu = 10
 sigma = 0.2
+
+# [correlation]
+# kind = "spearman"
+# inputs = ["load", "stiffness"]
+# matrix = [[1, 0.5], [0.5, 1]]
+
+# With a [solver] table, "mlski study run" makes all the runs. Without one, use ask and tell.
+# [solver]
+# command = ["./beam", "deck.in"]
+# templates = ["deck.in"]  # each {{ name }} in it becomes that input's value
+# copy = ["beam"]
 """
 _SETTINGS = ("rtol", "max_evaluations", "order", "batch", "method")
 _OPTIONS = ("shape", "degree", "reach")
 _COUNTS = ("max_evaluations", "order", "batch", "degree")
+#: A worksheet has 16,384 columns, and the id and the inputs need some.
+_LONGEST_SERIES = 16_000
 
 
 @dataclass(frozen=True)
 class Config:
     inputs: list[str]
     outputs: list[str]
-    dist: list[Any]
+    #: The inputs as any rule takes them: a list, unless some are correlated.
+    dist: list[Any] | Inputs
     #: Arguments of `Study`: how far to go, and the rule's options.
     settings: dict[str, Any]
     options: dict[str, Any]
+    #: The inputs with their names, as a study takes them.
+    joint: Inputs
+    #: () for a number, and (n,) for a series.
+    output_shapes: dict[str, tuple[int, ...]]
+    #: The ``[solver]`` table, unchecked.
+    solver: dict[str, Any] | None
+
+    @property
+    def fields(self) -> Fields:
+        return Fields(tuple(self.output_shapes), tuple(self.output_shapes.values()))
+
+    @property
+    def columns(self) -> list[str]:
+        """The outputs in a sheet, where a series has a column for each entry."""
+        return [column for output in self.output_shapes.items() for column in _columns(*output)]
 
 
-def _require(condition: bool, text: str) -> None:
-    if not condition:
-        raise ValueError(f"it needs {text}")
+def _columns(name: str, shape: tuple[int, ...]) -> list[str]:
+    return [f"{name}[{at}]" for at in range(shape[0])] if shape else [name]
 
 
-def _families() -> dict[str, Callable[..., Any]]:
-    from scipy import stats
-
-    def uniform(lower: float, upper: float) -> Any:
-        _require(-math.inf < lower < upper < math.inf, "finite bounds with lower < upper")
-        return lower, upper
-
-    def normal(mean: float, std: float) -> Any:
-        _require(std > 0, "std > 0")
-        return stats.norm(mean, std)
-
-    def lognormal(mu: float, sigma: float) -> Any:
-        _require(sigma > 0 and abs(mu) + 8 * sigma < 300, "the mean and a positive standard deviation of the logarithm")
-        return stats.lognorm(sigma, scale=math.exp(mu))
-
-    def truncated_normal(mean: float, std: float, lower: float = -math.inf, upper: float = math.inf) -> Any:
-        _require(std > 0 and lower < upper, "std > 0 and lower < upper")
-        return stats.truncnorm((lower - mean) / std, (upper - mean) / std, mean, std)
-
-    def triangular(lower: float, mode: float, upper: float) -> Any:
-        _require(lower <= mode <= upper and lower < upper, "lower ≤ mode ≤ upper")
-        return stats.triang((mode - lower) / (upper - lower), lower, upper - lower)
-
-    def discrete(values: list[float], probabilities: list[float] | None = None) -> Any:
-        _require(len(set(values)) == len(values) > 0, "distinct values")
-        chances = [1 / len(values)] * len(values) if probabilities is None else probabilities
-        _require(
-            len(chances) == len(values) and abs(sum(chances) - 1) < 1e-6, "one probability for each value, with sum 1"
-        )
-        return stats.rv_discrete(values=(values, chances))
-
-    return {each.__name__: each for each in (uniform, normal, lognormal, truncated_normal, triangular, discrete)}
-
-
-def _family(name: str) -> tuple[Callable[..., Any], list[str], list[str]]:
-    """A distribution's constructor, and its required and optional parameters."""
-    from scipy import stats
-
-    if make := _families().get(name):
-        parameters = signature(make).parameters.values()
-        required = [each.name for each in parameters if each.default is each.empty]
-        return make, required, [each.name for each in parameters if each.name not in required]
-    family = vars(stats).get(name.removeprefix("scipy.")) if name.startswith("scipy.") else None
-    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
-        raise ValueError(
-            f"distribution = {name!r} is unknown; use {', '.join(_families())}, or a name such as 'scipy.gamma'"
-        )
-    optional = ["loc", "scale"] if isinstance(family, stats.rv_continuous) else ["loc"]
-    return family, (family.shapes or "").replace(",", " ").split(), optional
-
-
-def _distribution(table: Any) -> Any:
-    if not isinstance(table, dict) or not isinstance(table.get("distribution"), str):
-        raise ValueError('it needs a line such as distribution = "uniform"')
-    given = {key: value for key, value in table.items() if key != "distribution"}
-    name = table["distribution"].strip().lower()
-    make, required, optional = _family(name)
-    if not set(required) <= given.keys() <= {*required, *optional}:
-        may = f", and may have {', '.join(optional)}" if optional else ""
-        raise ValueError(
-            f"{name} needs {', '.join(required) or 'no parameter'}{may}; it has {', '.join(given) or 'none'}"
-        )
-    for key, value in given.items():
-        listed = name == "discrete"
-        numbers = value if listed and isinstance(value, list) else [value]
-        if listed != isinstance(value, list) or any(
-            type(each) not in (int, float) or math.isnan(each) for each in numbers
-        ):
-            raise ValueError(
-                f"{key} = {value!r} must be {'a list of numbers' if listed else 'a number'}, without quotes"
-            )
-    return make(**given)
+def _output(entry: Any) -> tuple[str, tuple[int, ...]]:
+    if isinstance(entry, str):
+        return entry, ()
+    if not isinstance(entry, dict) or entry.keys() != {"name", "length"} or not isinstance(entry["name"], str):
+        raise ValueError(f'the output {entry!r} must be a name, or a series such as {{ name = "flow", length = 20 }}')
+    if type(length := _whole(entry["length"])) is not int or not 1 <= length <= _LONGEST_SERIES:
+        raise ValueError(f"output {entry['name']!r}: length = {length!r} must be from 1 to {_LONGEST_SERIES:,}")
+    return entry["name"], (length,)
 
 
 def _whole(value: Any) -> Any:
@@ -140,17 +106,18 @@ def _whole(value: Any) -> Any:
 
 
 def _read(content: dict[str, Any]) -> Config:
-    known = ("outputs", "inputs", *_SETTINGS, *_OPTIONS)
+    known = ("outputs", "inputs", "correlation", "solver", *_SETTINGS, *_OPTIONS)
     if unknown := [key for key in content if key not in known]:
         raise ValueError(f"{unknown[0]!r} is no setting; the settings are {', '.join(known)}")
     inputs, outputs = content.get("inputs"), content.get("outputs", ["value"])
-    outputs = [outputs] if isinstance(outputs, str) else outputs
+    outputs = [outputs] if isinstance(outputs, str | dict) else outputs
     if not isinstance(inputs, dict) or not inputs:
         raise ValueError("there are no inputs; add a table [inputs.NAME] for each")
-    if not isinstance(outputs, list) or not outputs or not all(isinstance(name, str) for name in outputs):
+    if not isinstance(outputs, list) or not outputs:
         raise ValueError(f'outputs = {outputs!r} must be a list of names, such as ["flow"]')
-    columns = {"id"}
-    for name in (*inputs, *outputs):
+    shapes, columns = list(map(_output, outputs)), {"id"}
+    entries = [column for name, shape in shapes if shape for column in _columns(name, shape)]
+    for name in (*inputs, *(name for name, _ in shapes), *entries):
         if canonical(name) in columns or not canonical(name) or not name.isprintable():
             raise ValueError(
                 f"{name!r} cannot name a column; names are one line, "
@@ -159,16 +126,32 @@ def _read(content: dict[str, Any]) -> Config:
         columns.add(canonical(name))
     if "order" in content and "rtol" in content:
         raise ValueError("order fixes the grid, so rtol would have no effect; remove one of them")
+    if not isinstance(solver := content.get("solver"), dict | None):
+        raise ValueError("solver must be a table; start it with the line [solver]")
 
     dist = []
     for name, table in inputs.items():
         try:
-            dist.append(_distribution(table))
+            dist.append(read_distribution(table))
         except (OverflowError, ValueError) as error:
             raise ValueError(f"input {name!r}: {error}") from None
+    if all(table["distribution"].strip().lower() == "fixed" for table in inputs.values()):
+        raise ValueError("every input is fixed; give at least one a distribution")
+    joint = read_inputs(dict(zip(inputs, dist)))
+    if "correlation" in content:
+        joint = correlate(joint, content["correlation"])
     content = content | {key: _whole(content[key]) for key in _COUNTS if key in content}
     settings, options = ({key: content[key] for key in keys if key in content} for keys in (_SETTINGS, _OPTIONS))
-    return Config(list(inputs), outputs, dist, settings, options)
+    return Config(
+        list(inputs),
+        list(dict(shapes)),
+        joint if joint.blocks else dist,
+        settings,
+        options,
+        joint,
+        dict(shapes),
+        solver,
+    )
 
 
 def read_config(path: Path) -> Config:

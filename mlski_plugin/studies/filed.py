@@ -3,32 +3,37 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from mlski_plugin.models.failures import unusable
+from mlski_plugin.models.packing import pack
 from mlski_plugin.studies.config import read_config
+from mlski_plugin.studies.ledger import as_declared
 from mlski_plugin.studies.sheets.results import NoHeader, Result, read_results
 from mlski_plugin.studies.study import Study
 
+_USE_TUNED = 'set method = "tuned" in the study file, without order, shape or degree. That keeps the finished runs'
+
 
 class FiledStudy:
-    def __init__(self, config: Path, create: bool = False, salvage: bool = False) -> None:
+    def __init__(self, config: Path, create: bool = False, salvage: bool = False, batch: int | None = None) -> None:
+        """``batch`` is used if the file sets none."""
         self._config_path = config
         self.config = read_config(config)
         self.path = config.with_suffix(".sqlite")
         if not create and not self.path.exists():
             raise ValueError(f"there is no {self.path}; start the study with: mlski study init {config}")
-        self.study = Study(
-            self.config.dist, checkpoint=self.path, salvage=salvage, **self.config.settings, **self.config.options
-        )
+        settings: dict[str, Any] = ({"batch": batch} if batch else {}) | self.config.settings | self.config.options
+        self.study = Study(self.config.joint, checkpoint=self.path, salvage=salvage, **settings)
         self._ledger = self.study._ledger
-        names = {"inputs": self.config.inputs, "outputs": self.config.outputs}
+        names = {"inputs": self.config.inputs, "outputs": self.config.columns}
         with self._ledger.current():
             stored = self._ledger.meta.get("names")
-            if stored is None and self._ledger.shape in (None, (len(self.config.outputs),)):
+            if stored is None and self._ledger.shape in (None, (self.config.fields.size,)):
                 self._ledger.store.set("names", stored := names)
         if stored != names:
             theirs = "it was made from Python" if stored is None else f"its columns are {stored}, not {names}"
@@ -37,6 +42,39 @@ class FiledStudy:
     def progress(self) -> str:
         self._ledger.refresh()
         return f"{len(self._ledger.results):,} runs finished, {len(self._ledger.pending()):,} pending"
+
+    def pending(self) -> list[tuple[int, dict[str, Any]]]:
+        """The id and the inputs of each run that needs a value, after planning a round if there is none."""
+        with self._ledger.lock:
+            points = self.study.ask()
+            runs = self._ledger.find(points)
+        columns = {name: column.tolist() for name, column in self.config.joint.by_name(points).items()}
+        return [(run, {name: column[row] for name, column in columns.items()}) for row, run in enumerate(runs)]
+
+    def store(self, run: int, outputs: Mapping[str, Any]) -> None:
+        """Store one run's outputs. NaN and the like are recorded as a failure, and the run stays pending."""
+        self._require_run(run)
+        fields = self.config.fields
+        values = as_declared(*pack(outputs, None, f"the result of run {run}"), fields)
+        causes = {each.index: each.cause for each in unusable(values, self._ledger.points([run]), 0, fields)}
+        self._ledger.accept([run], values, causes, lambda _: f"run {run}")
+        self._ledger.refresh()
+
+    def fail(self, run: int, cause: str) -> None:
+        """Record a failure. The run stays pending."""
+        with self._ledger.current():
+            self._require_run(run)
+            self._ledger.record([], [(run, cause)])
+        self._ledger.refresh()
+
+    def skip(self, runs: Sequence[int]) -> None:
+        """Go on without those of these runs that have no value."""
+        if runs and not self.study._planner.takes_any_runs and "order" not in self.config.settings:
+            raise ValueError(f"the multilevel method cannot skip runs; {_USE_TUNED}")
+        self._ledger.refresh()
+        for run in runs:
+            self._require_run(run)
+        self._ledger.skip(runs)
 
     def sheet(self) -> tuple[list[str], list[list[Any]]]:
         """The header and rows of the pending runs, with blank cells for their results."""

@@ -28,6 +28,15 @@ def _agree(first: Values, second: Values) -> bool:
     return bool((np.abs(first - second) <= 1e-14 * np.abs(first)).all())
 
 
+def as_declared(values: Values, fields: Fields | None, declared: Fields) -> Values:
+    """Flat rows in the order of a study file's outputs. Values without names are taken to be in that order."""
+    if fields is None and values.size == len(values) * declared.size:
+        return values.reshape(len(values), declared.size)
+    if fields is None or dict(zip(fields.names, fields.shapes)) != dict(zip(declared.names, declared.shapes)):
+        raise Misfit(f"a result holds {fields or f'the shape {values.shape[1:]}'}, but the study file names {declared}")
+    return conform(values, fields, declared, "each value")
+
+
 class Ledger:
     """Runs are numbered from 0 as they are planned. A point that is planned twice is one run.
 
@@ -39,6 +48,8 @@ class Ledger:
         self.store = store
         self.lock = threading.RLock()
         self._dimension = dimension
+        #: The outputs that a study file names. They are not stored, so the checkpoint holds plain rows.
+        self.declared: Fields | None = None
         with store.transaction():
             meta = store.meta()
             if as_json(meta.get("options")) != as_json(settings):
@@ -70,6 +81,8 @@ class Ledger:
     @property
     def fields(self) -> Fields | None:
         """The names of the outputs, if the results have any. Results are then flat rows."""
+        if self.declared:
+            return self.declared
         stored = self.meta.get("fields")
         fields = Fields(tuple(stored[0]), tuple(map(tuple, stored[1]))) if stored else None
         # The named results may all have been retracted, which leaves none, or those of another shape.
@@ -78,11 +91,13 @@ class Ledger:
     def name_outputs(self, fields: Fields | None) -> None:
         """Say what the results hold. Call it within `current`."""
         listed = fields and [list(fields.names), list(map(list, fields.shapes))]
-        if listed != self.meta.get("fields"):
+        if not self.declared and listed != self.meta.get("fields"):
             self.store.set("fields", listed)
 
     def conformed(self, values: Values, fields: Fields | None) -> Values:
         """Rows that are about to be stored, in the order of the earlier ones. Call it within `current`."""
+        if self.declared:
+            return as_declared(values, fields, self.declared)
         if not self.results:
             self.name_outputs(fields)
         elif fields:

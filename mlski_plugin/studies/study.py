@@ -24,6 +24,7 @@ from mlski_plugin.studies.ledger import Ledger
 from mlski_plugin.studies.methods import Request, are_names, positions
 from mlski_plugin.studies.opening import open_store, stored_options
 from mlski_plugin.studies.running import run_pending
+from mlski_plugin.studies.scattered import fit_scattered
 from mlski_plugin.support.arrays import Array
 from mlski_plugin.support.fields import Fields, columns_of
 from mlski_plugin.support.progress import progress_bar
@@ -299,13 +300,24 @@ class Study:
         message = describe(failures, "run", remedy, self._inputs) if failures else remedy
         return ModelError(f"{gave_up}; {message}" if gave_up else message, failures, study=self)
 
+    def _fit(self, stopped_by: StopReason | None) -> Surrogate | None:
+        """The surrogate of the runs so far, without planning. A grid that lacks a node leaves its runs scattered."""
+        ledger, planner = self._ledger, self._planner
+        if not planner.takes_any_runs and any(np.isin(each.runs, ledger.skipped()).any() for each in ledger.rounds):
+            return fit_scattered(self._inputs, ledger, stopped_by)
+        return planner.surrogate(ledger, self._budget, stopped_by)
+
     def surrogate(self) -> Surrogate:
         """The surrogate of every finished run or, for the multilevel method, of all complete rounds."""
         ledger, stopped_by = self._ledger, None
         with ledger.lock:
             with suppress(OverMemory):
                 stopped_by = self._advance()
-            if (surrogate := self._planner.surrogate(ledger, self._budget, stopped_by)) is None:
+            if (surrogate := self._fit(stopped_by)) is None:
+                if not ledger.pending():
+                    raise ValueError(
+                        f"only {len(ledger.results):,} runs have a value; forget the skipped ones, and run them"
+                    )
                 first = ledger.rounds[0].runs
                 raise ValueError(
                     f"{np.isin(first, ledger.pending()).sum():,} of the first round's {len(first):,} runs "

@@ -247,9 +247,11 @@ def test_init_writes_a_working_example(cli):
 def test_an_edited_study_is_refused_with_the_difference(study):
     study()
     assert (
-        "its input 1 is norm(1000, 100), not norm(1000, 90)" in study(inputs=INPUTS.replace("std = 100", "std = 90"))[2]
+        "its input 'load' is norm(1000, 100), not norm(1000, 90)"
+        in study(inputs=INPUTS.replace("std = 100", "std = 90"))[2]
     )
-    assert "its columns are" in study(inputs=INPUTS.replace("load", "force"))[2]
+    assert "is called 'load', not 'force'" in study(inputs=INPUTS.replace("load", "force"))[2]
+    assert "its columns are" in study('outputs = ["z"]\norder = 1')[2]
 
 
 @pytest.mark.parametrize(

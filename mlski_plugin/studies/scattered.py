@@ -1,0 +1,25 @@
+"""A surrogate from the runs of a grid that is not complete."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mlski_plugin.adaptive.tuned.state import Settings, State
+from mlski_plugin.inputs.joint import Inputs
+from mlski_plugin.studies.given import _Given
+from mlski_plugin.studies.ledger import Ledger
+from mlski_plugin.surrogates.conclusion import StopReason
+from mlski_plugin.surrogates.surrogate import Surrogate
+from mlski_plugin.surrogates.tuned.fitting import MOST_INPUTS
+
+
+def fit_scattered(inputs: Inputs, ledger: Ledger, stopped_by: StopReason | None) -> Surrogate | None:
+    """The tuned method's fit to every finished run, as in `fit_runs`. None for too few runs or too many inputs."""
+    finished, skipped = ledger.finished(), ledger.skipped()
+    if len(finished) < inputs.varying + 2 or len(inputs) > MOST_INPUTS:
+        return None
+    values = ledger.values(finished)
+    values = np.concatenate([values, np.full((len(skipped), *values.shape[1:]), np.nan)])
+    failed = np.arange(len(values)) >= len(finished)
+    runs = _Given(ledger.points(np.concatenate([finished, skipped])), values, failed, ledger.fields)
+    return State(Settings(inputs), runs, last=True).surrogate(stopped_by)
