@@ -12,6 +12,7 @@ from typing import Any, TextIO, TypeVar
 import click
 
 from mlski_plugin.reports.plots import pyplot
+from mlski_plugin.studies.sheets.workbook import write_workbook
 from mlski_plugin.support.atomic import replacing
 from mlski_plugin.support.cells import as_text
 
@@ -63,14 +64,23 @@ def write_text(path: str, text: str) -> None:
         stream.write(text.rstrip("\n") + "\n")
 
 
-def write_csv(path: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Floats are written in the shortest form that reads back exactly."""
+def write_csv(path: str, header: Sequence[str], rows: Iterable[Sequence[Any]], labels: Iterable[str] = ()) -> None:
+    """A table, which is a workbook if the name ends in .xlsx. Floats get the shortest form that reads back exactly.
+
+    ``labels`` are the texts that the rows may hold.
+    """
+    if path.lower().endswith(".xlsx"):
+        with replacing(path) as file:
+            write_workbook(file, header, rows)
+        return
+    if path.lower().endswith((".xls", ".xlsm", ".xlsb", ".ods")):
+        raise ValueError(f"cannot write {path}; end its name in .xlsx or .csv")
     with text_output(path) as stream:
-        if path != "-" and not "".join(header).isascii():
+        if path != "-" and not "".join([*header, *labels]).isascii():
             stream.write("\ufeff")  # Without the mark, spreadsheets guess a legacy code page.
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(map(as_text, header))
-        writer.writerows(rows)
+        writer.writerows([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
 
 
 def save_figure(figure: Any, path: str) -> None:

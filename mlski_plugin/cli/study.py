@@ -9,18 +9,29 @@ from typing import Any
 import click
 
 from mlski_plugin.cli.output import file_option, plot_option, save_figure, write_csv, write_text
+from mlski_plugin.reports import status as standing
 from mlski_plugin.reports.plots import plain, plot_sobol, pyplot
-from mlski_plugin.reports.study import as_page, as_text, summarise
+from mlski_plugin.reports.study import QUANTILES, as_page, as_text, read_threshold, summarise
+from mlski_plugin.reports.text import counted
 from mlski_plugin.studies.config import TEMPLATE
+from mlski_plugin.studies.exchange import import_runs, predictions
 from mlski_plugin.studies.filed import FiledStudy
+from mlski_plugin.studies.snapshot import snapshot
 
 _config = click.argument("config", type=click.Path(dir_okay=False, path_type=Path))
+_decimal = click.option(
+    "--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, where a file leaves it open."
+)
 _MOST_PANELS = 12
+
+
+def _write_table(path: str, header: list[str], rows: list[list[Any]]) -> None:
+    write_csv(path, header, rows, {cell for row in rows for cell in row if isinstance(cell, str)})
 
 
 @click.group()
 def study() -> None:
-    """Run a study with an external solver: init, then ask and tell in turn, then report.
+    """Run a study with an external solver: init, then either run, or ask and tell in turn; then report.
 
     CONFIG is a TOML file that names the inputs. The runs are stored beside it, in a .sqlite file.
     """
@@ -40,23 +51,23 @@ def init(config: Path) -> None:
 
 @study.command()
 @_config
-@file_option("-o", "--output", default="-", help="Write the CSV here.")
+@file_option("-o", "--output", default="-", help="Write the sheet here, as CSV or .xlsx.")
 def ask(config: Path, output: str) -> None:
     """Write the id and point of each run that needs a value. A finished study writes only the header."""
     filed = FiledStudy(config)
     header, rows = filed.sheet()
     if output != "-":
         filed.protect(Path(output), only_sheets=True)
-    write_csv(output, header, rows)
+    _write_table(output, header, rows)
     click.echo(f"{len(rows):,} runs to make." if rows else "No runs to make: the study is finished.", err=True)
 
 
 @study.command()
 @_config
 @click.argument("results", nargs=-1, required=True, type=click.File("rb"))
-@click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, where a file leaves it open.")
+@_decimal
 def tell(config: Path, results: tuple[Any, ...], decimal: str | None) -> None:
-    """Store the values in RESULTS: CSV with an id column and one for each output, in any order, in parts."""
+    """Store the values in RESULTS: CSV or .xlsx, with an id column and one for each output, in any order, in parts."""
     filed = FiledStudy(config)
     new, failed = filed.tell([(file.name, file.read()) for file in results], decimal)
     click.echo(f"Stored {new:,} new values{f' and {failed:,} failures' if failed else ''}: {filed.progress()}.")
@@ -74,6 +85,84 @@ def forget(config: Path, ids: tuple[int, ...]) -> None:
 
 @study.command()
 @_config
+@click.argument("ids", nargs=-1, type=int)
+@click.option("--failed", is_flag=True, help="Skip every run that has failed.")
+@click.option("--pending", is_flag=True, help="Skip every run of this round that has no value, failed or not.")
+def skip(config: Path, ids: tuple[int, ...], failed: bool, pending: bool) -> None:
+    """Go on without the runs with these IDS. To take that back, forget them."""
+    if not (ids or failed or pending):
+        raise click.UsageError("give the ids of the runs, or --failed, or --pending")
+    filed = FiledStudy(config)
+    waiting, before = filed.waiting(), len(filed.unfinished()[1])
+    runs = [*ids, *(waiting if pending else [each.index for each in filed.unfinished()[0] if failed])]
+    if not filed.finished and set(waiting) <= set(runs):
+        raise ValueError("no run has succeeded, so nothing would be left; mend the solver. 'status' shows the causes")
+    filed.skip(runs)
+    skipped = {each.index for each in filed.unfinished()[1]}
+    if kept := sorted(set(ids) - skipped):
+        click.echo(f"Not skipped, as they have values: {', '.join(map(str, kept))}. Forget them first.", err=True)
+    click.echo(f"Skipped {counted(len(skipped) - before, 'run')}: {filed.progress()}.")
+
+
+@study.command()
+@_config
+@file_option("--json", "json_file", help="Write the status as JSON.")
+def status(config: Path, json_file: str | None) -> None:
+    """Show the runs that are finished, pending, failed and skipped, and the convergence. It changes nothing."""
+    with snapshot(config) as filed:
+        found = standing.summarise(filed)
+        if json_file != "-":
+            click.echo(standing.as_text(found))
+        if json_file:
+            filed.protect(Path(json_file))
+            write_text(json_file, json.dumps(found, indent=1))
+
+
+@study.command("import")
+@_config
+@click.argument("runs", nargs=-1, required=True, type=click.File("rb"))
+@_decimal
+def import_(config: Path, runs: tuple[Any, ...], decimal: str | None) -> None:
+    """Store RUNS that were made earlier, at any points: CSV or .xlsx, with a column for each input and output."""
+    filed, new, failed = import_runs(config, [(file.name, file.read()) for file in runs], decimal)
+    click.echo(f"Imported {counted(new, 'new run')}{f' and {failed:,} failed' * bool(failed)}: {filed.progress()}.")
+
+
+@study.command()
+@_config
+@click.argument("points", type=click.File("rb"))
+@file_option("-o", "--output", default="-", help="Write the predictions here, as CSV or .xlsx.")
+@_decimal
+def predict(config: Path, points: Any, output: str, decimal: str | None) -> None:
+    """Write each output and its standard error at POINTS: CSV or .xlsx, with a column for each input."""
+    filed = FiledStudy(config)
+    if output != "-":
+        if Path(output).resolve() == Path(points.name).resolve():
+            raise ValueError(f"{output} holds the points; write to another file")
+        filed.protect(Path(output))
+    _write_table(output, *predictions(filed, points.name, points.read(), decimal))
+
+
+@study.command()
+@_config
+@file_option("-o", "--output", help="Write all runs here, as CSV or .xlsx. By default they go to standard output.")
+@click.option("--surrogate", type=click.Path(dir_okay=False, path_type=Path), help="Save the surrogate, for load().")
+def export(config: Path, output: str | None, surrogate: Path | None) -> None:
+    """Write every run, with its status and the cause of any failure; or the surrogate's file."""
+    if output and surrogate and Path(output).resolve() == surrogate.resolve():
+        raise click.UsageError("-o and --surrogate would write to the same place; give each its own file")
+    filed = FiledStudy(config)
+    if output or not surrogate:
+        filed.protect(Path(output or "-"))
+        _write_table(output or "-", *filed.all_runs())
+    if surrogate:
+        if surrogate.suffix != ".mlski" or surrogate.resolve() == config.resolve():
+            filed.protect(surrogate)
+        filed.require_surrogate().save(surrogate)
+
+
+@study.command()
+@_config
 def salvage(config: Path) -> None:
     """Rebuild a damaged .sqlite file from its intact runs. The damaged file is kept beside it."""
     filed = FiledStudy(config, salvage=True)
@@ -85,13 +174,31 @@ def salvage(config: Path) -> None:
 @file_option("--json", "json_file", help="Write the report as JSON.")
 @file_option("--html", "html_file", help="Write the report as one web page, with figures.")
 @plot_option(f"the Sobol' indices of up to {_MOST_PANELS} outputs")
-def report(config: Path, json_file: str | None, html_file: str | None, plot: str | None) -> None:
-    """Print the mean, standard deviation, error estimate and Sobol' indices of the complete rounds."""
+@click.option(
+    "--quantile",
+    "levels",
+    multiple=True,
+    default=QUANTILES,
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    help="Give this quantile. May be repeated.",
+)
+@click.option("--above", multiple=True, metavar="[NAME=]VALUE", help="Give the probability of more. May be repeated.")
+@click.option("--below", multiple=True, metavar="[NAME=]VALUE", help="Give the probability of less. May be repeated.")
+def report(
+    config: Path,
+    json_file: str | None,
+    html_file: str | None,
+    plot: str | None,
+    levels: tuple[float, ...],
+    **sides: tuple[str, ...],
+) -> None:
+    """Print means, standard deviations, quantiles and Sobol' indices, with error estimates, from every finished run."""
     if json_file and json_file == html_file:
         raise click.UsageError("--json and --html would write to the same place; give each its own file")
     filed = FiledStudy(config)
-    surrogate = filed.study.surrogate()
-    summary = summarise(filed, surrogate)
+    thresholds = [read_threshold(side, text, filed.config.outputs) for side in sorted(sides) for text in sides[side]]
+    surrogate = filed.require_surrogate()
+    summary = summarise(filed, surrogate, levels, thresholds)
     if "-" not in (json_file, html_file):
         click.echo(as_text(summary))
     if json_file:
@@ -105,5 +212,5 @@ def report(config: Path, json_file: str | None, html_file: str | None, plot: str
         size = (6.4, len(outputs) * min(1.3 + 0.35 * len(names), 30))
         figure, axes = pyplot().subplots(len(outputs), figsize=size, layout="constrained", squeeze=False)
         for at, name in enumerate(outputs):
-            plot_sobol(surrogate, axes[at, 0], names=names, output=at).set_title(plain(name))
+            plot_sobol(surrogate, axes[at, 0], names=names, output=name).set_title(plain(name))
         save_figure(figure, plot)

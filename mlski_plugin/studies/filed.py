@@ -9,35 +9,41 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.models.failures import unusable
+from mlski_plugin.models.failures import Failure, unusable
 from mlski_plugin.models.packing import pack
 from mlski_plugin.studies.config import read_config
-from mlski_plugin.studies.ledger import as_declared
-from mlski_plugin.studies.sheets.results import NoHeader, Result, read_results
+from mlski_plugin.studies.declared import as_declared
+from mlski_plugin.studies.scattered import fit_scattered
+from mlski_plugin.studies.sheets.points import spelled, unused_name
+from mlski_plugin.studies.sheets.results import Result, read_results
+from mlski_plugin.studies.sheets.table import NoHeader
+from mlski_plugin.studies.sheets.workbook import is_workbook, read_workbook
 from mlski_plugin.studies.study import Study
+from mlski_plugin.surrogates.named import named
+from mlski_plugin.surrogates.surrogate import Surrogate
 
-_USE_TUNED = 'set method = "tuned" in the study file, without order, shape or degree. That keeps the finished runs'
+USE_TUNED = 'set method = "tuned" in the study file, without order, shape or degree. That keeps the finished runs'
 
 
 class FiledStudy:
-    def __init__(self, config: Path, create: bool = False, salvage: bool = False, batch: int | None = None) -> None:
-        """``batch`` is used if the file sets none."""
+    def __init__(
+        self,
+        config: Path,
+        create: bool = False,
+        salvage: bool = False,
+        batch: int | None = None,
+        checkpoint: Path | None = None,
+    ) -> None:
+        """``batch`` is used if the file sets none. ``checkpoint`` stands in for the one beside the file."""
         self._config_path = config
         self.config = read_config(config)
         self.path = config.with_suffix(".sqlite")
         if not create and not self.path.exists():
             raise ValueError(f"there is no {self.path}; start the study with: mlski study init {config}")
-        settings: dict[str, Any] = ({"batch": batch} if batch else {}) | self.config.settings | self.config.options
-        self.study = Study(self.config.joint, checkpoint=self.path, salvage=salvage, **settings)
+        arguments = {"checkpoint": checkpoint or self.path, "salvage": salvage}
+        spare = {"batch": batch} if batch and "batch" not in self.config.settings else {}
+        self.study = Study._from_config(self.config, {**arguments, **spare})
         self._ledger = self.study._ledger
-        names = {"inputs": self.config.inputs, "outputs": self.config.columns}
-        with self._ledger.current():
-            stored = self._ledger.meta.get("names")
-            if stored is None and self._ledger.shape in (None, (self.config.fields.size,)):
-                self._ledger.store.set("names", stored := names)
-        if stored != names:
-            theirs = "it was made from Python" if stored is None else f"its columns are {stored}, not {names}"
-            raise ValueError(f"{self.path} belongs to another study: {theirs}. Restore those, or use a new file")
 
     def progress(self) -> str:
         self._ledger.refresh()
@@ -48,8 +54,7 @@ class FiledStudy:
         with self._ledger.lock:
             points = self.study.ask()
             runs = self._ledger.find(points)
-        columns = {name: column.tolist() for name, column in self.config.joint.by_name(points).items()}
-        return [(run, {name: column[row] for name, column in columns.items()}) for row, run in enumerate(runs)]
+        return [(run, dict(zip(self.config.inputs, row))) for run, row in zip(runs, spelled(self.config.joint, points))]
 
     def store(self, run: int, outputs: Mapping[str, Any]) -> None:
         """Store one run's outputs. NaN and the like are recorded as a failure, and the run stays pending."""
@@ -70,17 +75,66 @@ class FiledStudy:
     def skip(self, runs: Sequence[int]) -> None:
         """Go on without those of these runs that have no value."""
         if runs and not self.study._planner.takes_any_runs and "order" not in self.config.settings:
-            raise ValueError(f"the multilevel method cannot skip runs; {_USE_TUNED}")
+            raise ValueError(f"the multilevel method cannot skip runs; {USE_TUNED}")
         self._ledger.refresh()
         for run in runs:
             self._require_run(run)
         self._ledger.skip(runs)
 
+    def waiting(self) -> list[int]:
+        """The runs that need a value, without planning any."""
+        self._ledger.refresh()
+        return self._ledger.pending()
+
+    def unfinished(self) -> tuple[list[Failure], list[Failure]]:
+        """The runs that failed and are still pending, and those that are skipped."""
+        failures, skipped = self.study.failures, set(self._ledger.skipped().tolist())
+        return [each for each in failures if each.index not in skipped], [
+            each for each in failures if each.index in skipped
+        ]
+
+    @property
+    def finished(self) -> int:
+        return len(self._ledger.results)
+
+    def surrogate(self, plan: bool = True) -> Surrogate | None:
+        """The surrogate of every finished run, or None if there are too few.
+
+        Unless ``plan`` is set, no round is planned, and the surrogate does not say whether the study is finished.
+        """
+        study, inputs = self.study, self.config.joint
+        with self._ledger.lock:
+            self._ledger.refresh()
+            if plan and self.finished and not len(study.ask().T):
+                return study.surrogate()
+            found = study._fit(None)
+            # A grid cannot use part of a round. Its first 2d + 1 runs lie on the axes, and show no interaction.
+            unused = not study._planner.takes_any_runs and self.finished > (found.evaluations if found else 0)
+            if unused and self._ledger.pending() and self.finished > 2 * inputs.varying + 1:
+                found = fit_scattered(inputs, self._ledger, None) or found
+            return found and named(found, self.config.fields)
+
+    def require_surrogate(self) -> Surrogate:
+        return self.surrogate() or self.study.surrogate()  # The latter says what is lacking.
+
     def sheet(self) -> tuple[list[str], list[list[Any]]]:
         """The header and rows of the pending runs, with blank cells for their results."""
-        points, blanks = self.study.ask(), [""] * len(self.config.outputs)
-        rows = [[run, *point, *blanks] for run, point in zip(self._ledger.find(points), points.T.tolist())]
-        return ["id", *self.config.inputs, *self.config.outputs], rows
+        columns = self.config.columns
+        rows = [[run, *inputs.values(), *[""] * len(columns)] for run, inputs in self.pending()]
+        return ["id", *self.config.inputs, *columns], rows
+
+    def all_runs(self) -> tuple[list[str], list[list[Any]]]:
+        """The header and rows of every run that is finished, pending, failed or skipped."""
+        ledger, config, (failed, skipped) = self._ledger, self.config, self.unfinished()
+        states = dict.fromkeys(ledger.pending(), ("pending", "")) | dict.fromkeys(ledger.results, ("finished", ""))
+        for state, runs in (("failed", failed), ("skipped", skipped)):
+            states |= {each.index: (state, each.cause) for each in runs}
+        header, ids, blank = ["id", *config.inputs, *config.columns], sorted(states), np.full(config.fields.size, "")
+        rows = [
+            [run, *inputs, *ledger.results.get(run, blank).tolist(), *states[run]]
+            for run, inputs in zip(ids, spelled(config.joint, ledger.points(ids)))
+        ]
+        return [*header, *(unused_name(each, header) for each in ("status", "cause"))], rows
 
     def protect(self, target: Path, only_sheets: bool = False) -> None:
         """Refuse to overwrite the study, a sheet with results that it lacks, or, if asked, any other file."""
@@ -89,9 +143,11 @@ class FiledStudy:
         if target.samefile(self.path) or target.samefile(self._config_path):
             raise ValueError(f"{target} is part of the study; write to another file")
         data, config = target.read_bytes(), self.config
+        if is_workbook(data) and len(read_workbook(str(target), data)) > 1:
+            raise ValueError(f"{target} has several worksheets, which would be lost; write to another file")
         try:
             with warnings.catch_warnings(action="ignore"):
-                rows = read_results(str(target), data, config.inputs, config.outputs, "point")
+                rows = read_results(str(target), data, config.inputs, config.columns, "point", config.joint.categories)
             untold = any(not row.failure and row.run not in self._ledger.results for row in rows)
         except NoHeader:
             untold = only_sheets and bool(data.strip())
@@ -117,19 +173,23 @@ class FiledStudy:
         for index, given in result.coordinates.items():
             # Rounded to the digits shown, perhaps by way of single precision.
             if abs(given.value - point[index]) > 0.51 * given.unit + 1e-7 * abs(point[index]):
+                labels = self.config.joint.categories.get(index)
+                told, true = (labels[round(each)] if labels else float(each) for each in (given.value, point[index]))
                 raise ValueError(
-                    f"{result.where}: {self.config.inputs[index]} = {given.value!r}, but run {result.run} is at "
-                    f"{float(point[index])!r}; is the row from another study, or was one column sorted alone?"
+                    f"{result.where}: {self.config.inputs[index]} = {told!r}, but run {result.run} is at "
+                    f"{true!r}; is the row from another study, or was one column sorted alone?"
                 )
 
     def tell(self, files: Sequence[tuple[str, bytes]], decimal: str | None) -> tuple[int, int]:
         """Store the results in these named files, all or none. Returns the number of new values and of failures."""
         config = self.config
         results = [
-            row for name, data in files for row in read_results(name, data, config.inputs, config.outputs, decimal)
+            row
+            for name, data in files
+            for row in read_results(name, data, config.inputs, config.columns, decimal, config.joint.categories)
         ]
         if not results:
-            raise ValueError(f"{files[0][0]} holds no result; fill in the columns {', '.join(config.outputs)}")
+            raise ValueError(f"{files[0][0]} holds no result; fill in the columns {', '.join(config.columns):.300}")
         self._ledger.refresh()  # In a pipeline, ask may have planned these runs after this command began.
         for result in results:
             self._check(result)

@@ -17,6 +17,7 @@ from mlski_plugin.models.memo import point_keys
 from mlski_plugin.models.packing import Misfit, conform
 from mlski_plugin.studies.checkpoint.rows import FailedRun, Meta, PlannedRound, Result, Run, as_json, pack, unpack
 from mlski_plugin.studies.checkpoint.store import Kind, Store
+from mlski_plugin.studies.declared import as_declared
 from mlski_plugin.support.arrays import Array, Index, Mask, Values
 from mlski_plugin.support.fields import Fields
 
@@ -26,15 +27,6 @@ RETRACT = "if the stored one is wrong, retract it with Study.forget or 'mlski st
 def _agree(first: Values, second: Values) -> bool:
     """Whether two values are the same, but for the 15 digits to which a spreadsheet rounds."""
     return bool((np.abs(first - second) <= 1e-14 * np.abs(first)).all())
-
-
-def as_declared(values: Values, fields: Fields | None, declared: Fields) -> Values:
-    """Flat rows in the order of a study file's outputs. Values without names are taken to be in that order."""
-    if fields is None and values.size == len(values) * declared.size:
-        return values.reshape(len(values), declared.size)
-    if fields is None or dict(zip(fields.names, fields.shapes)) != dict(zip(declared.names, declared.shapes)):
-        raise Misfit(f"a result holds {fields or f'the shape {values.shape[1:]}'}, but the study file names {declared}")
-    return conform(values, fields, declared, "each value")
 
 
 class Ledger:

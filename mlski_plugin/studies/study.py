@@ -8,6 +8,7 @@ import warnings
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from mlski_plugin.inputs.tables import as_rows
 from mlski_plugin.models.failures import Failure, ModelError, as_numbers, describe, unusable
 from mlski_plugin.models.packing import read_values
 from mlski_plugin.models.runner import Model, Runner
+from mlski_plugin.studies.config import Config, read_config
+from mlski_plugin.studies.declared import Declaring, as_declared
 from mlski_plugin.studies.given import read_runs
 from mlski_plugin.studies.ledger import Ledger
 from mlski_plugin.studies.methods import Request, are_names, positions
@@ -128,6 +131,42 @@ class Study:
             self._ledger.bring(*earlier)
         self._start(first, checkpoint)
         self._total: int | None = max_evaluations if order is None else self._ledger.spent
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str], **arguments: Any) -> Study:
+        """Open the study that a study file describes, with the runs that ``mlski study`` keeps beside it.
+
+        Inputs and outputs go by the file's names. Nothing in the file is executed.
+
+        Parameters
+        ----------
+        path
+            The TOML file. Its checkpoint has the suffix ``.sqlite``, and is made if there is none.
+        **arguments
+            Those of `Study`. They take the place of the file's settings.
+        """
+        return cls._from_config(read_config(Path(path)), {"checkpoint": Path(path).with_suffix(".sqlite")} | arguments)
+
+    @classmethod
+    def _from_config(cls, config: Config, arguments: dict[str, Any]) -> Study:
+        settings = config.settings | config.options | arguments
+        if isinstance(runs := settings.get("runs"), tuple | list) and len(runs) == 2:
+            given = read_runs(config.joint, *runs)
+            settings["runs"] = given.points, as_declared(given.values, given.fields, config.fields)
+        study = cls(config.joint, **settings)
+        ledger, names = study._ledger, {"inputs": config.inputs, "outputs": config.columns}
+        with ledger.current():
+            stored = ledger.meta.get("names")
+            fits = ledger.shape in (None, (config.fields.size,)) and ledger.fields in (None, config.fields)
+            if stored is None and fits:
+                ledger.store.set("names", stored := names)
+        if stored != names:
+            theirs = "it was made from Python" if stored is None else f"its columns are {stored}, not {names}"
+            raise ValueError(
+                f"{settings['checkpoint']} belongs to another study: {theirs}. Restore those, or use a new file"
+            )
+        ledger.declared = config.fields
+        return study
 
     def _start(self, first: Plan | None, checkpoint: Any) -> None:
         ledger = self._ledger
@@ -264,6 +303,8 @@ class Study:
         """
         self._ledger.refresh()
         runner = Runner(model, vectorized, executor, naming=self._inputs)
+        if declared := self._ledger.declared:
+            runner = replace(runner, model=Declaring(model, declared, vectorized))
         try:
             with progress_bar(self._total, done=self._ledger.spent - len(self._ledger.pending())) as bar:
                 while self._advance() is None:

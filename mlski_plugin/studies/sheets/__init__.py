@@ -1,1 +1,1 @@
-"""Read the text files that come back from people, spreadsheets and solvers."""
+"""The tables that go to and come back from people, spreadsheets and solvers."""

@@ -20,6 +20,14 @@ def without_unit(name: str) -> str:
     return re.sub(rf"\s*{UNIT}$", "", name)
 
 
+def names_totals(cell: str) -> bool:
+    return bool(_SUM.fullmatch(cell.rstrip(":")) or _STATISTIC.fullmatch(cell.rstrip(":")))
+
+
+def is_numeric(cell: str) -> bool:
+    return bool(_NUMERIC.match(cell))
+
+
 def decoration(cells: Sequence[str], id_column: int, ids: Sequence[int]) -> str | None:
     """What the row is, if it is no run's. ``ids`` are those of the rows above.
 

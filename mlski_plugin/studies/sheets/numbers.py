@@ -22,6 +22,8 @@ _FAILED = re.compile(
 )
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _TYPOGRAPHY = str.maketrans("−’\u00a0\u202f\u2009", "-'   ")
+#: What the option ``--decimal`` stands for.
+MARKS = {"point": ".", "comma": ",", None: None}
 _OTHER = {".": ",", ",": "."}
 
 

@@ -20,7 +20,9 @@ def decode(data: bytes, name: str, guess: bool = False) -> str:
     numbers do not depend on the code page, and a misread name matches no column.
     """
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(f"{name} is a workbook or an archive, not text; save it as CSV")
+        raise ValueError(
+            f"{name} is an archive or a binary document, not text; if it is a table, save it as CSV or .xlsx"
+        )
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 4 * data.count(0) > len(data):
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"

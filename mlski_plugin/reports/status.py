@@ -1,0 +1,70 @@
+"""How far a study on disk has come, as plain data and as text."""
+
+from __future__ import annotations
+
+from itertools import groupby
+from typing import Any
+
+from mlski_plugin.reports.statistics import optional
+from mlski_plugin.reports.study import STATUS, as_data, cause_lines, causes, estimate
+from mlski_plugin.reports.text import counted, table
+from mlski_plugin.studies.filed import FiledStudy
+from mlski_plugin.surrogates.surrogate import Surrogate
+
+#: The text follows this many outputs, through this many of the latest stages.
+_MOST_OUTPUTS, _MOST_STAGES = 6, 8
+
+
+def _convergence(filed: FiledStudy, surrogate: Surrogate) -> dict[str, list[dict[str, Any]]]:
+    """The stages of each output. A series is followed where it varies most."""
+    if (history := optional("the convergence", surrogate._plain._convergence)) is None:
+        return {}
+    found, columns = {}, filed.config.columns
+    for *_, place in filed.config.fields:
+        own = [at for at, column in enumerate(history.outputs) if place.start <= column < place.stop]
+        if own:
+            at = max(own, key=history.std[-1].__getitem__)
+            stages = zip(history.runs.tolist(), *(as_data(each[:, at]) for each in history[1:4]))
+            found[columns[history.outputs[at]]] = [dict(zip(("runs", "mean", "std", "error"), row)) for row in stages]
+    return found
+
+
+def summarise(filed: FiledStudy) -> dict[str, Any]:
+    """``filed`` should be a snapshot: to tell whether a study is finished takes planning its next round."""
+    pending, (failed, skipped) = filed.waiting(), filed.unfinished()
+    surrogate = filed.surrogate(plan=not pending)
+    stopped_by = surrogate and surrogate.stopped_by
+    return {
+        "stopped_by": "order" if "order" in filed.config.settings and not pending else stopped_by,
+        "finished": filed.finished,
+        "pending": sorted(pending),
+        "failed": causes(failed),
+        "skipped": causes(skipped),
+        "convergence": _convergence(filed, surrogate) if surrogate else {},
+    }
+
+
+def _ranges(ids: list[int]) -> str:
+    spans = [[run for _, run in span] for _, span in groupby(enumerate(ids), lambda pair: pair[1] - pair[0])]
+    return ", ".join(f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans)
+
+
+def as_text(status: dict[str, Any]) -> str:
+    pending, convergence = status["pending"], status["convergence"]
+    lines = [
+        f"{counted(status['finished'], 'run')} finished, {len(pending):,} pending ({len(status['failed']):,} of them "
+        f"failed), {len(status['skipped']):,} skipped. The study is {STATUS[status['stopped_by']]}.",
+        *[f"Pending: {_ranges(pending)}"] * bool(pending),
+        *cause_lines(status["failed"], "failed"),
+        *cause_lines(status["skipped"], "is skipped"),
+        *["There is no estimate yet."] * (not convergence),
+    ]
+    for name, stages in list(convergence.items())[:_MOST_OUTPUTS]:
+        rows = [
+            (f"{each['runs']:,}", estimate(each["mean"], each["error"]), f"{each['std']:.6g}")
+            for each in stages[-_MOST_STAGES:]
+        ]
+        lines += [f"\n{name}", table(rows, ["runs", "mean", "standard deviation"], 0)]
+    if len(convergence) > _MOST_OUTPUTS:
+        lines += [f"\n--json gives {counted(len(convergence) - _MOST_OUTPUTS, 'more output')}."]
+    return "\n".join(lines)

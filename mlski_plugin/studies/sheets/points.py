@@ -1,0 +1,114 @@
+"""A table whose rows have no id, and go by their inputs: points to predict at, or runs made earlier."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mlski_plugin.inputs.joint import Inputs
+from mlski_plugin.studies.sheets.layout import decoration, is_numeric, names_totals
+from mlski_plugin.studies.sheets.numbers import MARKS, decimal_marks, marks_failure
+from mlski_plugin.studies.sheets.table import Table
+from mlski_plugin.studies.sheets.text import canonical
+from mlski_plugin.support.arrays import Array
+
+
+class Row(NamedTuple):
+    where: str
+    point: list[float]
+    #: NaN if the run failed.
+    values: list[float]
+
+
+def spelled(inputs: Inputs, points: Array) -> list[tuple[Any, ...]]:
+    """A row for each of the ``(d, n)`` points, with labels in place of their codes."""
+    return list(zip(*(column.tolist() for column in inputs.by_name(points).values())))
+
+
+def unused_name(name: str, header: Sequence[str]) -> str:
+    """A name for a column of our own, beside the user's."""
+    return unused_name(f"{name}_", header) if canonical(name) in map(canonical, header) else name
+
+
+@contextmanager
+def by_line(inputs: Inputs, rows: Sequence[Row]) -> Iterator[Array]:
+    """The rows' ``(d, n)`` points. An error about a place in that array is given its file and line."""
+
+    def place(match: re.Match[str]) -> str:
+        return rows[int(match[2])].where + ("" if match[1] == ":" else f": {inputs.names[int(match[1])]}")
+
+    try:
+        yield np.array([row.point for row in rows]).T
+    except ValueError as error:
+        raise ValueError(re.sub(r"^(?:points|x)\[(:|\d+), (\d+)\]", place, str(error))) from None
+
+
+def _data_rows(table: Table, numeric: Sequence[int]) -> Iterator[tuple[int, list[str]]]:
+    seen: list[int] = []
+    for number, cells in table.rows:
+        first = next(at for at, cell in enumerate(cells) if cell)
+        if first not in table.columns.values() and names_totals(cells[first]):
+            table.passed_over[number] = "totals"
+        elif (
+            numeric
+            and not any(map(is_numeric, cells[numeric[0] :][:1]))
+            and (kind := decoration(cells, numeric[0], seen))
+        ):
+            table.passed_over[number] = kind
+        else:
+            seen.append(number)
+            yield number, cells
+
+
+def read_rows(name: str, data: bytes, inputs: Inputs, outputs: Sequence[str], decimal: str | None) -> list[Row]:
+    """Fixed inputs may be left out. It warns of rows that it passes over, such as those with no results."""
+    names, labels = inputs.names, inputs.categories
+    varying = [each for axis, each in enumerate(names) if axis not in inputs.fixed]
+    table = Table(name, data, [*varying, *outputs], [names[axis] for axis in inputs.fixed])
+    axes = {table.columns[each]: axis for axis, each in enumerate(names) if each in table.columns}
+    results = [table.columns[each] for each in outputs]
+    numeric = [at for at, axis in axes.items() if axis not in labels and axis not in inputs.fixed]
+    rows = list(_data_rows(table, numeric + results))
+    # One program may have written the inputs, and another the results, so each has a decimal mark of its own.
+    input_marks, result_marks = (
+        decimal_marks(cells[at] for _, cells in rows for at in columns if at < len(cells))
+        for columns in ([at for at, axis in axes.items() if axis not in labels], results)
+    )
+
+    def read(number: int, at: int, cell: str) -> float:
+        if at in axes and axes[at] in labels:
+            return table.label(number, at, cell, labels[axes[at]])
+        own, other = (input_marks, result_marks) if at in axes else (result_marks, input_marks)
+        shown = "," if "," in cell else "."
+        confirmed = not own and (other or ({"."} if table.delimiter != ";" else set())) == {shown}
+        mark = MARKS[decimal] or (next(iter(own)) if len(own) == 1 else shown if confirmed else None)
+        return table.number(number, at, cell, mark).value
+
+    found = []
+    for number, cells in rows:
+        # No id checks these cells, so a short row is safe only if all that it lacks is results.
+        cells = table.padded(number, cells, table.delimiter != " " and len(cells) <= min(results, default=-1))
+        texts = [cells[at] for at in results]
+        if results and not any(texts):
+            table.passed_over[number] = "no result"
+            continue
+        given = inputs.fixed | {
+            axis: read(number, at, cells[at]) for at, axis in axes.items() if cells[at] or axis not in inputs.fixed
+        }
+        failed = any(map(marks_failure, texts))
+        values = [math.nan if failed else read(number, at, cells[at]) for at in results]
+        found.append(Row(table.where(number), [given[axis] for axis in range(len(names))], values))
+    doubts = table.omissions()
+    if outputs and found and found[-1].where == table.where(len(table.lines)):
+        doubts.append(f"{found[-1].where} has no line end, so the file may be cut off inside its last number")
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
+    if not found:
+        raise ValueError(f"{table.name} has no row {'with results ' * bool(outputs)}below its header")
+    return found

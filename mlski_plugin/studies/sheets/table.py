@@ -1,0 +1,167 @@
+"""Find a table in a text file or a workbook, and split it into cells."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from mlski_plugin.studies.sheets.layout import UNIT, without_unit
+from mlski_plugin.studies.sheets.numbers import Number, read_number
+from mlski_plugin.studies.sheets.text import canonical, decode
+from mlski_plugin.studies.sheets.workbook import UNCALCULATED, is_workbook, read_workbook
+
+#: A space stands for any run of blanks, as in Fortran's output.
+_DELIMITERS = ",;\t| "
+_HEADER_WITHIN = 200
+#: A warning quotes this many of the rows that were passed over, and gives the others by their line.
+_QUOTED = 8
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")
+
+
+class NoHeader(ValueError):
+    pass
+
+
+def _rows(lines: Sequence[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Line numbers and trimmed cells."""
+    text = ["" if _COMMENT.match(line) else line for line in lines[start:]]
+    text = [line.replace("\t", " ").strip() for line in text] if delimiter == " " else text
+    reader, done = csv.reader(text, delimiter=delimiter, skipinitialspace=True), 0
+    for cells in reader:
+        if any(re.match(rf"\s*\d+\s*{re.escape(delimiter)}", line) for line in text[done + 1 : reader.line_num]):
+            raise csv.Error(f"a quotation mark on line {start + done + 1} is not closed, and swallows the rows below")
+        if len(cells) == 1 and delimiter in cells[0]:  # A spreadsheet that did not split the line has quoted all of it.
+            cells = next(csv.reader(cells, delimiter=delimiter))
+        yield start + done + 1, [cell.strip() for cell in cells]
+        done = reader.line_num
+
+
+def _names(cells: Sequence[str]) -> list[str]:
+    return [canonical(cell) for cell in cells]
+
+
+def _splittings(line: str) -> Iterator[tuple[str, list[str]]]:
+    """Each delimiter, and the cells that it would give a header."""
+    line = re.sub(r"^\s*#\s*", "", line)
+    for delimiter in _DELIMITERS:
+        # Between blanks, a unit would pass for a column of its own.
+        text = re.sub(rf'("[^"]*")|(?<=\S)\s+{UNIT}(?!\S)', r"\1", line) if delimiter == " " else line
+        with suppress(csv.Error):  # With the wrong delimiter, a wide header is one overlong cell.
+            yield from ((delimiter, cells) for _, cells in _rows([text], 0, delimiter))
+
+
+def _find_header(
+    lines: Sequence[str], name: str, required: Sequence[str], optional: Sequence[str]
+) -> tuple[int, str, list[str]]:
+    """Its line, its delimiter and its names. Units are taken off the names only if no line fits as it stands."""
+    wanted, problem = set(_names(required)), None
+    known, with_units = wanted | set(_names(optional)), None
+    for number, line in enumerate(lines[:_HEADER_WITHIN]):
+        plain = canonical(line).replace('""', '"')
+        for delimiter, cells in _splittings(line) if any(each in plain for each in wanted) else ():
+            names = _names(cells)
+            if wanted <= (present := set(names)):
+                return number, delimiter, names
+            absent = known - present
+            names = [bare if each not in known and (bare := without_unit(each)) in absent else each for each in names]
+            if wanted <= (present := set(names)):
+                with_units = with_units or (number, delimiter, names)
+            elif wanted & present and len(names) > 1 and not problem:
+                lacking = [each for each in required if canonical(each) not in present]
+                problem = f"{name}, line {number + 1}: the header has {cells} but lacks {lacking}"
+    if with_units:
+        return with_units
+    problem = problem or f"{name} has no header"
+    raise NoHeader(f"{problem}; it needs a line that names the columns {', '.join(required):.300}")
+
+
+def _locate(
+    name: str, data: bytes, required: Sequence[str], optional: Sequence[str]
+) -> tuple[str, list[str], tuple[int, str, list[str]]]:
+    """The name, the lines and the header of the file, or of the one worksheet that has these columns."""
+    pages = read_workbook(name, data) if is_workbook(data) else {name: decode(data, name, guess=True).split("\n")}
+    found, problems = [], []
+    for title, lines in pages.items():
+        try:
+            found.append((title, lines, _find_header(lines, title, required, optional)))
+        except NoHeader as problem:
+            problems.append(problem)
+    if len(found) > 1:
+        raise ValueError(f"both {found[0][0]} and {found[1][0]} have these columns; save each in a file of its own")
+    if not found:
+        raise max(problems, key=lambda problem: "but lacks" in str(problem))
+    return found[0]
+
+
+class Table:
+    """The rows below a header that has the ``required`` columns. Rows go by their line numbers."""
+
+    def __init__(self, name: str, data: bytes, required: Sequence[str], optional: Sequence[str]) -> None:
+        try:
+            self.name, self.lines, (start, self.delimiter, self.header) = _locate(name, data, required, optional)
+            self.rows = [
+                (number, cells)
+                for number, cells in _rows(self.lines, start + 1, self.delimiter)
+                if any(cells) and self.lines[number - 1] != self.lines[start] and _names(cells) != self.header
+            ]
+        except csv.Error as error:
+            raise ValueError(f"{name} is not readable as CSV: {error}") from None
+        counts, column_of = Counter(self.header), {column: at for at, column in enumerate(self.header)}
+        keys = {each: canonical(each) for each in (*required, *optional)}
+        for key in keys.values():
+            if counts[key] > 1:
+                raise ValueError(f"{self.where(start + 1)}: the column {key!r} appears twice; remove one")
+        #: The position of each column that was asked for and is there.
+        self.columns = {each: column_of[key] for each, key in keys.items() if key in column_of}
+        self.width = max(at for at, column in enumerate(self.header) if column) + 1
+        #: What each row is that holds no data.
+        self.passed_over: dict[int, str] = {}
+
+    def where(self, number: int) -> str:
+        return f"{self.name}, line {number}"
+
+    def padded(self, number: int, cells: list[str], may_be_short: bool) -> list[str]:
+        if any(cells[self.width :]) or (len(cells) < self.width and not may_be_short):
+            hint = "; with decimal commas, separate the cells by semicolons" if self.delimiter == "," else ""
+            raise ValueError(
+                f"{self.where(number)}: there are {len(cells)} cells for {self.width} columns"
+                + hint * (len(cells) > self.width)
+            )
+        return cells + [""] * (self.width - len(cells))
+
+    def number(self, number: int, at: int, cell: str, decimal: str | None) -> Number:
+        if cell == UNCALCULATED:
+            raise ValueError(
+                f"{self.where(number)}: {self.header[at]} is a formula without a saved value; "
+                "open the workbook in a spreadsheet program, and save it"
+            )
+        try:
+            return read_number(cell, decimal)
+        except ValueError as error:
+            raise ValueError(f"{self.where(number)}: {self.header[at]} = {cell!r} {error}") from None
+
+    def label(self, number: int, at: int, cell: str, labels: Sequence[str | bool]) -> int:
+        """The position of the label that a cell holds. A spreadsheet may have made a number of it."""
+        found = [code for code, label in enumerate(labels) if canonical(str(label)) == canonical(cell)]
+        found = found or [code for code, label in enumerate(labels) if _same_number(str(label), cell)]
+        if len(found) != 1:
+            raise ValueError(f"{self.where(number)}: {self.header[at]} = {cell!r} is none of the labels {list(labels)}")
+        return found[0]
+
+    def omissions(self) -> list[str]:
+        """A sentence about the rows that were passed over, if there are any."""
+        rows = [
+            f"line {number} ({kind}: {self.lines[number - 1].strip()[:40]!r})" if at < _QUOTED else str(number)
+            for at, (number, kind) in enumerate(self.passed_over.items())
+        ]
+        return [f"{self.name}: passed over {', '.join(rows)}"] * bool(rows)
+
+
+def _same_number(label: str, cell: str) -> bool:
+    try:
+        return read_number(label, None).value == read_number(cell, None).value
+    except ValueError:
+        return False
