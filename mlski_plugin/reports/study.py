@@ -66,7 +66,7 @@ def summarise(
     filed: FiledStudy, surrogate: Surrogate, levels: Sequence[float] = QUANTILES, thresholds: Sequence[Threshold] = ()
 ) -> dict[str, Any]:
     """``surrogate`` has the file's names. Each statistic of a series is a list."""
-    statistics = {
+    statistics: dict[str, Any] = {
         "mean": surrogate.mean(),
         "std": surrogate.std(),
         "variance": surrogate.variance(),
@@ -74,9 +74,8 @@ def summarise(
         "variance_error": surrogate.variance_error,
         "noise": surrogate.noise,
     }
-    indices = {"sobol_first": surrogate.sobol_first(), "sobol_total": surrogate.sobol_total()}
-    named: Any = surrogate  # Its answers are mappings.
-    quantiles = optional("quantiles", lambda: (named.quantile(levels), named.quantile_error(levels)))
+    indices: dict[str, Any] = {"sobol_first": surrogate.sobol_first(), "sobol_total": surrogate.sobol_total()}
+    quantiles = optional("quantiles", lambda: (surrogate.quantile(levels), surrogate.quantile_error(levels)))
     outputs: dict[str, dict[str, Any]] = {
         name: {
             **{key: as_data(values[name]) for key, values in statistics.items()},

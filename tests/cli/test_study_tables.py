@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -148,3 +149,16 @@ def test_correlated_inputs_reach_the_statistics_and_the_predictions(run):
     assert float(rows(run("predict", "at.csv"))[0]["value"]) == pytest.approx(0.18, abs=5e-3)
     run("export", "--surrogate", "s.mlski")
     assert mlski.load("s.mlski").mean() == found.mean()
+
+
+def test_a_study_of_the_first_release_goes_on_without_repeating_a_run(run):
+    for suffix in ("toml", "sqlite"):
+        shutil.copy(Path(__file__).parents[1] / "fixtures" / f"format1_study.{suffix}", f"s.{suffix}")
+    before = Path("s.sqlite").read_bytes()
+    status = json.loads(run("status", "--json"))
+    assert Path("s.sqlite").read_bytes() == before
+    assert [int(each["id"]) for each in rows(run("ask"))] == status["pending"] == [status["finished"]]
+    asked, study = [], mlski.Study.from_file("s.toml")
+    found = study.run(lambda x: asked.append(x) or {"y": np.exp(x["a"]) * x["b"], "z": x["b"]})
+    assert len(asked) == found.evaluations - status["finished"]
+    assert found.mean()["y"] == pytest.approx(np.e - 1, rel=1e-4)
