@@ -112,7 +112,10 @@ def _event(event: dict[str, Any]) -> str:
 
 
 def estimate(value: float | None, error: float | None) -> str:
-    return with_error(math.nan if value is None else value, math.inf if error is None else error)
+    """With at most ten digits, as the report gives a mean."""
+    if value is None:
+        return "?"
+    return with_error(value, math.inf if error is None else error, 1e-9 * abs(value))
 
 
 def _sampled(output: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
