@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from mlski_plugin.bases.atoms import AtomBasis
+from mlski_plugin.bases.hierarchy import Hierarchy
+from mlski_plugin.bases.panels import SCORES, Panels
 from mlski_plugin.bases.protocol import EngineBasis
 from mlski_plugin.bases.score_map import ScoreMap
 from mlski_plugin.bases.scores import ScoreBasis
@@ -59,6 +62,53 @@ class Axis(ABC):
         """The degree of the polynomials that the level continues exactly beyond its nodes."""
         return 0
 
+    def _varying(self, functions: Hierarchy, derivative: bool, x: Array) -> Array:
+        """The functions after the constant, or their derivatives, at physical values. A lone constant stays."""
+        if derivative:
+            chained = functions.derivatives(self.locate(x)) * self.rate(x)[..., None, :]
+            table = chained.reshape(-1, functions.size, len(x)).sum(axis=0)
+        else:
+            table, nodes = functions.functions(self.locate(x)), self.nodes(functions.top)
+            _, at, node = np.intersect1d(x, nodes, return_indices=True)
+            exact = np.flatnonzero(np.isin(x, nodes))
+            table[:, exact] = functions.at_nodes[node[np.searchsorted(x[at], x[exact])]].T
+        return table[int(functions.constant and functions.size > 1) :]
+
+    def panels(self, functions: Hierarchy, derivative: bool) -> Panels | None:
+        """For the compiled loop. Derivatives are with respect to (x − shift)/scale of the panels."""
+        return None
+
+
+class SmoothAxis(Axis):
+    """Its functions depend on (x − shift)/scale alone, so inputs of one family share their panels."""
+
+    @abstractmethod
+    def _standard(self) -> tuple[SmoothAxis, float, float]:
+        """The axis without a shift and a scale, and those two."""
+
+    def panels(self, functions: Hierarchy, derivative: bool) -> Panels | None:
+        standard, shift, scale = self._standard()
+        shared = _shared_panels(functions)
+        if derivative not in shared:
+            try:
+                nodes = standard.nodes(functions.top)
+            except ValueError:
+                return None
+            beyond = np.array([0.0, 1.0]) if standard.scores(0) is None else standard.marginal.at_scores(SCORES)
+            edges = np.append(nodes, beyond[(beyond < nodes.min()) | (beyond > nodes.max())])
+            shared[derivative] = (
+                Panels.fit(lambda x: standard._varying(functions, derivative, x), edges, derivative),
+                nodes,
+            )
+        (found, ideal), support = shared[derivative], (self.marginal.lower, self.marginal.upper)
+        return found and found.placed(shift, scale, ideal, self.nodes(functions.top), support)
+
+
+@lru_cache(maxsize=32)
+def _shared_panels(functions: Hierarchy) -> dict[bool, tuple[Panels | None, Array]]:
+    """Those of its values and of its derivatives, as far as they are known, each with the standard nodes."""
+    return {}
+
 
 class PlainAxis(Axis):
     """For a basis that works in the physical variable."""
@@ -93,8 +143,12 @@ class PlainAxis(Axis):
         return next(wrong, len(powers) + 1) - 1
 
 
-class IntervalAxis(Axis):
+class IntervalAxis(SmoothAxis):
     """For a basis on [0, 1]."""
+
+    def _standard(self) -> tuple[SmoothAxis, float, float]:
+        lower, upper = self.marginal.lower, self.marginal.upper
+        return IntervalAxis(Marginal.uniform(0.0, 1.0, ""), self.basis), lower, upper - lower
 
     def physical(self, coordinates: Array) -> Array:
         lower, upper = self.marginal.lower, self.marginal.upper
@@ -107,10 +161,15 @@ class IntervalAxis(Axis):
         return np.full_like(x, 1 / (self.marginal.upper - self.marginal.lower))
 
 
-class ScoreAxis(Axis):
+class ScoreAxis(SmoothAxis):
     """For a `ScoreBasis`."""
 
     basis: ScoreBasis
+
+    @property
+    def _standard_marginal(self) -> Marginal:
+        lower, upper = self.marginal.distribution.support
+        return replace(self.marginal, shift=0.0, scale=1.0, lower=lower, upper=upper)
 
     def scores(self, level: int) -> Array:
         return self.basis.nodes(level)[0]
@@ -121,6 +180,9 @@ class ScoreAxis(Axis):
 
 class NormalAxis(ScoreAxis):
     """For a `ScoreBasis` on a normal input."""
+
+    def _standard(self) -> tuple[SmoothAxis, float, float]:
+        return NormalAxis(self._standard_marginal, self.basis), self.marginal.shift, self.marginal.scale
 
     def physical(self, coordinates: Array) -> Array:
         return self.marginal.shift + self.marginal.scale * coordinates[1]
@@ -140,6 +202,9 @@ class ProfileAxis(ScoreAxis):
         self._profile = profile
         self._centre = marginal.shift + marginal.scale * profile.centre
         self._spread = marginal.scale * profile.spread
+
+    def _standard(self) -> tuple[SmoothAxis, float, float]:
+        return ProfileAxis(self._standard_marginal, self.basis, self._profile), self.marginal.shift, self.marginal.scale
 
     @cached_property
     def _knots(self) -> Array:
@@ -201,3 +266,6 @@ class AtomAxis(Axis):
 
     def rate(self, x: Array) -> Array:
         return np.zeros_like(x)
+
+    def panels(self, functions: Hierarchy, derivative: bool) -> Panels | None:
+        return Panels.at_atoms(lambda x: self._varying(functions, derivative, x), self._values)

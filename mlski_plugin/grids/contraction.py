@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from mlski_plugin.grids.grid import Grid
 from mlski_plugin.grids.halves import Halves
-from mlski_plugin.jit.program import ONE, Memory, Program, matrix_product, multiply_add
+from mlski_plugin.jit.program import ONE, Memory, Operation, Program, matrix_product, multiply_add
 from mlski_plugin.support.arrays import Array, Index
 
 
@@ -21,12 +21,12 @@ class Contraction:
     coefficients
         ``(N, Q)``, real.
     rows
-        For each axis, the table row of each of its 1-D functions, counted from 1. `ONE` stands for
+        For each axis, the row of ``memory`` that holds each of its 1-D functions. `ONE` stands for
         the constant function, which costs nothing.
     """
 
-    def __init__(self, grid: Grid, coefficients: Array, rows: Sequence[Index], table_size: int) -> None:
-        self._memory = Memory(table_size)
+    def __init__(self, grid: Grid, coefficients: Array, rows: Sequence[Index], memory: Memory) -> None:
+        self._memory = memory
         self._halves = halves = Halves(grid)
         self._coefficients = coefficients
         #: (target, a, b) of every multiplication, stage by stage.
@@ -60,19 +60,17 @@ class Contraction:
                 groups.append((matrix.transpose(1, 2, 0), self._right[right], self._left[left]))
         return groups
 
-    @cached_property
-    def sums(self) -> Program:
-        """From the table, ``(rows, M)``, to the sums, ``(Q, M)``."""
-        outputs = self._memory.new(self._coefficients.shape[1])
-        steps = self._forward + self._memory.clear(outputs)
+    def summing(self, start: int) -> tuple[list[Operation], Index]:
+        """The operations that add each sum to the row ``start``, and the rows of their results."""
+        outputs, zero = self._memory.new(self._coefficients.shape[1]), self._memory.zero
+        steps = self._forward + multiply_add(outputs, start, zero, zero)
         for matrix, short, long in self._groups():
             target = np.tile(outputs, len(short))
             steps += matrix_product(target, target, matrix.reshape(len(target), -1), long, short.repeat(len(outputs)))
-        return Program(self._memory, steps, outputs)
+        return steps, outputs
 
-    @cached_property
-    def derivatives(self) -> Program:
-        """From the table to each sum's derivative with respect to it, ``(Q·rows, M)``, in reverse mode."""
+    def differentiating(self, chain: Callable[[Index], tuple[list[Operation], Index]]) -> tuple[list[Operation], Index]:
+        """Reverse mode, one sum after another. ``chain`` gets the rows that hold each row's adjoint."""
         memory, groups, outputs = self._memory, self._groups(), []
         adjoint = memory.new(self._products_end)
         clear, backward, steps = memory.clear(adjoint), [], list(self._forward)
@@ -84,6 +82,23 @@ class Contraction:
             for matrix, short, long in groups:
                 steps += matrix_product(adjoint[short], adjoint[short], matrix[:, output], long, ONE)
                 steps += matrix_product(adjoint[long], adjoint[long], matrix[:, output].T, short, ONE)
-            outputs.append(memory.new(len(memory.inputs)))
-            steps += backward + multiply_add(outputs[-1], memory.zero, adjoint[memory.inputs], ONE)
-        return Program(memory, steps, np.concatenate(outputs))
+            finish, results = chain(adjoint)
+            steps += backward + finish
+            outputs.append(results)
+        return steps, np.concatenate(outputs)
+
+    @cached_property
+    def sums(self) -> Program:
+        """From a table of the functions, which is the memory's inputs, to the sums, ``(Q, M)``."""
+        return Program(self._memory, *self.summing(self._memory.zero))
+
+    @cached_property
+    def derivatives(self) -> Program:
+        """From that table to each sum's derivative with respect to it, ``(Q·rows, M)``."""
+        memory = self._memory
+
+        def copy(adjoint: Index) -> tuple[list[Operation], Index]:
+            results = memory.new(len(memory.inputs))
+            return multiply_add(results, memory.zero, adjoint[memory.inputs], ONE), results
+
+        return Program(memory, *self.differentiating(copy))

@@ -3,7 +3,7 @@
 In C it would read::
 
     void run(ops, count, inputs, input_rows, outputs, output_index, output_rows, points, memory):
-        for each strip of LANES points:
+        for each strip of points, 16 for a batch or 1 for a single point:
             memory[1 + r] = inputs[r][strip]              for each input row r
             execute each of the ops on memory
             outputs[r][strip] = memory[output_index[r]]   for each output row r
@@ -16,12 +16,16 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, partial, reduce
 from typing import Any
 
 LANES = 16
 #: The kinds of operation. Any kind above 0 is a matrix product, in tiles of that many rows.
-MULTIPLY_ADD, GAUSSIAN = 0, -1
+MULTIPLY_ADD, GAUSSIAN, PIECEWISE = 0, -1, -2
+#: Piecewise polynomials have this many terms, and are evaluated in groups of this many functions.
+TERMS, GROUP = 16, 16
+#: ``run`` takes the address of its arguments, because Python is slow to pass many.
+ARGUMENTS = 9
 #: An operation is these 64-bit fields. The last three are addresses.
 FIELDS = ("kind", "count", "length", "rows", "numbers", "sources")
 
@@ -35,22 +39,24 @@ FLOOR = -60.0
 
 
 class _Emitter:
-    """Writes ``run``. Values are LLVM values, and a *row* is a vector of `LANES` doubles."""
+    """Writes ``run``. Values are LLVM values, and a *row* is a vector of ``lanes`` doubles."""
 
-    def __init__(self, tiles: Sequence[int]) -> None:
+    def __init__(self, tiles: Sequence[int], lanes: int) -> None:
         from llvmlite import ir
 
+        self.lanes = lanes
         self.ir, self.module = ir, ir.Module()
         self.integer, self.double = ir.IntType(64), ir.DoubleType()
-        self.row = ir.VectorType(self.double, LANES)
-        self.fused = ir.Function(self.module, ir.FunctionType(self.row, [self.row] * 3), f"llvm.fmuladd.v{LANES}f64")
-        function = ir.Function(self.module, ir.FunctionType(ir.VoidType(), [self.integer] * 9), "run")
+        self.row = ir.VectorType(self.double, self.lanes)
+        function = ir.Function(self.module, ir.FunctionType(ir.VoidType(), [self.integer]), "run")
         self.code = ir.IRBuilder(function.append_basic_block())
-        ops, count, inputs, input_rows, outputs, output_index, output_rows, points, self.memory = function.args
+        ops, count, inputs, input_rows, outputs, output_index, output_rows, points, self.memory = (
+            self.code.load(self.pointer(function.args[0], self.integer, self.integer(at))) for at in range(ARGUMENTS)
+        )
 
         def strip(number: Any) -> None:
             def outside(array: Any, r: Any) -> Any:
-                first = self.code.add(self.code.mul(r, points), self.index(number, LANES))
+                first = self.code.add(self.code.mul(r, points), self.index(number, self.lanes))
                 return self.code.bitcast(self.pointer(array, self.double, first), self.row.as_pointer())
 
             def copy_in(r: Any) -> None:
@@ -63,7 +69,7 @@ class _Emitter:
             self.loop(count, lambda op: self.execute(ops, op, tiles))
             self.loop(output_rows, copy_out)
 
-        self.loop(self.code.udiv(points, self.integer(LANES)), strip)
+        self.loop(self.code.udiv(points, self.integer(self.lanes)), strip)
         self.code.ret_void()
 
     def loop(self, count: Any, body: Callable[..., Any], *state: Any) -> list[Any]:
@@ -94,27 +100,66 @@ class _Emitter:
         return self.code.zext(self.code.load(self.pointer(address, self.ir.IntType(32), index)), self.integer)
 
     def read(self, row: Any) -> Any:
-        return self.code.load(self.pointer(self.memory, self.row, row), align=64)
+        return self.code.load(self.pointer(self.memory, self.row, row), align=8 * min(self.lanes, 8))
 
     def write(self, row: Any, value: Any) -> None:
-        self.code.store(value, self.pointer(self.memory, self.row, row), align=64)
+        self.code.store(value, self.pointer(self.memory, self.row, row), align=8 * min(self.lanes, 8))
 
     def constant(self, value: float) -> Any:
-        return self.row([float(value)] * LANES)
+        return self.row([float(value)] * self.lanes)
+
+    def load(self, address: Any, index: Any) -> Any:
+        return self.code.load(self.pointer(address, self.double, index))
+
+    def splat(self, value: Any, width: int) -> Any:
+        """One double in every lane."""
+        lane = self.ir.IntType(32)
+        first = self.code.insert_element(self.ir.VectorType(self.double, width)(self.ir.Undefined), value, lane(0))
+        return self.code.shuffle_vector(first, first, self.ir.VectorType(lane, width)(None))
 
     def number(self, address: Any, index: Any) -> Any:
-        """One double from an array, in every lane."""
-        lane = self.ir.IntType(32)
-        value = self.code.load(self.pointer(address, self.double, index))
-        first = self.code.insert_element(self.row(self.ir.Undefined), value, lane(0))
-        return self.code.shuffle_vector(first, first, self.ir.VectorType(lane, LANES)(None))
+        return self.splat(self.load(address, index), self.lanes)
 
     def fma(self, a: Any, b: Any, c: Any) -> Any:
-        return self.code.call(self.fused, [a, b, c])
+        name, kind = f"llvm.fmuladd.v{a.type.count}f64", self.ir.FunctionType(a.type, [a.type] * 3)
+        return self.code.call(self.module.globals.get(name) or self.ir.Function(self.module, kind, name), [a, b, c])
+
+    def piecewise(self, rows: Any, numbers: Any, coefficients: Any, panels: Any, lane: Any) -> None:
+        """See `program.piecewise`. Each point has its own panel, so here the vectors run across functions."""
+        code, integer, group = self.code, self.integer, self.ir.VectorType(self.double, GROUP)
+        source, target, groups, halvings = (self.row_number(rows, integer(k)) for k in range(4))
+        x = self.load(self.memory, code.add(self.index(source, self.lanes), lane))
+        u = code.fdiv(code.fsub(x, self.load(numbers, integer(0))), self.load(numbers, integer(1)))
+
+        def halve(_: Any, at: Any, step: Any) -> list[Any]:
+            further = code.add(at, step)
+            reached = code.fcmp_ordered(">=", u, self.load(numbers, self.index(further, 2, 2)))
+            # By arithmetic, since a branch here could not be predicted.
+            return [code.add(at, code.mul(step, code.zext(reached, integer))), code.lshr(step, integer(1))]
+
+        at, _ = self.loop(halvings, halve, integer(0), code.shl(integer(1), code.sub(halvings, integer(1))))
+        edge, width = (self.load(numbers, self.index(at, 2, k)) for k in (2, 3))
+        # Below the first edge, and at NaN, the search ends in the first panel.
+        position = code.select(code.fcmp_ordered(">=", u, edge), code.fsub(u, edge), self.double(math.nan))
+        t = self.splat(code.fdiv(position, width), GROUP)
+        first = code.mul(code.select(code.icmp_signed("<", at, panels), at, integer(0)), groups)
+
+        def horner(number: Any) -> None:
+            start = self.index(code.add(first, number), TERMS)
+            terms = (
+                code.load(self.pointer(coefficients, group, self.index(start, 1, k)), align=8) for k in range(TERMS)
+            )
+            total = reduce(lambda total, term: self.fma(total, t, term), terms)
+            cell = code.add(self.index(code.add(target, self.index(number, GROUP)), self.lanes), lane)
+            for k in range(GROUP):
+                place = self.pointer(self.memory, self.double, self.index(cell, 1, k * self.lanes))
+                code.store(code.extract_element(total, integer(k)), place)
+
+        self.loop(groups, horner)
 
     def exp(self, x: Any) -> Any:
         """eˣ = 2ⁿ·eʳ with |r| ≤ ½ ln 2, where 14 terms of the series are good to the last bit."""
-        code, constant, bits = self.code, self.constant, self.ir.VectorType(self.integer, LANES)
+        code, constant, bits = self.code, self.constant, self.ir.VectorType(self.integer, self.lanes)
         x = code.select(code.fcmp_ordered(">", x, constant(FLOOR)), x, constant(FLOOR))
         shifted = self.fma(x, constant(1 / math.log(2)), constant(_ROUNDER))
         n = code.fsub(shifted, constant(_ROUNDER))
@@ -122,7 +167,7 @@ class _Emitter:
         series = constant(1 / math.factorial(13))
         for power in reversed(range(13)):
             series = self.fma(series, r, constant(1 / math.factorial(power)))
-        exponent = code.shl(code.bitcast(shifted, bits), bits([52] * LANES))
+        exponent = code.shl(code.bitcast(shifted, bits), bits([52] * self.lanes))
         return code.bitcast(code.add(code.bitcast(series, bits), exponent), self.row)
 
     def execute(self, ops: Any, op: Any, tiles: Sequence[int]) -> None:
@@ -154,23 +199,24 @@ class _Emitter:
                 self.write(target, self.fma(total, self.read(factor), self.read(addend)))
 
         bodies: dict[int, Callable[[Any], None]] = {MULTIPLY_ADD: multiply_add, GAUSSIAN: gaussian}
+        bodies[PIECEWISE] = partial(self.piecewise, rows, numbers, sources, length)
         bodies |= {height: partial(tile, height) for height in tiles}
         for case, body in bodies.items():
             with code.if_then(code.icmp_signed("==", kind, self.integer(case))):
-                self.loop(count, body)
+                self.loop(self.integer(self.lanes) if case == PIECEWISE else count, body)
 
 
 @dataclass(frozen=True)
 class CompiledLoop:
-    #: Takes nine integers, and releases the GIL while it runs.
-    run: Callable[..., None]
+    #: Releases the GIL while it runs.
+    run: Callable[[int], None]
     #: The heights of its matrix tiles, tallest first. The tallest one's sums fill the vector registers.
     tiles: tuple[int, ...]
     #: Owns the machine code.
     engine: Any
 
 
-def compile_loop(portable: bool = False) -> CompiledLoop:
+def compile_loop(portable: bool = False, lanes: int = LANES) -> CompiledLoop:
     """For this processor or, if ``portable``, for the oldest of its family."""
     from llvmlite import binding
 
@@ -178,21 +224,19 @@ def compile_loop(portable: bool = False) -> CompiledLoop:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     cpu, features = ("", "") if portable else (binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten())
-    tiles = (8, 4, 2, 1) if "+avx512f" in features else (2, 1)
+    tiles = (8, 4, 2, 1) if "+avx512f" in features else (3, 2, 1)
     machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(cpu, features, jit=True)
-    module = binding.parse_assembly(str(_Emitter(tiles).module))
+    module = binding.parse_assembly(str(_Emitter(tiles, lanes).module))
     module.verify()
     engine = binding.create_mcjit_compiler(module, machine)
     engine.finalize_object()
-    return CompiledLoop(
-        ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 9)(engine.get_function_address("run")), tiles, engine
-    )
+    return CompiledLoop(ctypes.CFUNCTYPE(None, ctypes.c_int64)(engine.get_function_address("run")), tiles, engine)
 
 
 @cache
-def _compile_once() -> CompiledLoop | None:
+def _compile_once(lanes: int) -> CompiledLoop | None:
     try:
-        return compile_loop()
+        return compile_loop(lanes=lanes)
     except (ImportError, OSError):
         return None
 
@@ -200,7 +244,7 @@ def _compile_once() -> CompiledLoop | None:
 _compiling = threading.Lock()
 
 
-def compiled_loop() -> CompiledLoop | None:
+def compiled_loop(lanes: int = LANES) -> CompiledLoop | None:
     """None if llvmlite is missing or does not load, or if the system denies executable memory."""
     with _compiling:
-        return _compile_once()
+        return _compile_once(lanes)

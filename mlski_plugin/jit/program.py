@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from mlski_plugin.jit.codegen import GAUSSIAN, LANES, MULTIPLY_ADD, compiled_loop
+from mlski_plugin.jit.codegen import GAUSSIAN, LANES, MULTIPLY_ADD, PIECEWISE, CompiledLoop, compiled_loop
 from mlski_plugin.jit.interpreter import interpret
 from mlski_plugin.support.arrays import Array, Index
 
@@ -42,6 +43,21 @@ def gaussians(target: Index, source: int, scale: float, shifts: Array, rate: flo
     """``target = exp(rate·(scale·source + shifts)²)``, for a negative rate."""
     rows, numbers = _interleave(np.uint32, target, source), _interleave(float, scale, shifts, rate)
     return [Operation(GAUSSIAN, len(target), 0, rows, numbers)]
+
+
+def piecewise(
+    first: int, source: int, shift: float, scale: float, edges: Array, widths: Array, coefficients: Array
+) -> list[Operation]:
+    """The rows from ``first`` on are polynomials in t = (u − edges[i])/widths[i], where u = (source − shift)/scale.
+
+    ``coefficients[i]`` are those of the panel edges[i] ≤ u < edges[i + 1], ``(groups, TERMS, GROUP)``. Outside the
+    panels, the rows are NaN. Only the compiled loop has this operation.
+    """
+    halvings = len(widths).bit_length()
+    numbers = np.full((1 + 2**halvings, 2), np.nan)
+    numbers[0], numbers[1 : 1 + len(edges), 0], numbers[1 : len(edges), 1] = (shift, scale), edges, widths
+    rows = np.array([source, first, coefficients.shape[1], halvings], dtype=np.uint32)
+    return [Operation(PIECEWISE, 1, len(widths), rows, numbers, coefficients)]
 
 
 def matrix_product(target: Index, addend: Rows, matrix: Array, sources: Index, factor: Rows) -> list[Operation]:
@@ -89,6 +105,8 @@ class Program:
             [[*each[:3], *(array.ctypes.data for array in each[3:])] for each in self._operations], dtype=np.int64
         )
         self._outputs = outputs.astype(np.uint32)
+        self.outputs = len(outputs)
+        self._idle: list[tuple[Array, partial[None], Array, Any]] = []
         self._loop = compiled_loop()
         self._steps = [] if self._loop else [interpret(*each) for each in self._operations]
 
@@ -101,14 +119,36 @@ class Program:
             raise ValueError(f"a program cannot map shape {inputs.shape} to {out.shape}")
         if self._loop is None:
             return self._in_numpy(inputs, out)
-        spare = np.empty((self._size + 1) * LANES)
-        memory = spare[-spare.ctypes.data % 64 // 8 :][: self._size * LANES].reshape(-1, LANES)
-        memory[ONE], memory[self._zero] = 1, 0
-        self._loop.run(
-            *(self._table.ctypes.data, len(self._table), inputs.ctypes.data, len(inputs)),
-            *(out.ctypes.data, self._outputs.ctypes.data, len(out), points, memory.ctypes.data),
-        )
+        memory = self._memory(LANES)
+        arguments = self._arguments(inputs, out, points, memory)
+        self._loop.run(arguments.ctypes.data)
         return out
+
+    def _memory(self, lanes: int) -> Array:
+        spare = np.empty(self._size * lanes + 8)
+        memory = spare[-spare.ctypes.data % 64 // 8 :][: self._size * lanes].reshape(-1, lanes)
+        memory[ONE], memory[self._zero] = 1, 0
+        return memory
+
+    def _arguments(self, inputs: Array, out: Array, points: int, memory: Array) -> Any:
+        given = self._table, len(self._table), inputs, len(inputs), out, self._outputs, len(out), points, memory
+        return np.array([each if isinstance(each, int) else each.ctypes.data for each in given], dtype=np.int64)
+
+    def at_point(self, x: Array) -> Array:
+        """The outputs for one ``(inputs,)`` column, bit for bit as in a batch. It needs the compiled loop."""
+        try:
+            workspace = self._idle.pop()  # So that threads never share one.
+        except IndexError:
+            inputs, out, memory = np.empty(self._inputs), np.empty(self.outputs), self._memory(1)
+            arguments = self._arguments(inputs, out, 1, memory)
+            run = partial(cast(CompiledLoop, compiled_loop(1)).run, arguments.ctypes.data)
+            workspace = inputs, run, out, (memory, arguments)
+        inputs, run, out, _ = workspace
+        inputs[:] = x
+        run()
+        result = out.copy()
+        self._idle.append(workspace)
+        return result
 
     def _in_numpy(self, inputs: Array, out: Array) -> Array:
         length = max(_NUMPY_MEMORY // max([self._size, *(each.repeats for each in self._operations)]), LANES)

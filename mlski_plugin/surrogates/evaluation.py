@@ -9,12 +9,14 @@ import numpy as np
 
 from mlski_plugin.bases.axis import Axis
 from mlski_plugin.bases.hierarchy import Hierarchy
+from mlski_plugin.bases.panels import Panels
 from mlski_plugin.grids.contraction import Contraction
 from mlski_plugin.grids.grid import Grid
 from mlski_plugin.jit.codegen import LANES
-from mlski_plugin.jit.program import ONE
+from mlski_plugin.jit.program import ONE, Memory
 from mlski_plugin.support.arrays import Array, Index
 from mlski_plugin.support.threads import for_each
+from mlski_plugin.surrogates.compiled import CompiledSum
 
 #: A task's table of 1-D functions holds about this many numbers, so that it stays in cache.
 _TABLE = 2**19
@@ -104,7 +106,7 @@ class Expansion:
             if group.functions.constant:
                 block[0] = ONE
             rows.update(zip(group.members, block.T))
-        return Contraction(self.grid, self.coefficients, [rows[axis] for axis in sorted(rows)], self._height)
+        return Contraction(self.grid, self.coefficients, [rows[axis] for axis in sorted(rows)], Memory(self._height))
 
     @property
     def _height(self) -> int:
@@ -126,18 +128,37 @@ class Expansion:
 
         for_each(task, range(0, x.shape[1], length))
 
+    @cached_property
+    def compiled(self) -> CompiledSum:
+        def panels(derivative: bool) -> list[Panels | None]:
+            return [axis.panels(functions, derivative) for axis, functions in zip(self.axes, self.functions)]
+
+        return CompiledSum(self.grid, self.coefficients, [each.constant for each in self.functions], panels)
+
     def add_values(self, x: Array, out: Array) -> None:
         """Add the values at ``(d, M)`` points to ``out``, ``(M, Q)``."""
-        sums = self._contraction.sums
-
-        def work(points: slice, _: Array, table: Array) -> None:
-            out[points] += sums(table).T[: points.stop - points.start]
-
-        self._in_tasks(x, 1, work)
+        out += self.compiled.evaluate(self.compiled.sums, x, self._direct_values)
 
     def add_gradients(self, x: Array, out: Array) -> None:
         """Add the gradients at ``(d, M)`` points to ``out``, ``(d, M, Q)``."""
-        adjoints, outputs = self._contraction.derivatives, out.shape[2]
+        found = self.compiled.evaluate(self.compiled.gradients, x, self._direct_gradients)
+        out += found.reshape(x.shape[1], len(x), -1).transpose(1, 0, 2)
+
+    def _direct_values(self, x: Array) -> Array:
+        """``(M, Q)``, from the functions themselves."""
+        out = np.empty((x.shape[1], self.coefficients.shape[1]))
+        sums = self._contraction.sums
+
+        def work(points: slice, _: Array, table: Array) -> None:
+            out[points] = sums(table).T[: points.stop - points.start]
+
+        self._in_tasks(x, 1, work)
+        return out
+
+    def _direct_gradients(self, x: Array) -> Array:
+        """``(M, d, Q)``, likewise."""
+        adjoints, outputs = self._contraction.derivatives, self.coefficients.shape[1]
+        out = np.empty((*x.shape, outputs))
 
         def work(points: slice, padded: Array, table: Array) -> None:
             by_function = adjoints(table).reshape(outputs, *table.shape)
@@ -146,6 +167,7 @@ class Expansion:
                 chained = np.einsum(
                     "qfam,fam->amq", by_function[:, group.rows].reshape(-1, *derivatives.shape), derivatives
                 )
-                out[group.members, points] += chained[:, : points.stop - points.start]
+                out[group.members, points] = chained[:, : points.stop - points.start]
 
         self._in_tasks(x, outputs + 1, work)
+        return out.transpose(1, 0, 2)

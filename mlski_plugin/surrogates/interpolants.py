@@ -81,6 +81,14 @@ class Interpolant(Surrogate):
         for term in self._terms:
             term.add_gradients(x, out)
 
+    def _at_point(self, derivative: bool) -> Callable[[Array], Array] | None:
+        if len(self._terms) > 1:
+            return None
+        compiled, offset = self._terms[0].compiled, self._offset
+        if (program := compiled.gradients if derivative else compiled.sums) is None:
+            return None
+        return program.at_point if derivative else lambda x: program.at_point(x) + offset
+
     @cached_property
     def _finest(self) -> Mask:
         """The blocks that no finer one follows. They stand for the terms that are missing, if any are."""

@@ -15,6 +15,7 @@ from mlski_plugin.grids.index_sets import downward_closure
 from mlski_plugin.inputs.joint import blaming
 from mlski_plugin.inputs.marginals import Marginal
 from mlski_plugin.jit.codegen import LANES
+from mlski_plugin.jit.program import Memory
 from mlski_plugin.support.arrays import Array, Index
 from mlski_plugin.surrogates.evaluation import Expansion
 
@@ -108,7 +109,7 @@ def _spectral(interpolant: TensorSum, exponents: Index) -> tuple[Sequence[Array]
     # E[interpolant·π] is an evaluation, with moments in place of the functions' values.
     ends = np.cumsum([1, *map(len, moments)])
     rows = [np.arange(start, start + len(each)) for start, each in zip(ends, moments)]
-    sums = Contraction(interpolant.grid, interpolant.coefficients, rows, ends[-1] - 1).sums
+    sums = Contraction(interpolant.grid, interpolant.coefficients, rows, Memory(ends[-1] - 1)).sums
     padded = np.pad(exponents, ((0, -len(exponents) % LANES), (0, 0)))
     strips = padded.reshape(-1, LANES, exponents.shape[1]).transpose(0, 2, 1)
     parts = [sums(np.vstack([each[:, power] for each, power in zip(moments, strip)])) for strip in strips]

@@ -4,23 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from mlski_plugin.bases.spectral.functions import Functions, products
-from mlski_plugin.grids.contraction import Contraction
 from mlski_plugin.grids.grid import Grid
-from mlski_plugin.jit.codegen import LANES
-from mlski_plugin.jit.program import ONE
 from mlski_plugin.support.arrays import Array, Index, MultiIndices, blocks
-from mlski_plugin.support.threads import for_each
+from mlski_plugin.surrogates.compiled import CompiledSum
 
 #: How many draws of the error are kept. A standard error from them is good to 12%.
 DRAWS = 32
-#: Points are evaluated this many at a time: an odd number of strips, as rows a power of two apart collide in the cache.
-_TASK = 127 * LANES
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,37 +46,41 @@ class Series:
     def grid(self) -> Grid:
         return Grid(self.indices, [np.ones(each.count, dtype=np.intp) for each in self.functions])
 
-    @cached_property
-    def _rows(self) -> list[slice]:
-        ends = np.cumsum([each.count for each in self.functions]).tolist()
-        return [slice(end - each.count, end) for end, each in zip(ends, self.functions)]
-
-    def _contraction(self, coefficients: Array) -> Contraction:
-        rows = [np.arange(each.start + 1, each.stop + 1) for each in self._rows]
-        for row, functions in zip(rows, self.functions):
-            row[0] = row[0] if functions.trend else ONE
-        return Contraction(self.grid, coefficients, rows, self._rows[-1].stop)
+    def _compiled(self, coefficients: Array) -> CompiledSum:
+        constant = [each.trend is None for each in self.functions]
+        return CompiledSum(
+            self.grid, coefficients, constant, lambda derivative: [each.panels(derivative) for each in self.functions]
+        )
 
     @cached_property
-    def _of_values(self) -> Contraction:
-        return self._contraction(self.coefficients)
+    def compiled(self) -> CompiledSum:
+        """Before the loadings and the offset."""
+        return self._compiled(self.coefficients)
 
     @cached_property
-    def _of_draws(self) -> Contraction:
-        return self._contraction(self.draws.reshape(len(self.draws), -1))
+    def _compiled_draws(self) -> CompiledSum:
+        return self._compiled(self.draws.reshape(len(self.draws), -1))
 
-    def _table(self, x: Array) -> Array:
-        padded = np.pad(x, ((0, 0), (0, -x.shape[1] % LANES)), mode="edge")
-        return np.vstack([each.values(row) for each, row in zip(self.functions, padded)])
+    def _contracted(self, coefficients: Array, tables: Sequence[Array]) -> Array:
+        rows = blocks(len(self.indices), tables[0].shape[1])
+        return sum((products(tables, self.indices[each]).T @ coefficients[each] for each in rows), np.zeros(()))
 
-    def _sums(self, contraction: Contraction, x: Array, width: int) -> Array:
-        sums, result = contraction.sums, np.empty((x.shape[1], width))
+    def _direct_sums(self, coefficients: Array, x: Array) -> Array:
+        """``(M, columns of the coefficients)``, from the functions themselves."""
+        tables = (
+            [each.values(row) for each, row in zip(self.functions, x[:, points])]
+            for points in blocks(x.shape[1], sum(each.count for each in self.functions))
+        )
+        return np.concatenate([self._contracted(coefficients, each) for each in tables])
 
-        def task(start: int) -> None:
-            out = result[start : start + _TASK]
-            out[:] = sums(self._table(x[:, start : start + _TASK])).T[: len(out)]
-
-        for_each(task, range(0, x.shape[1], _TASK))
+    def _direct_gradients(self, x: Array) -> Array:
+        """``(M, d, columns of the coefficients)``, likewise."""
+        result = np.empty((x.shape[1], len(x), self.coefficients.shape[1]))
+        for points in blocks(x.shape[1], sum(each.count for each in self.functions)):
+            tables = [each.values(row) for each, row in zip(self.functions, x[:, points])]
+            for axis, functions in enumerate(self.functions):
+                changed = [*tables[:axis], functions.derivatives(x[axis, points]), *tables[axis + 1 :]]
+                result[points, axis] = self._contracted(self.coefficients, changed)
         return result
 
     def restricted(self, columns: Index) -> Series:
@@ -118,34 +117,22 @@ class Series:
 
     def values(self, x: Array) -> Array:
         """``(M, columns)``"""
-        return self.loaded(self._sums(self._of_values, x, self.coefficients.shape[1])) + self.offset
+        sums = self.compiled.evaluate(self.compiled.sums, x, partial(self._direct_sums, self.coefficients))
+        return self.loaded(sums) + self.offset
 
     def values_once(self, x: Array) -> Array:
         """The same for a few points, without setting up the compiled loop."""
-        tables = [each.values(row) for each, row in zip(self.functions, x)]
-        parts = [
-            products(tables, self.indices[rows]).T @ self.coefficients[rows]
-            for rows in blocks(len(self.indices), x.shape[1])
-        ]
-        return self.loaded(np.sum(parts, axis=0)) + self.offset
+        return self.loaded(self._direct_sums(self.coefficients, x)) + self.offset
 
     def gradients(self, x: Array) -> Array:
-        """``(d, M, columns)``. The sum is linear in each input's functions, but for the constant, which drops out."""
-        result, sums = np.empty((*x.shape, self.coefficients.shape[1])), self._of_values.sums
-        for start in range(0, x.shape[1], _TASK):
-            points = x[:, start : start + _TASK]
-            table, count = self._table(points), points.shape[1]
-            for axis, (functions, rows) in enumerate(zip(self.functions, self._rows)):
-                changed = table.copy()
-                changed[rows] = 0
-                without = sums(changed)
-                changed[rows, :count] = functions.derivatives(points[axis])
-                result[axis, start : start + _TASK] = (sums(changed) - without).T[:count]
-        return self.loaded(result)
+        """``(d, M, columns)``"""
+        found = self.compiled.evaluate(self.compiled.gradients, x, self._direct_gradients)
+        return self.loaded(found.reshape(x.shape[1], len(x), -1).transpose(1, 0, 2))
 
     def unit_errors(self, x: Array) -> Array:
         """The draws at points, ``(M, kinds, DRAWS)``, before each column's scale."""
-        return self._sums(self._of_draws, x, self.draws[0].size).reshape(-1, *self.draws.shape[1:])
+        compiled, direct = self._compiled_draws, partial(self._direct_sums, self.draws.reshape(len(self.draws), -1))
+        return compiled.evaluate(compiled.sums, x, direct).reshape(-1, *self.draws.shape[1:])
 
     def errors(self, x: Array) -> Array:
         """``(M, columns, DRAWS)``"""

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from numbers import Integral
 from typing import Any, NoReturn, Protocol, TextIO
 
@@ -25,6 +25,7 @@ from mlski_plugin.surrogates.points import PointReader
 from mlski_plugin.surrogates.sampling.probability import Probability, probabilities
 from mlski_plugin.surrogates.sampling.quantiles import quantiles, warn_of_doubts
 from mlski_plugin.surrogates.sampling.response import Columns, Response
+from mlski_plugin.surrogates.single import one_point
 
 #: Values that differ by at most this share of their size, which is 4 to 8 floats, are one constant and its rounding.
 ROUNDING = 4 * np.finfo(float).eps
@@ -96,6 +97,13 @@ class Surrogate(ABC):
     @abstractmethod
     def _write_gradients(self, x: Array, out: Array) -> None:
         """The gradients at ``(d, M)`` points, into ``(d, M, Q)`` zeros."""
+
+    @abstractmethod
+    def _at_point(self, derivative: bool) -> Callable[[Array], Array] | None:
+        """A quick way from one ``(d,)`` point to ``(Q,)`` values or ``(d·Q,)`` derivatives, if there is one.
+
+        It may give NaN, and must for any point outside the support.
+        """
 
     @abstractmethod
     def _write_error_variances(self, x: Array, out: Array) -> None:
@@ -212,11 +220,21 @@ class Surrogate(ABC):
     def _reader(self) -> PointReader:
         return PointReader(self._inputs, (self.nodes, self._independent_nodes()) if self._inputs.blocks else None)
 
+    @cached_property
+    def _value_at(self) -> Callable[[Any], Any]:
+        return one_point(self._inputs, self._outputs, partial(self._at_point, False), ())
+
+    @cached_property
+    def _gradient_at(self) -> Callable[[Any], Any]:
+        return one_point(self._inputs, self._outputs, partial(self._at_point, True), (len(self._inputs),))
+
     def __call__(self, x: ArrayLike) -> Any:
         """The surrogate at ``(d, M)`` points, as ``(M, ...)``, or at one ``(d,)`` point.
 
         A point that is outside the inputs' support, or not finite, raises `ValueError`.
         """
+        if (found := self._value_at(x)) is not None:
+            return found
         points, leading = self._reader.read(x)
         result = np.empty((points.shape[1], self._columns))
         for piece, independent in self._reader.independent(points):
@@ -225,6 +243,8 @@ class Surrogate(ABC):
 
     def gradient(self, x: ArrayLike) -> Values:
         """The derivatives in the physical variables, ``(d, M, ...)``; NaN for a discrete input."""
+        if (found := self._gradient_at(x)) is not None:
+            return found
         points, leading = self._reader.read(x)
         result = np.zeros((*points.shape, self._columns))
         for piece, independent in self._reader.independent(points):

@@ -16,7 +16,9 @@ from mlski_plugin.jit.program import ONE, Memory, Program, gaussians, matrix_pro
 def processor(request):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
-            program, "compiled_loop", cache(lambda: None if request.param is None else compile_loop(request.param))
+            program,
+            "compiled_loop",
+            cache(lambda *lanes: None if request.param is None else compile_loop(request.param, *lanes)),
         )
         yield
 

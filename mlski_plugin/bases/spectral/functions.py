@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from mlski_plugin.bases.panels import SCORES, Panels
 from mlski_plugin.bases.spectral.polynomials import Polynomials, polynomials
 from mlski_plugin.inputs.marginals import Distribution
 from mlski_plugin.support.arrays import Array, MultiIndices
@@ -91,6 +93,29 @@ class Functions:
         return (self._mixed(x, derivative=True) + self._mixed(x, derivative=False) * growth) * self.trend(
             self.distribution, x
         )
+
+    def panels(self, derivative: bool) -> Panels | None:
+        """For the compiled loop: the functions after the constant, or their derivatives. A lone constant stays."""
+        return self._slope_panels if derivative else self._value_panels
+
+    def _tabulated(self, derivative: bool) -> Panels | None:
+        table = self.derivatives if derivative else self.values
+        rule, skipped = self.polynomials.rule, int(self.trend is None and self.count > 1)
+        if self.distribution.discrete:
+            return Panels.at_atoms(lambda x: table(x)[skipped:], rule.points)
+        edges = np.interp(SCORES, rule.scores, rule.points) if self.distribution.has_tails else np.linspace(0, 1, 9)
+        return Panels.fit(lambda x: table(x)[skipped:], edges, derivative)
+
+    @cached_property
+    def _value_panels(self) -> Panels | None:
+        return self._tabulated(derivative=False)
+
+    @cached_property
+    def _slope_panels(self) -> Panels | None:
+        return self._tabulated(derivative=True)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Functions, (self.distribution, self.variable, self.count, self.mixing, self.trend)
 
     def means(self) -> Array:
         return self.orthonormalising[1] @ self.orthonormalising[0] if self.trend else np.eye(1, self.count)[0]

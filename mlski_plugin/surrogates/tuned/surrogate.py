@@ -119,6 +119,24 @@ class TunedSurrogate(Surrogate):
         for series in self._series:
             out[..., series.columns] = series.gradients(standard) / self._inputs.scales[..., None]
 
+    def _at_point(self, derivative: bool) -> Callable[[Array], Array] | None:
+        found = [(each, each.compiled.gradients if derivative else each.compiled.sums) for each in self._series]
+        parts = [(each, program.at_point) for each, program in found if program]
+        if len(parts) < len(found):
+            return None
+        shifts, scales = np.array([(each.shift, each.scale) for each in self._inputs.marginals]).T.copy()
+
+        def values(x: Array) -> Array:
+            standard = (x - shifts) / scales
+            return np.concatenate([each.loaded(run(standard)) + each.offset for each, run in parts])
+
+        def gradients(x: Array) -> Array:
+            standard = (x - shifts) / scales
+            joined = np.concatenate([each.loaded(run(standard).reshape(len(x), -1)) for each, run in parts], axis=1)
+            return (joined / scales[:, None]).ravel()
+
+        return gradients if derivative else values
+
     def _write_error_variances(self, x: Array, out: Array) -> None:
         standard = self._inputs.to_standard(x)
         for series in self._series:
