@@ -7,7 +7,7 @@ from pathlib import Path
 import chaospy as cp
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -15,6 +15,7 @@ import mlski_plugin as mlski
 from mlski_plugin.surrogates.tuned import posterior
 from mlski_registry.testing import cases
 from mlski_registry.testing.properties import reference_rule
+from mlski_registry.testing.strategies import Case, Input
 
 few = settings(max_examples=max(settings().max_examples // 4, 1))
 pytestmark = pytest.mark.filterwarnings("ignore:these Sobol' indices are unreliable")
@@ -59,6 +60,7 @@ def test_statistics_equal_brute_force_integration(case, positive):
 
 @few
 @given(cases("continuous"), st.booleans())
+@example(Case(0, (Input("beta", (8.0, 1.0), 0.0, 1.0), *[Input("uniform", (), 0.0, 1.0)] * 2), {}, 1), True)
 def test_clean_runs_are_interpolated_also_beside_the_nodes(case, positive):
     model, surrogate = tuned(case, positive)
     nodes, size = surrogate.nodes, np.ptp(surrogate.values)

@@ -101,15 +101,15 @@ class Posterior:
         variances[runs:] += nugget**2 / (len(variances) - runs)
         return Posterior(self.kernel, self.x, (self.indices, variances))
 
-    def solve(self, values: Array, cautious: bool = False) -> Solution:
-        """For ``(N, Q)`` values. If ``cautious``, noise may not explain all of them."""
+    def solve(self, values: Array, cautious: bool = False, clean: bool = False) -> Solution:
+        """For ``(N, Q)`` values. If ``cautious``, noise may not explain all of them, and if ``clean`` none."""
         centre = values[0] + self.weights @ (values - values[0])
         projected, count = self.right.T @ (values - centre), len(values)
         size = np.abs(projected).max(axis=0).clip(min=1e-300)
         spectra = self.singular**2 + self.nuggets[:, None] ** 2
         squares = ((1 / spectra) @ (projected / size) ** 2 / count).clip(min=1e-300)
         misfit = count * (np.log(squares) / 2 + np.log(size)) + np.log(spectra).sum(axis=1)[:, None] / 2
-        misfit[1:] += _EVIDENCE
+        misfit[1:] += np.inf if clean else _EVIDENCE
         if cautious:
             misfit[1:][self.nuggets[1:] > 0.3 * np.sqrt(self.variances[1:].sum())] = np.inf
         rung, each = misfit.argmin(axis=0), np.arange(len(size))

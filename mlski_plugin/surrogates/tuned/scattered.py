@@ -63,6 +63,8 @@ def scattered_part(tuning: Tuning, posterior: Posterior, data: Data, columns: In
     if unresolved := bool(first.rung.all() and not believed.any()):
         posterior = posterior.interpolating(float(first.nugget.min()))
 
+    clean = unresolved and len(data) < _SPARE and len(posterior.indices) >= 2 * len(data)
+
     count, factored = len(columns), len(columns) > len(factor)
     weights = np.empty((len(factor) if factored else len(posterior.indices), count))
     (offset, scale, noise, printed, missed), rung = np.empty((5, count)), np.empty(count, dtype=np.intp)
@@ -71,7 +73,7 @@ def scattered_part(tuning: Tuning, posterior: Posterior, data: Data, columns: In
         values = data.take(columns[part])
         printed[part] = rounding_noise(values)
         values /= factor
-        solution = posterior.solve(values)
+        solution = posterior.solve(values, clean=clean)
         weights[:, part] = posterior.loadings(solution) if factored else posterior.coefficients(solution)
         offset[part], scale[part], noise[part], rung[part] = (
             solution.centre,
