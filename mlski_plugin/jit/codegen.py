@@ -41,10 +41,11 @@ FLOOR = -60.0
 class _Emitter:
     """Writes ``run``. Values are LLVM values, and a *row* is a vector of ``lanes`` doubles."""
 
-    def __init__(self, tiles: Sequence[int], lanes: int) -> None:
+    def __init__(self, tiles: Sequence[int], lanes: int, parts: int) -> None:
         from llvmlite import ir
 
-        self.lanes = lanes
+        #: A matrix tile works on a row in so many parts, which lets a taller one fit in the registers.
+        self.lanes, self.parts = lanes, min(parts, lanes)
         self.ir, self.module = ir, ir.Module()
         self.integer, self.double = ir.IntType(64), ir.DoubleType()
         self.row = ir.VectorType(self.double, self.lanes)
@@ -188,15 +189,26 @@ class _Emitter:
             self.write(target, self.exp(code.fmul(code.fmul(distance, distance), rate)))
 
         def tile(height: int, t: Any) -> None:
-            def column(k: Any, *sums: Any) -> list[Any]:
-                source, at = self.read(self.row_number(sources, k)), code.add(code.mul(t, length), k)
-                return [
-                    self.fma(self.number(numbers, self.index(at, height, r)), source, s) for r, s in enumerate(sums)
-                ]
+            for part in range(self.parts):
+                tile_part(height, t, part)
 
-            for r, total in enumerate(self.loop(length, column, *[self.constant(0)] * height)):
-                target, addend, factor = (self.row_number(rows, self.index(t, 3 * height, 3 * r + k)) for k in range(3))
-                self.write(target, self.fma(total, self.read(factor), self.read(addend)))
+        def tile_part(height: int, t: Any, part: int) -> None:
+            width = self.lanes // self.parts
+            kind = self.ir.VectorType(self.double, width)
+
+            def at(row: Any) -> Any:
+                return self.pointer(self.memory, kind, self.index(row, self.parts, part))
+
+            def column(k: Any, *sums: Any) -> list[Any]:
+                source, first = code.load(at(self.row_number(sources, k)), align=8), code.add(code.mul(t, length), k)
+                entries = (self.load(numbers, self.index(first, height, r)) for r in range(height))
+                return [self.fma(self.splat(entry, width), source, s) for entry, s in zip(entries, sums)]
+
+            for r, total in enumerate(self.loop(length, column, *[kind([0.0] * width)] * height)):
+                target, addend, factor = (
+                    at(self.row_number(rows, self.index(t, 3 * height, 3 * r + k))) for k in range(3)
+                )
+                code.store(self.fma(total, code.load(factor, align=8), code.load(addend, align=8)), target, align=8)
 
         bodies: dict[int, Callable[[Any], None]] = {MULTIPLY_ADD: multiply_add, GAUSSIAN: gaussian}
         bodies[PIECEWISE] = partial(self.piecewise, rows, numbers, sources, length)
@@ -224,9 +236,9 @@ def compile_loop(portable: bool = False, lanes: int = LANES) -> CompiledLoop:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     cpu, features = ("", "") if portable else (binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten())
-    tiles = (8, 4, 2, 1) if "+avx512f" in features else (3, 2, 1)
+    tiles, parts = ((8, 4, 2, 1), 1) if "+avx512f" in features else ((6, 4, 2, 1), 2)
     machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(cpu, features, jit=True)
-    module = binding.parse_assembly(str(_Emitter(tiles, lanes).module))
+    module = binding.parse_assembly(str(_Emitter(tiles, lanes, parts).module))
     module.verify()
     engine = binding.create_mcjit_compiler(module, machine)
     engine.finalize_object()
