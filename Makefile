@@ -25,10 +25,11 @@ tables: .venv/.runtime
 	$(BIN)/python -m mlski_tables
 
 benchmarks: .venv/.dev
-	$(BIN)/python $(PIP) Tasmanian
+	$(BIN)/python $(PIP) -e ".[league]"
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/size.py
 	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/answers.py
 
 choosing: .venv/.dev
 	$(BIN)/python benchmarks/choosing.py

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import integrate, stats
 
 import mlski_plugin as mlski
-from measuring import show
+from measuring import markdown, publish
 from mlski_plugin.comparison.catalogue import genz, named
 
 
@@ -74,10 +74,7 @@ if __name__ == "__main__":
         "variance: too low",
         "median estimate / error",
     ]
-    show("Error estimates, fixed order", estimates(fixed), headers)
-    show("Error estimates, adaptive", estimates(adaptive), headers)
-    show(
-        "Relative error of the variance of x / (1 + x)",
-        skewed(),
-        ["σ", "order", "weights", "surrogate", "surrogate, `degree=0`"],
-    )
+    publish("surrogates", "fixed order", markdown(estimates(fixed), headers))
+    publish("surrogates", "adaptive", markdown(estimates(adaptive), headers))
+    headers = ["σ", "order", "weights", "surrogate", "surrogate, `degree=0`"]
+    publish("surrogates", "skewed", markdown(skewed(), headers))

@@ -58,8 +58,10 @@ def fill(path, tables):
     path.write_text(page, encoding="utf-8")
 
 
-def show(title, rows, headers):
-    print(f"\n{title}\n\n{markdown(rows, headers)}", flush=True)
+def publish(page, marker, table):
+    """Print a table, and put it into a page of the docs."""
+    print(f"\n{marker}\n\n{table}", flush=True)
+    fill(Path(__file__).parent.parent / "docs" / f"{page}.md", {marker: table})
 
 
 def machine(*packages):

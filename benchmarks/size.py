@@ -5,7 +5,7 @@ import tempfile
 from subprocess import DEVNULL, run
 
 import mlski_plugin as mlski
-from measuring import best_times, duration, in_fresh_process, machine, show
+from measuring import best_times, duration, in_fresh_process, markdown, publish
 
 IMPORT = "import numpy as np, mlski_plugin as mlski"
 WARM = f"{IMPORT}\nimport chaospy\nmlski.quadrature(3, chaospy.J(chaospy.Gamma(7), chaospy.Uniform(0, 1)))"
@@ -27,11 +27,11 @@ def memory():
 
 
 def scaling():
-    for order, count in ((4, 100_000), (4, 1_000_000), (5, 100_000), (6, 100_000), (7, 100_000), (7, 1_000_000)):
+    for order, count in ((4, 100_000), (4, 1_000_000), (5, 100_000), (6, 100_000), (7, 100_000)):
         setup = f"{IMPORT}\nx = np.random.default_rng(0).random((10, {count}))"
         fit = f"s = mlski.fit(np.arange(mlski.count_nodes({order}, 10)), {order}, 10)"
         _, before, _ = in_fresh_process(setup, "pass")
-        seconds, _, peak = in_fresh_process(f"{setup}\n{fit}\ns(x[:, 0])", "s(x)")
+        seconds, _, peak = in_fresh_process(f"{setup}\n{fit}\ns(x[:, :2])", "s(x)")
         nodes = mlski.count_nodes(order, 10)
         yield (
             f"{nodes:,}",
@@ -103,14 +103,15 @@ def tuned():
         yield dimension, f"{runs:,}", duration(in_fresh_process(setup, call)[0])
 
 
+TABLES = {
+    "memory": (memory, ["call", "time", "peak of the process"]),
+    "scaling": (scaling, ["nodes", "points", "time", "a node and point", "memory beyond input and output"]),
+    "start-up": (start_up, ["work", "time"]),
+    "tuned": (tuned, ["inputs", "runs", "time"]),
+    "bookkeeping": (bookkeeping, ["inputs", "model", "checkpoint", "time"]),
+}
+
 if __name__ == "__main__":
-    print(machine())
-    show("The paper's 10,819,089-node rule", memory(), ["call", "time", "peak of the process"])
-    show(
-        "Evaluation, d = 10",
-        scaling(),
-        ["nodes", "points", "time", "a node and point", "memory beyond input and output"],
-    )
-    show("One-off costs", start_up(), ["work", "time"])
-    show("An adaptive study of 100,000 runs", bookkeeping(), ["inputs", "model", "checkpoint", "time"])
-    show("The tuned method's own time", tuned(), ["inputs", "runs", "time"])
+    for marker in sys.argv[1:] or TABLES:
+        measure, headers = TABLES[marker]
+        publish("performance", marker, markdown(measure(), headers))

@@ -6,12 +6,14 @@ from pathlib import Path
 
 import chaospy
 import numpy as np
+from scipy import stats
 
 import mlski_plugin as mlski
-from measuring import best_times, duration, machine, show
+from measuring import best_times, duration, machine, markdown, publish
 from mlski_plugin.comparison.catalogue import named
 
 RANDOM = np.random.default_rng(0)
+CALLS = 500
 RATIO = ["work", "MLSKI", "peer", "peer's time", "ratio"]
 
 
@@ -60,19 +62,63 @@ def local_grid(dimension, order):
 
 
 def evaluating():
-    for dimension, order, count in ((10, 5, 50_000), (10, 7, 10_000), (5, 7, 100_000)):
+    for dimension, order, count in ((3, 4, 500_000), (5, 7, 100_000), (10, 5, 50_000), (10, 7, 10_000)):
         grid, values = local_grid(dimension, order)
         grid.loadNeededPoints(values)
         surrogate = mlski.fit(model, order, dimension, vectorized=True)
         points = RANDOM.random((dimension, count))
         some = np.ascontiguousarray(points.T[: count // 10])
         yield versus(
-            f"evaluate a point, d = {dimension}, order {order}",
+            f"a point of a batch, d = {dimension}, order {order} ({len(values):,} nodes)",
             partial(surrogate, points),
             "Tasmanian local",
             partial(grid.evaluateBatch, some),
             per=(count, len(some)),
         )
+
+
+def repeatedly(function, x):
+    def calls():
+        for _ in range(CALLS):
+            function(x)
+
+    function(x)
+    return calls
+
+
+def one_point():
+    for dimension, order in ((3, 4), (3, 8), (5, 5), (10, 2), (10, 4)):
+        grid, values = local_grid(dimension, order)
+        grid.loadNeededPoints(values)
+        uniform, gamma = (
+            mlski.fit(model, each, dist, vectorized=True)
+            for each, dist in ((order, dimension), (min(order, 6), [stats.gamma(3)] * dimension))
+        )
+        x = RANDOM.random(dimension)
+        calls = (repeatedly(function, x) for function in (uniform, grid.evaluate, gamma, uniform.gradient))
+        ours, theirs, skewed, gradient = np.divide(best_times(*calls), CALLS)
+        yield (
+            f"d = {dimension}, {len(values):,} nodes",
+            *map(duration, (ours, theirs)),
+            f"{theirs / ours:.1f}",
+            f"{skewed / ours:.1f} ({len(gamma.values):,} nodes)",
+            f"{gradient / ours:.1f}",
+        )
+
+
+def tuned():
+    from sklearn.gaussian_process import GaussianProcessRegressor
+    from sklearn.gaussian_process.kernels import RBF
+
+    problem = named("uqtestfuns:WingWeight")
+    ours = mlski.adapt(problem.model, problem.dist, rtol=0, max_evaluations=1000, vectorized=True)
+    # Its speed does not depend on its lengths, so they are not tuned.
+    process = GaussianProcessRegressor(RBF(np.ptp(ours.nodes, axis=1)), alpha=1e-8, optimizer=None)
+    predict, peer = process.fit(ours.nodes.T, ours.values).predict, "scikit-learn Gaussian process"
+    points = problem.dist.sample(50_000, seed=0)
+    some, work = points.T[:5000].copy(), "tuned surrogate, d = 10, 1,000 runs"
+    yield versus(f"a point of a batch, {work}", partial(ours, points), peer, partial(predict, some), per=(50_000, 5000))
+    yield versus(f"one point, {work}", repeatedly(ours, some[0]), peer, repeatedly(predict, some[:1]), per=(CALLS,) * 2)
 
 
 def fitting():
@@ -107,10 +153,9 @@ def evaluation_in_detail():
         many = mlski.fit(np.outer(model(nodes), np.arange(100)), order, dimension)
         points = RANDOM.random((dimension, 4 * 10**9 // nodes.shape[1] // 2))
         few = points[:, : points.shape[1] // 20]
-        product, batch, single, outputs, gradient = best_times(
+        product, batch, outputs, gradient = best_times(
             lambda: matrix @ matrix,
             partial(one, points),
-            partial(one, points[:, 0]),
             partial(many, few),
             partial(one.gradient, few),
         )
@@ -119,14 +164,15 @@ def evaluation_in_detail():
         yield (
             f"d = {dimension}, order {order}",
             f"{nodes.shape[1] * points.shape[1] / batch / peak:.0%} of {2e-9 * peak:.0f} GFLOP/s",
-            duration(single),
             f"{duration(outputs / few.shape[1])} ({100 * nodes.shape[1] * few.shape[1] / outputs / peak:.0%})",
             duration(gradient / few.shape[1]),
         )
 
 
 if __name__ == "__main__":
-    print(machine("Tasmanian", "llvmlite"))
-    show("Against peers", [*building(), *evaluating(), *fitting(), *sensitivity()], RATIO)
-    headers = ["grid", "share of matrix-product rate", "single-point call", "100 outputs, a point", "gradient, a point"]
-    show("Evaluation in detail", evaluation_in_detail(), headers)
+    publish("performance", "machine", machine("llvmlite", "Tasmanian", "scikit-learn") + ".")
+    headers = ["grid", "MLSKI", "Tasmanian local", "ratio", "Gamma inputs / uniform", "gradient / value"]
+    publish("performance", "one point", markdown(one_point(), headers))
+    publish("performance", "peers", markdown([*building(), *evaluating(), *tuned(), *fitting(), *sensitivity()], RATIO))
+    headers = ["grid", "share of matrix-product rate", "100 outputs, a point", "gradient, a point"]
+    publish("performance", "detail", markdown(evaluation_in_detail(), headers))

@@ -14,6 +14,7 @@ from functools import cache
 import numpy as np
 
 from mlski_plugin.jit.codegen import GROUP, TERMS
+from mlski_plugin.jit.program import aligned
 from mlski_plugin.support.arrays import Array, Mask
 
 #: Takes ``(M,)`` points, and returns ``(functions, M)`` values.
@@ -50,7 +51,10 @@ def _fits(functions: int, panels: int) -> bool:
 def _packed(powers: Array) -> Array:
     """From ``(functions, panels, TERMS)`` to ``(panels, groups, TERMS, GROUP)``, highest power first."""
     padded = np.pad(powers[..., ::-1], ((0, -len(powers) % GROUP), (0, 0), (0, 0)))
-    return np.ascontiguousarray(padded.reshape(-1, GROUP, *powers.shape[1:]).transpose(2, 0, 3, 1))
+    grouped = padded.reshape(-1, GROUP, *powers.shape[1:]).transpose(2, 0, 3, 1)
+    packed = aligned(grouped.size).reshape(grouped.shape)
+    packed[:] = grouped
+    return packed
 
 
 def _constants(values: Array) -> Array:

@@ -113,9 +113,9 @@ class _Emitter:
         return self.code.load(self.pointer(address, self.double, index))
 
     def splat(self, value: Any, width: int) -> Any:
-        """One double in every lane."""
+        """One number in every lane."""
         lane = self.ir.IntType(32)
-        first = self.code.insert_element(self.ir.VectorType(self.double, width)(self.ir.Undefined), value, lane(0))
+        first = self.code.insert_element(self.ir.VectorType(value.type, width)(self.ir.Undefined), value, lane(0))
         return self.code.shuffle_vector(first, first, self.ir.VectorType(lane, width)(None))
 
     def number(self, address: Any, index: Any) -> Any:
@@ -125,38 +125,49 @@ class _Emitter:
         name, kind = f"llvm.fmuladd.v{a.type.count}f64", self.ir.FunctionType(a.type, [a.type] * 3)
         return self.code.call(self.module.globals.get(name) or self.ir.Function(self.module, kind, name), [a, b, c])
 
-    def piecewise(self, rows: Any, numbers: Any, coefficients: Any, panels: Any, lane: Any) -> None:
+    def gather(self, address: Any, indices: Any, offset: int) -> Any:
+        """``address[2·indices + offset]`` in each lane."""
+        found = self.row(self.ir.Undefined)
+        for lane in map(self.integer, range(self.lanes)):
+            value = self.load(address, self.index(self.code.extract_element(indices, lane), 2, offset))
+            found = self.code.insert_element(found, value, lane)
+        return found
+
+    def find_panels(self, x: Any, numbers: Any, halvings: Any) -> tuple[Any, Any]:
+        """Each lane's panel, by bisection, and its position t in it."""
+        code, one = self.code, self.integer(1)
+        u = code.fdiv(code.fsub(x, self.number(numbers, self.integer(0))), self.number(numbers, one))
+
+        def halve(_: Any, at: Any, step: Any) -> list[Any]:
+            further = code.add(at, self.splat(step, self.lanes))
+            reached = code.fcmp_ordered(">=", u, self.gather(numbers, further, 2))
+            return [code.select(reached, further, at), code.lshr(step, one)]
+
+        first = self.splat(self.integer(0), self.lanes)
+        at, _ = self.loop(halvings, halve, first, code.shl(one, code.sub(halvings, one)))
+        edge, width = self.gather(numbers, at, 2), self.gather(numbers, at, 3)
+        # Below the first edge, and at NaN, the search ends in the first panel.
+        beyond = code.select(code.fcmp_ordered(">=", u, edge), code.fsub(u, edge), self.constant(math.nan))
+        return at, code.fdiv(beyond, width)
+
+    def piecewise(self, rows: Any, numbers: Any, coefficients: Any, panels: Any, _: Any) -> None:
         """See `program.piecewise`. Each point has its own panel, so here the vectors run across functions."""
         code, integer, group = self.code, self.integer, self.ir.VectorType(self.double, GROUP)
         source, target, groups, halvings = (self.row_number(rows, integer(k)) for k in range(4))
-        x = self.load(self.memory, code.add(self.index(source, self.lanes), lane))
-        u = code.fdiv(code.fsub(x, self.load(numbers, integer(0))), self.load(numbers, integer(1)))
+        found, positions = self.find_panels(self.read(source), numbers, halvings)
 
-        def halve(_: Any, at: Any, step: Any) -> list[Any]:
-            further = code.add(at, step)
-            reached = code.fcmp_ordered(">=", u, self.load(numbers, self.index(further, 2, 2)))
-            # By arithmetic, since a branch here could not be predicted.
-            return [code.add(at, code.mul(step, code.zext(reached, integer))), code.lshr(step, integer(1))]
-
-        at, _ = self.loop(halvings, halve, integer(0), code.shl(integer(1), code.sub(halvings, integer(1))))
-        edge, width = (self.load(numbers, self.index(at, 2, k)) for k in (2, 3))
-        # Below the first edge, and at NaN, the search ends in the first panel.
-        position = code.select(code.fcmp_ordered(">=", u, edge), code.fsub(u, edge), self.double(math.nan))
-        t = self.splat(code.fdiv(position, width), GROUP)
-        first = code.mul(code.select(code.icmp_signed("<", at, panels), at, integer(0)), groups)
-
-        def horner(number: Any) -> None:
-            start = self.index(code.add(first, number), TERMS)
-            terms = (
-                code.load(self.pointer(coefficients, group, self.index(start, 1, k)), align=8) for k in range(TERMS)
-            )
-            total = reduce(lambda total, term: self.fma(total, t, term), terms)
+        def horner(lane: Any, number: Any) -> None:
+            at, t = code.extract_element(found, lane), self.splat(code.extract_element(positions, lane), GROUP)
+            panel = code.select(code.icmp_signed("<", at, panels), at, integer(0))
+            start = self.index(code.add(code.mul(panel, groups), number), TERMS)
+            terms = (self.pointer(coefficients, group, self.index(start, 1, k)) for k in range(TERMS))
+            total = reduce(lambda total, term: self.fma(total, t, term), (code.load(each, align=8) for each in terms))
             cell = code.add(self.index(code.add(target, self.index(number, GROUP)), self.lanes), lane)
             for k in range(GROUP):
                 place = self.pointer(self.memory, self.double, self.index(cell, 1, k * self.lanes))
                 code.store(code.extract_element(total, integer(k)), place)
 
-        self.loop(groups, horner)
+        self.loop(integer(self.lanes), lambda lane: self.loop(groups, partial(horner, lane)))
 
     def exp(self, x: Any) -> Any:
         """eˣ = 2ⁿ·eʳ with |r| ≤ ½ ln 2, where 14 terms of the series are good to the last bit."""
@@ -215,7 +226,7 @@ class _Emitter:
         bodies |= {height: partial(tile, height) for height in tiles}
         for case, body in bodies.items():
             with code.if_then(code.icmp_signed("==", kind, self.integer(case))):
-                self.loop(self.integer(self.lanes) if case == PIECEWISE else count, body)
+                self.loop(count, body)
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,12 @@ class Operation(NamedTuple):
     sources: Any = np.empty(0, dtype=np.uint32)
 
 
+def aligned(size: int) -> Array:
+    """An empty array that starts on a cache line."""
+    spare = np.empty(size + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][:size]
+
+
 def _interleave(kind: type, *columns: Any) -> Any:
     return np.column_stack(np.broadcast_arrays(*columns)).astype(kind, order="C")
 
@@ -125,8 +131,7 @@ class Program:
         return out
 
     def _memory(self, lanes: int) -> Array:
-        spare = np.empty(self._size * lanes + 8)
-        memory = spare[-spare.ctypes.data % 64 // 8 :][: self._size * lanes].reshape(-1, lanes)
+        memory = aligned(self._size * lanes).reshape(-1, lanes)
         memory[ONE], memory[self._zero] = 1, 0
         return memory
 
