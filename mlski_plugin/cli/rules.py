@@ -13,6 +13,7 @@ from mlski_plugin.cli.compare import load_problem
 from mlski_plugin.cli.output import file_option, plot_option, save_figure, write_csv
 from mlski_plugin.reports.plots import plain, plot_nodes
 from mlski_plugin.reports.text import table
+from mlski_plugin.studies.sheets.points import spelled
 from mlski_plugin.support.atomic import replacing
 from mlski_registry import Quadrature
 from mlski_registry.discovery import host
@@ -78,8 +79,9 @@ def nodes(
         with replacing(output) as file:
             np.savez(file, nodes=points, weights=weights)
     else:
+        rows = spelled(config.joint, points) if names else (point.tolist() for point in points.T)
         header = [*(names or (f"x{index}" for index in range(len(points)))), "weight"]
-        write_csv(output, header, ([*point.tolist(), float(weight)] for point, weight in zip(points.T, weights)))
+        write_csv(output, header, ([*row, float(weight)] for row, weight in zip(rows, weights)))
     if plot:
         ax = plot_nodes(points)
         if names:

@@ -9,7 +9,6 @@ import numpy as np
 
 from mlski_plugin.inputs.dependence import Block, LinearMap
 from mlski_plugin.inputs.floats import bisect
-from mlski_plugin.inputs.from_openturns import OpenTurnsMap
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.inputs.marginals import Marginal, Normal
 from mlski_plugin.inputs.sources import Reader, Source
@@ -47,12 +46,6 @@ class NormalCopulaMap(Block):
         step, pairs = 1e-4, zip(self.marginals, self._own_scores(x))
         slopes = np.array([each.at_scores(y + step) - each.at_scores(y - step) for each, y in pairs]) / (2 * step)
         return np.linalg.inv(self.factor)[:, :, None] / slopes
-
-    def as_data(self) -> Block:
-        """The surrogate file has one record for a normal copula, whoever described it."""
-        return OpenTurnsMap(
-            self.axes, self.shift, self.scale, None, self.marginals, self.factor, sample=self.signature()
-        )
 
 
 def with_normal_copula(inputs: Inputs, axes: Sequence[int], correlations: Array) -> Inputs:

@@ -10,6 +10,7 @@ import numpy as np
 from mlski_plugin.bases.spectral.functions import Functions, Trend
 from mlski_plugin.designs.options import Options
 from mlski_plugin.inputs.categories import Categorical
+from mlski_plugin.inputs.copula import NormalCopulaMap
 from mlski_plugin.inputs.dependence import ChaospyMap, HierarchyMap, LinearMap
 from mlski_plugin.inputs.from_openturns import OpenTurnsMap
 from mlski_plugin.inputs.joint import Inputs
@@ -33,6 +34,7 @@ KINDS: dict[str, Any] = {
     "inputs": Inputs,
     "marginal": Marginal,
     "normal": Normal,
+    "normal_copula_map": NormalCopulaMap,
     "options": Options,
     "profile": Profile,
     "quantiles": Quantiles,
