@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from mlski_plugin import __version__
-from mlski_plugin.cli import compare, paper, rules, study, validate
+from mlski_plugin.cli import compare, paper, rules, run, study, validate
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100})
@@ -20,6 +20,7 @@ def mlski() -> None:
 
 for _command in (rules.rules, rules.nodes, compare.compare, validate.validate, study.study, paper.paper):
     mlski.add_command(_command)
+study.study.add_command(run.run)
 
 
 def _say(kind: str, message: object) -> None:

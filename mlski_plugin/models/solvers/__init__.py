@@ -1,0 +1,1 @@
+"""External solvers. Each run is a supervised process in a folder of its own."""

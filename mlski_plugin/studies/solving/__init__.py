@@ -1,0 +1,1 @@
+"""Drive a study with the solver that its file names."""

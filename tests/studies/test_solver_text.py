@@ -1,0 +1,107 @@
+"""Decks that go to a solver, what it prints, and the table that describes it."""
+
+import re
+
+import pytest
+
+from mlski_plugin.models.solvers.templates import Template
+from mlski_plugin.studies.config import read_config
+from mlski_plugin.studies.solving.printed import Reader, as_text
+from mlski_plugin.studies.solving.table import read_solver
+
+
+def read(text, shape=(), pattern=None):
+    return Reader({"y": shape}, {"y": re.compile(pattern)} if pattern else {}).read(as_text(text.encode(), "it"))["y"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "*** BANNER ***\r\ny = 7\r\n Y = -0.15D+01 m\r\nmax y = 9\r\n",
+        "x = 3 y = -1.5, z = 4",
+        "y [m]: -1,5",
+        "y = -.15E+01",
+        "\x1b[1my\x1b[0m = -1.5",
+        " -1.5e0 y\n",
+        'starting\n{"y": 1}\n{\n "y": -1.5, "note": "ok"}\ndone',
+        "banner\nstep,y\n1,4\n2,-1.5\ndone\n",
+        "step;y (m)\n2;-1,5\n",
+        "# step   y\n  2  -1.5\n",
+        "-1.5\n",
+    ],
+)
+def test_a_number(text):
+    assert read(text) == -1.5
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(f"y = 1\ny = {last}" for last in ("NaN", "******", "-Infinity", "", "1.5E", "1,234", "1 234.5", "1.5 E-03")),
+        '{"y": 1}\n{"y": nan}',
+        '{"y": null}',
+        "t,y\n1,2\n2,NaN",
+        "t,y\n1,2\n2",
+        "version\n3\n",
+        "",
+    ],
+)
+def test_what_is_no_number_is_a_failure(text):
+    with pytest.raises(ValueError, match=r"it gave|does not fit"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["y = 1.0-2.0 3", "y = [1, -2, 3]", "y=1\ny=-2\ny=3", '{"y": [1, -2, 3]}', "t,y\n0,1\n1,-2\n2,3", "1,-2,3"],
+)
+def test_a_series(text):
+    assert read(text, (3,)) == [1, -2, 3]
+    with pytest.raises(ValueError, match="it gave"):
+        read(text, (4,))
+
+
+def test_patterns():
+    text = "tip 1.0-103\ntip -2.5E-03\n"
+    assert read(text, (), r"tip (\S+)") == -2.5e-3
+    assert read(text, (2,), r"tip (\S+)") == [1e-103, -2.5e-3]
+    for pattern in (r"tip ([-\d.]+)", r"tip \D*(\S+)"):
+        with pytest.raises(ValueError, match="of a longer number"):
+            read(text, (), pattern)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "shift_jis"])
+def test_a_deck_keeps_its_encoding_and_line_ends(encoding):
+    deck = "! 20 °C\r\nA {}\rB {}\nN {}\r\n"
+    template = Template(deck.format("{{ a }}", "{{a:10.2e}}", "{{ n:d }}").encode(encoding), "deck", ["a", "n"])
+    filled = deck.format("0.30000000000000004", "  3.00e-01", "4")
+    assert template.fill_bytes({"a": 0.1 + 0.2, "n": 4.0}) == filled.encode(encoding)
+
+
+def test_a_value_must_fit_its_field():
+    with pytest.raises(ValueError, match="wider than 4"):
+        Template("{{ a:4.2f }}", "deck", ["a"]).fill({"a": 12.5})
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ('command = ["echo", "{{ b }}"]', "names no input"),
+        ('command = ["echo", "{{ a }"]', "must end with"),
+        ('command = ["echo"]', "never gets a"),
+        ('command = "echo {{ a }}"', "must be a list"),
+        ('command = ["sh", "-ec", "echo {{ a }}"]', "a shell would"),
+        ('command = ["./beam", "{{ a }}"]', "list it under copy"),
+        ('command = ["echo", "{{ a }}"]\ncopy = ["."]', "own folders"),
+        ('command = ["echo", "{{ a }}"]\nresults = "../out"', "inside the run's folder"),
+        ('command = ["echo", "{{ a }}"]\npatterns.value = "v"', "one group"),
+        ('command = ["echo", "{{ a }}"]\ntimeout = 0', "positive"),
+        ('python = "none.py:f"', "existing file"),
+        ("timeout = 1", "just one of"),
+    ],
+)
+def test_a_faulty_table(tmp_path, table, message):
+    path = tmp_path / "s.toml"
+    path.write_text(f'inputs.a = {{ distribution = "uniform", lower = 0, upper = 1 }}\n[solver]\n{table}')
+    with pytest.raises(ValueError, match=message):
+        read_solver(read_config(path), path)
