@@ -13,10 +13,11 @@ from mlski_plugin.reports import status as standing
 from mlski_plugin.reports.plots import plain, plot_sobol, pyplot
 from mlski_plugin.reports.study import QUANTILES, as_page, as_text, read_threshold, summarise
 from mlski_plugin.reports.text import counted
-from mlski_plugin.studies.config import TEMPLATE
+from mlski_plugin.studies.config import TEMPLATE, read_config
 from mlski_plugin.studies.exchange import import_runs, predictions
 from mlski_plugin.studies.filed import FiledStudy
 from mlski_plugin.studies.snapshot import snapshot
+from mlski_plugin.studies.solving.table import read_solver
 
 _config = click.argument("config", type=click.Path(dir_okay=False, path_type=Path))
 _decimal = click.option(
@@ -45,6 +46,8 @@ def init(config: Path) -> None:
         write_text(str(config), TEMPLATE)
         click.echo(f"Wrote an example to {config}. Describe your inputs there, then run this command again.")
         return
+    if (described := read_config(config)).solver is not None:
+        read_solver(described, config)
     filed = FiledStudy(config, create=True)
     click.echo(f"{filed.path} holds the study: {filed.progress()}.")
 

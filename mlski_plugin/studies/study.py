@@ -165,6 +165,9 @@ class Study:
             raise ValueError(
                 f"{settings['checkpoint']} belongs to another study: {theirs}. Restore those, or use a new file"
             )
+        # `mlski study run` stores the size of its rounds, so that no other command plans one differently.
+        if "batch" not in config.settings | arguments and (batch := ledger.meta.get("batch")):
+            return cls._from_config(config, arguments | {"batch": batch})
         ledger.declared = config.fields
         return study
 

@@ -12,6 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+import mlski_plugin as mlski
 from mlski_plugin.cli import main
 from mlski_plugin.studies.filed import FiledStudy
 from mlski_plugin.studies.solving.driver import open_study
@@ -173,6 +174,14 @@ def test_a_forgotten_run_is_made_again():
 def test_resuming_with_other_jobs_keeps_the_rounds():
     write(settings="max_evaluations = 200")
     assert [open_study(Path("s.toml"), jobs).study._planner._batch for jobs in (8, 1)] == [64, 64]
+    assert mlski.Study.from_file("s.toml")._planner._batch == 64
+
+
+def test_init_reports_a_faulty_solver_table(cli):
+    inputs = '[inputs.x]\ndistribution = "normal"\nmean = 0\nstd = 1\n'
+    Path("s.toml").write_text(inputs + '[solver]\ncommand = ["echo", "{{ x }}", "{{ lenght }}"]\n')
+    status, _, errors = cli("study", "init", "s.toml")
+    assert status and "lenght" in errors and not Path("s.sqlite").exists()
 
 
 def test_a_function_with_a_series():
