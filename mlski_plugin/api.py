@@ -28,13 +28,27 @@ _KEPT = 64 * 2**20
 
 @dataclass(frozen=True)
 class Integral:
-    """What `integrate` returns."""
+    """What `integrate` returns.
 
-    #: The mean, with the shape of one model output, or a mapping if the model returns one.
+    Attributes
+    ----------
+    value
+        The mean, with the shape of one model output, or a mapping if the model returns one.
+    error
+        An estimate of its absolute error. It is infinite below order 2, and for other engines' rules.
+    evaluations
+        The number of model runs.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> result = mlski.integrate(lambda x: x[0] + x[1], 2, 2)
+    >>> print(f"{result.value:.3f}", result.error < 1e-9, result.evaluations)
+    1.000 True 13
+    """
+
     value: Any
-    #: An estimate of its absolute error. It is infinite below order 2, and for other engines' rules.
     error: Any
-    #: The number of model runs.
     evaluations: int
 
 
@@ -60,6 +74,13 @@ def quadrature(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) ->
     **options
         ``shape``, ``degree``, ``reach``, ``start_level`` and ``max_bytes``; see docs/reference.md.
 
+    Returns
+    -------
+    nodes : numpy.ndarray
+        ``(d, N)``: a column for each point at which to run the model.
+    weights : numpy.ndarray
+        ``(N,)``. Some may be negative.
+
     Examples
     --------
     >>> import mlski_plugin as mlski
@@ -75,6 +96,16 @@ def quadrature(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) ->
 
 def count_nodes(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) -> int:
     """How many nodes `quadrature` would return. The MLSKI rules count without building anything.
+
+    Parameters
+    ----------
+    order, dist, rule, **options
+        As in `quadrature`.
+
+    Returns
+    -------
+    int
+        The number of nodes, which is the number of model runs that `fit` or `integrate` would make.
 
     Examples
     --------
@@ -141,6 +172,11 @@ def integrate(
     executor
         Any `concurrent.futures` executor, to make the runs in parallel.
 
+    Returns
+    -------
+    Integral
+        The mean as ``value``, with its ``error`` and the number of ``evaluations``.
+
     Raises
     ------
     ModelError
@@ -175,9 +211,26 @@ def fit(
     executor: Executor | None = None,
     **options: Any,
 ) -> Surrogate:
-    """Interpolate a model, or its ``(N, ...)`` values at the nodes that `quadrature` returns.
+    """Interpolate a model on the sparse grid of one order.
 
-    The other parameters, and the errors, are those of `integrate`.
+    Parameters
+    ----------
+    model_or_values
+        A model, as in `integrate`, or its ``(N, ...)`` values at the nodes that `quadrature` returns.
+    order, dist, rule, **options
+        As in `quadrature`.
+    vectorized, executor
+        As in `integrate`.
+
+    Returns
+    -------
+    Surrogate
+        The interpolant. A plugin's rule may return an object of its own.
+
+    Raises
+    ------
+    ModelError, KeyboardInterrupt
+        As in `integrate`.
 
     Examples
     --------

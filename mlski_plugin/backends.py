@@ -149,5 +149,21 @@ def sparse_grid_backends(
         One line for ``mlski rules``.
     **declared
         What the rule promises: ``inputs``, ``normalized`` and ``exactness``, as in `Quadrature`.
+
+    Returns
+    -------
+    quadrature : Quadrature
+        For the hook ``mlski_quadratures``.
+    interpolation : Interpolation
+        For the hook ``mlski_interpolations``.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> class Chebyshev(mlski.Basis):
+    ...     "Its methods are in docs/example_plugin."
+    >>> rule, interpolation = mlski.sparse_grid_backends("chebyshev", Chebyshev, inputs="uniform")
+    >>> rule.name, rule.nested
+    ('chebyshev', True)
     """
     return SparseRule(name, basis).backends(summary, **declared)

@@ -19,6 +19,26 @@ class Basis(ABC):
 
     Four methods give quadrature and interpolation. `slopes` adds gradients, and `measure` adds
     variances, Sobol' indices and polynomial projections.
+
+    Examples
+    --------
+    A basis that stays at the midpoint of a uniform input. docs/example_plugin has one that grows.
+
+    >>> import numpy as np, mlski_plugin as mlski
+    >>> class Midpoint(mlski.Basis):
+    ...     def __init__(self, dist):
+    ...         self.centre = (dist.lower + dist.upper) / 2
+    ...     def size(self, level):
+    ...         return 1
+    ...     def nodes(self, level):
+    ...         return self.centre
+    ...     def cardinals(self, level, x):
+    ...         return np.ones((1, len(x)))
+    ...     def integrals(self, level):
+    ...         return np.ones(1)
+    >>> rule, interpolation = mlski.sparse_grid_backends("midpoint", Midpoint)
+    >>> rule(0, [(0, 4)])
+    (array([[2.]]), array([1.]))
     """
 
     @abstractmethod

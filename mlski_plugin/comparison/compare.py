@@ -101,12 +101,17 @@ def compare(
     executor
         A `concurrent.futures` executor, to make the runs in parallel.
 
+    Returns
+    -------
+    Comparison
+        A row for each step of each rule. Print it for a table.
+
     Examples
     --------
     >>> import mlski_plugin as mlski
-    >>> result = mlski.compare("ishigami", rules=["mlski", "sobol"], budget=200)
-    >>> [(row.rule, row.runs) for row in result.rows if row.runs > 100]
-    [('mlski', 177), ('sobol', 128)]
+    >>> result = mlski.compare("ishigami", rules=["mlski", "sobol"], budget=70)
+    >>> [(row.rule, row.runs) for row in result.rows if row.runs > 50]
+    [('mlski', 69), ('sobol', 64)]
     """
     for name, number in (("budget", budget), ("seeds", seeds)):
         if not isinstance(number, Integral) or number < 1:

@@ -19,6 +19,17 @@ class Problem:
         The inputs, as in `quadrature`.
     mean, variance
         The true values, where they are known. They are mappings if the model returns one.
+    vectorized
+        Whether ``model`` takes many points at once.
+    name
+        The title of tables and figures.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> square = mlski.Problem(lambda x: x[0] ** 2, [(0, 1)], mean=1 / 3, variance=4 / 45, name="square")
+    >>> mlski.compare(square, rules=["mlski"], budget=5).rows[-1].mean_error < 1e-12
+    True
     """
 
     model: Callable[[Any], Any]

@@ -47,15 +47,36 @@ def _cell(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Comparison:
-    """What `compare` returns. Print it for a table of each rule's largest step."""
+    """What `compare` returns. Print it for a table of each rule's largest step.
+
+    Attributes
+    ----------
+    problem
+        The problem's name.
+    budget
+        The most runs that one step of one rule could take.
+    reference
+        What the errors are measured against, in words.
+    resolution
+        For ``"mean"`` and ``"variance"``, the reference's own relative uncertainty. No error is reported below it.
+    evaluations
+        The distinct model runs of the whole comparison.
+    rows
+        One for each step of each rule, with its ``rule``, ``order``, ``runs``, ``mean``, ``variance``, the relative
+        ``mean_error`` and ``variance_error``, ``build_seconds``, fallback ``settings`` and ``failure``.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> result = mlski.compare("ishigami", rules=["mlski"], budget=30)
+    >>> [row.runs for row in result.rows]
+    [1, 7, 25]
+    """
 
     problem: str
     budget: int
-    #: What the errors are measured against, in words.
     reference: str
-    #: For "mean" and "variance", the reference's own relative uncertainty. No error is reported below it.
     resolution: dict[str, float]
-    #: The distinct model runs of the whole comparison.
     evaluations: int
     rows: list[Row]
 
@@ -64,6 +85,26 @@ class Comparison:
         return "" if error is None else f"{'<' * bool(0 < error <= self.resolution[statistic])}{error:.1e}"
 
     def table(self, every_step: bool = False) -> str:
+        """The errors as a table of plain text.
+
+        Parameters
+        ----------
+        every_step
+            Whether to show every step, and not just each rule's largest.
+
+        Returns
+        -------
+        str
+            The table, with notes on failures and on the reference.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> result = mlski.compare("ishigami", rules=["mlski"], budget=30)
+        >>> print(result.table(every_step=True))
+        ishigami: relative errors with at most 30 runs a rule
+        ...
+        """
         from tabulate import tabulate
 
         last = {(row.rule, row.failure is None): row for row in self.rows}
@@ -101,10 +142,37 @@ class Comparison:
         return self.table()
 
     def to_json(self) -> str:
+        """Every attribute, as JSON.
+
+        Returns
+        -------
+        str
+            One object. Arrays are lists, and complex values have the keys ``real`` and ``imag``.
+
+        Examples
+        --------
+        >>> import json, mlski_plugin as mlski
+        >>> result = mlski.compare("ishigami", rules=["mlski"], budget=30)
+        >>> json.loads(result.to_json())["rows"][-1]["runs"]
+        25
+        """
         return json.dumps(asdict(self), default=_plain, indent=1, allow_nan=False)
 
     def to_csv(self) -> str:
-        """A line for every step. The mean and variance are left blank unless they are real numbers."""
+        """Every step, as CSV.
+
+        Returns
+        -------
+        str
+            A header, and a line for each step. The mean and variance are blank unless they are real numbers.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> result = mlski.compare("ishigami", rules=["mlski"], budget=30)
+        >>> result.to_csv().splitlines()[-1]
+        'ishigami,mlski,2,25,...'
+        """
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(["problem", *Row.__annotations__, "reference"])

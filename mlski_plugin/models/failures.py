@@ -51,6 +51,13 @@ class Failure:
 class ModelError(ValueError):
     """Some runs raised, or returned NaN or infinity. The runs that finished are kept here.
 
+    Parameters
+    ----------
+    message
+        What failed, and the remedy.
+    failures, values, study
+        Kept as the attributes of those names.
+
     Attributes
     ----------
     failures
@@ -60,6 +67,15 @@ class ModelError(ValueError):
         or was not made. Fill those in and pass them to `fit`. They are a mapping if the model returns one.
     study
         From `adapt` and `Study.run`: the study. Tell it the missing values, or run it again.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> try:
+    ...     mlski.fit(lambda x: 1 / float(x[0]), 1, [(0, 2)])
+    ... except mlski.ModelError as error:
+    ...     print(error.failures[0].point, error.values)
+    [0.] [1.  nan 0.5]
     """
 
     def __init__(self, message: str, failures: Sequence[Failure] = (), values: Any = None, study: Any = None) -> None:

@@ -36,7 +36,28 @@ def _axes(ax: Axes | None) -> Axes:
 
 
 def plot_convergence(comparison: Comparison, ax: Axes | None = None, *, statistic: str = "mean") -> Axes:
-    """Each rule's error in the ``"mean"`` or ``"variance"`` against its runs, log-log."""
+    """Each rule's error against its runs, log-log.
+
+    Parameters
+    ----------
+    comparison
+        What `compare` returned.
+    ax
+        The matplotlib Axes to draw on. By default, those of a new figure.
+    statistic
+        ``"mean"`` or ``"variance"``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> result = mlski.compare("ishigami", rules=["mlski"], budget=30)
+    >>> ax = mlski.plot_convergence(result, statistic="variance")
+    """
     if statistic not in ("mean", "variance"):
         raise ValueError(f"statistic={statistic!r} must be 'mean' or 'variance'")
     ax = _axes(ax)
@@ -57,7 +78,28 @@ def plot_convergence(comparison: Comparison, ax: Axes | None = None, *, statisti
 
 
 def plot_nodes(nodes: ArrayLike, ax: Axes | None = None, *, inputs: tuple[int, int] = (0, 1)) -> Axes:
-    """``(d, N)`` nodes, projected on two inputs. A single input is drawn against the order of its nodes."""
+    """Nodes, projected on two inputs. A single input is drawn against the order of its nodes.
+
+    Parameters
+    ----------
+    nodes
+        ``(d, N)`` points.
+    ax
+        The matplotlib Axes to draw on. By default, those of a new figure.
+    inputs
+        The positions of the inputs that go across and up.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> nodes, weights = mlski.quadrature(2, 3)
+    >>> ax = mlski.plot_nodes(nodes, inputs=(0, 2))
+    """
     points = np.asarray(nodes)
     if points.ndim != 2 or (len(points) > 1 and not all(0 <= index < len(points) for index in inputs)):
         raise ValueError(f"nodes has shape {points.shape}; pass (d, N) nodes that have the inputs {inputs}")
@@ -77,8 +119,28 @@ def plot_sobol(
 ) -> Axes:
     """First-order and total Sobol' indices as bars, largest first. Of many inputs, only those that matter are drawn.
 
-    ``output`` is a name, or counts through the flattened outputs. The name of an array gives its variance-weighted
-    indices. ``names`` replaces the inputs' own.
+    Parameters
+    ----------
+    surrogate
+        The surrogate to draw.
+    ax
+        The matplotlib Axes to draw on. By default, those of a new figure.
+    names
+        Labels to use instead of the inputs' own names.
+    output
+        A name, if the model returns a mapping, or a position among the flattened outputs.
+        The name of an array gives its variance-weighted indices.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> s = mlski.fit(lambda x: x[0] + 2 * x[1], 2, [(0, 1), (0, 1)])
+    >>> ax = mlski.plot_sobol(s, names=["width", "height"])
     """
     statistics = Statistics(surrogate, names)
     chosen = statistics.find(output)
@@ -105,7 +167,28 @@ def _series(statistics: Statistics, output: str | None, x: ArrayLike | None) -> 
 
 
 def plot_density(surrogate: Surrogate, ax: Axes | None = None, *, output: int | str = 0) -> Axes:
-    """A histogram of one output, from samples of the surrogate, with its mean and its central 90%."""
+    """A histogram of one output, from samples of the surrogate, with its mean and its central 90%.
+
+    Parameters
+    ----------
+    surrogate
+        The surrogate to draw.
+    ax
+        The matplotlib Axes to draw on. By default, those of a new figure.
+    output
+        A name, if the model returns a mapping, or a position among the flattened outputs.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> s = mlski.fit(lambda x: x[0] + 2 * x[1], 2, [(0, 1), (0, 1)])
+    >>> ax = mlski.plot_density(s)
+    """
     statistics = Statistics(surrogate)
     chosen = _number(statistics, output)
     return drawing.density(_axes(ax), statistics, chosen, statistics.draws([chosen])[:, 0])
@@ -114,7 +197,30 @@ def plot_density(surrogate: Surrogate, ax: Axes | None = None, *, output: int | 
 def plot_main_effect(
     surrogate: Surrogate, ax: Axes | None = None, *, input: int | str | None = None, output: int | str = 0
 ) -> Axes:
-    """The mean of one output given one input, against that input: by default the one with the largest total index."""
+    """The mean of one output given one input, against that input.
+
+    Parameters
+    ----------
+    surrogate
+        The surrogate to draw.
+    ax
+        The matplotlib Axes to draw on. By default, those of a new figure.
+    input
+        A name or a position. By default, the input with the largest total index.
+    output
+        A name, if the model returns a mapping, or a position among the flattened outputs.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> s = mlski.fit(lambda x: x[0] + 2 * x[1], 2, [(0, 1), (0, 1)])
+    >>> ax = mlski.plot_main_effect(s, input=0)
+    """
     statistics = Statistics(surrogate)
     chosen = _number(statistics, output)
     if input is None:
@@ -131,7 +237,28 @@ def plot_band(
 ) -> Axes:
     """The mean of an array output, such as a time series, with its central 50% and 90% at each entry.
 
-    ``output`` is by default the first array. ``x`` gives the entries' positions, such as their times.
+    Parameters
+    ----------
+    surrogate
+        The surrogate to draw.
+    ax
+        The matplotlib Axes to draw on. By default, those of a new figure.
+    output
+        The name of an array output. By default, the first.
+    x
+        The positions of its entries, such as their times.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> times = [0, 1, 2]
+    >>> s = mlski.fit(lambda x: [x[0] + t * x[1] for t in times], 2, 2)
+    >>> ax = mlski.plot_band(s, x=times)
     """
     statistics = Statistics(surrogate)
     chosen, x = _series(statistics, output, x)
@@ -141,14 +268,59 @@ def plot_band(
 def plot_sobol_series(
     surrogate: Surrogate, ax: Axes | None = None, *, output: str | None = None, x: ArrayLike | None = None
 ) -> Axes:
-    """The first-order Sobol' indices along an array output, stacked. The arguments are those of `plot_band`."""
+    """The first-order Sobol' indices along an array output, stacked.
+
+    Parameters
+    ----------
+    surrogate
+        The surrogate to draw.
+    ax
+        The matplotlib Axes to draw on. By default, those of a new figure.
+    output
+        The name of an array output. By default, the first.
+    x
+        The positions of its entries, such as their times.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> times = [0, 1, 2]
+    >>> s = mlski.fit(lambda x: [x[0] + t * x[1] for t in times], 2, 2)
+    >>> ax = mlski.plot_sobol_series(s, x=times)
+    """
     statistics = Statistics(surrogate)
     chosen, x = _series(statistics, output, x)
     return drawing.sobol_series(_axes(ax), statistics, chosen, x)
 
 
 def plot_history(surrogate: Surrogate, ax: Axes | None = None, *, output: int | str = 0) -> Axes:
-    """Convergence against runs: the mean's estimated error, and how far the mean and the spread had yet to move."""
+    """Convergence against runs: the mean's estimated error, and how far the mean and the spread had yet to move.
+
+    Parameters
+    ----------
+    surrogate
+        The surrogate to draw.
+    ax
+        The matplotlib Axes to draw on. By default, those of a new figure.
+    output
+        A name, if the model returns a mapping, or a position among the flattened outputs.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> s = mlski.fit(lambda x: 1 / (1 + x[0] + x[1]), 2, 2)
+    >>> ax = mlski.plot_history(s)
+    """
     statistics = Statistics(surrogate)
     chosen = statistics.find(output)
     if not len(covered(statistics.convergence, chosen)):
@@ -157,7 +329,28 @@ def plot_history(surrogate: Surrogate, ax: Axes | None = None, *, output: int | 
 
 
 def plot_cross_validation(surrogate: Surrogate, ax: Axes | None = None, *, output: int | str = 0) -> Axes:
-    """Each run's value as predicted without that run, against its true value."""
+    """Each run's value as predicted without that run, against its true value.
+
+    Parameters
+    ----------
+    surrogate
+        The surrogate to draw.
+    ax
+        The matplotlib Axes to draw on. By default, those of a new figure.
+    output
+        A name, if the model returns a mapping, or a position among the flattened outputs.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> s = mlski.fit(lambda x: 1 / (1 + x[0] + x[1]), 2, 2)
+    >>> ax = mlski.plot_cross_validation(s)
+    """
     statistics = Statistics(surrogate)
     chosen = statistics.find(output)
     if statistics.cross_validation is None:

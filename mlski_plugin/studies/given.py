@@ -93,6 +93,11 @@ def fit_runs(points: Any, values: Any, dist: Any, *, logarithm: bool = True) -> 
     logarithm
         Whether a trend may be taken from the logarithm of an output that keeps its sign.
 
+    Returns
+    -------
+    Surrogate
+        With statistics and error estimates, as from `adapt`.
+
     Examples
     --------
     >>> import numpy as np, mlski_plugin as mlski

@@ -77,11 +77,11 @@ class Study:
     Examples
     --------
     >>> import mlski_plugin as mlski
-    >>> study = mlski.Study([(0, 1), (0, 2)], rtol=1e-6)
+    >>> study = mlski.Study([(0, 1), (0, 2)], max_evaluations=12)
     >>> while (points := study.ask()).size:
-    ...     study.tell(points, points[0] ** 2 + points[1])
-    >>> print(f"{study.surrogate().mean():.6f}", study.surrogate().stopped_by)
-    1.333333 rtol
+    ...     study.tell(points, points[0] + points[1])
+    >>> print(f"{study.surrogate().mean():.2f}")
+    1.50
     """
 
     def __init__(
@@ -134,7 +134,7 @@ class Study:
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str], **arguments: Any) -> Study:
-        """Open the study that a study file describes, with the runs that ``mlski study`` keeps beside it.
+        r"""Open the study that a study file describes, with the runs that ``mlski study`` keeps beside it.
 
         Inputs and outputs go by the file's names. Nothing in the file is executed.
 
@@ -144,6 +144,20 @@ class Study:
             The TOML file. Its checkpoint has the suffix ``.sqlite``, and is made if there is none.
         **arguments
             Those of `Study`. They take the place of the file's settings.
+
+        Returns
+        -------
+        Study
+            With every run that its checkpoint holds.
+
+        Examples
+        --------
+        >>> import pathlib, mlski_plugin as mlski
+        >>> _ = pathlib.Path("rod.toml").write_text(
+        ...     'outputs = ["mass"]\ninputs.length = {distribution = "uniform", lower = 1, upper = 2}'
+        ... )
+        >>> mlski.Study.from_file("rod.toml", order=1).input_names
+        ['length']
         """
         return cls._from_config(read_config(Path(path)), {"checkpoint": Path(path).with_suffix(".sqlite")} | arguments)
 
@@ -211,7 +225,20 @@ class Study:
         return None
 
     def ask(self) -> Array:
-        """The ``(d, n)`` points that need a value, failed ones included. There are none once the study is done."""
+        """The points that need a value, failed ones included. Asking again gives those that still do.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``(d, n)``. There are no columns once the study is done.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> study = mlski.Study([(0, 2)], order=1)
+        >>> study.ask()
+        array([[1., 0., 2.]])
+        """
         with self._ledger.lock:
             self._advance()
             return self._ledger.points(self._ledger.pending())
@@ -222,9 +249,24 @@ class Study:
         return self._inputs.names
 
     def by_name(self, points: Any) -> dict[str, Any]:
-        """``(d, n)`` points as an array for each input, or one point as a value for each. Labels replace their codes.
+        """Points by the names of their inputs. `tell` takes points in this form too.
 
-        `tell` takes points in this form too.
+        Parameters
+        ----------
+        points
+            ``(d, n)`` points, or one ``(d,)`` point.
+
+        Returns
+        -------
+        dict
+            An array for each input or, for one point, a value for each. Labels replace their codes.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> study = mlski.Study({"length": (0, 2)}, order=1)
+        >>> study.by_name(study.ask())
+        {'length': array([1., 0., 2.])}
         """
         at, leading = PointReader(self._inputs, None, "points").read(points)
         return self._inputs.by_name(at.reshape(len(at), *leading))
@@ -245,11 +287,25 @@ class Study:
         return runs
 
     def tell(self, points: Any, values: Any) -> None:
-        """Store ``(n, ...)`` values for some of the points that `ask` gave, or one value for one point.
+        """Store the values of some of the points that `ask` gave.
 
-        Points may be given by name, and values as a mapping of named outputs, or as a list of those.
-        NaN or infinity is recorded as a failure. If a point is unknown, or already has another
-        value, the call raises and stores nothing.
+        If a point is unknown, or already has another value, the call raises and stores nothing.
+
+        Parameters
+        ----------
+        points
+            ``(d, n)`` points as `ask` gave them, or one ``(d,)`` point. They may be given by name.
+        values
+            ``(n, ...)``, or one value for one point, or a mapping of named outputs, or a list of those.
+            NaN or infinity is recorded as a failure.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> study = mlski.Study([(0, 2)], order=1)
+        >>> study.tell([[0.0, 2.0]], [10.0, 14.0])
+        >>> study.ask()
+        array([[1.]])
         """
         points = as_rows(self._inputs, points, "points")
         runs = self._find(points)
@@ -269,9 +325,24 @@ class Study:
             )
 
     def add(self, points: Any, values: Any) -> None:
-        """Store runs that were not asked for: ``(d, n)`` points anywhere in the support, and ``(n, ...)`` values.
+        """Store runs that were not asked for. They do not count against ``max_evaluations``.
 
-        They do not count against ``max_evaluations``. Those whose value is NaN are skipped.
+        Only the tuned method can use them.
+
+        Parameters
+        ----------
+        points
+            ``(d, n)`` points anywhere in the support.
+        values
+            ``(n, ...)``. Runs whose value is NaN are skipped.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> study = mlski.Study([(0, 2)], max_evaluations=8)
+        >>> study.add([[0.3, 1.7]], [10.6, 13.4])
+        >>> study
+        <Study: 1 inputs, 2 runs finished, ...>
         """
         self._require_tuned("use runs that it did not ask for")
         self._ledger.refresh()
@@ -279,14 +350,45 @@ class Study:
         self._ledger.bring(*read_runs(self._inputs, points, values, by_column))
 
     def skip(self, points: Any) -> None:
-        """Go on without the runs at ``(d, n)`` points, or at one, and keep away from them. `forget` undoes it."""
+        """Go on without some runs, and keep away from where they lie. `forget` undoes it.
+
+        Only the tuned method can skip runs.
+
+        Parameters
+        ----------
+        points
+            ``(d, n)`` points as `ask` gave them, or one ``(d,)`` point. They may be given by name.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> study = mlski.Study([(0, 2)], max_evaluations=8)
+        >>> point = study.ask()[:, 0]
+        >>> study.skip(point)
+        >>> point in study.ask().T
+        False
+        """
         self._require_tuned("skip runs")
         self._ledger.skip(self._find(points))
 
     def forget(self, points: Any) -> None:
-        """Retract what is stored for ``(d, n)`` points, or for one, so that the study asks for them again.
+        """Retract what is stored for some points, so that the study asks for them again.
 
         Use it for a value that was wrong, or of the wrong shape. The other runs are kept.
+
+        Parameters
+        ----------
+        points
+            ``(d, n)`` points as `ask` gave them, or one ``(d,)`` point. They may be given by name.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> study = mlski.Study([(0, 2)], order=1)
+        >>> study.tell([[0.0, 2.0]], [10.0, -999.0])
+        >>> study.forget([2.0])
+        >>> study.ask()
+        array([[1., 2.]])
         """
         self._ledger.forget(self._find(points))
 
@@ -298,11 +400,28 @@ class Study:
     def run(self, model: Model, *, vectorized: bool = False, executor: Executor | None = None) -> Surrogate:
         """Run the model at whatever the study asks for, until it is done. Each run is stored as it ends.
 
+        Parameters
+        ----------
+        model, vectorized, executor
+            As in `integrate`.
+
+        Returns
+        -------
+        Surrogate
+            That of the finished study.
+
         Raises
         ------
         ModelError
             After a round in which runs failed, unless they are skipped. Calling again retries just those.
             Also if a further round would pass ``max_bytes``.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> s = mlski.Study([(0, 2)], order=2).run(lambda x: x[0] ** 2)
+        >>> print(f"{s.mean():.4f} from {s.evaluations} runs")
+        1.3333 from 5 runs
         """
         self._ledger.refresh()
         runner = Runner(model, vectorized, executor, naming=self._inputs)
@@ -352,7 +471,27 @@ class Study:
         return planner.surrogate(ledger, self._budget, stopped_by)
 
     def surrogate(self) -> Surrogate:
-        """The surrogate of every finished run or, for the multilevel method, of all complete rounds."""
+        """The surrogate of every finished run or, for the multilevel method, of all complete rounds.
+
+        Returns
+        -------
+        Surrogate
+            Its ``stopped_by`` is None if the study has more to ask for.
+
+        Raises
+        ------
+        ValueError
+            If too few runs have a value.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> study = mlski.Study([(0, 2)], order=1)
+        >>> points = study.ask()
+        >>> study.tell(points, 10 + 2 * points[0])
+        >>> print(f"{study.surrogate().mean():.4f}")
+        12.0000
+        """
         ledger, stopped_by = self._ledger, None
         with ledger.lock:
             with suppress(OverMemory):
@@ -392,15 +531,40 @@ def adapt(
 ) -> Surrogate:
     """Fit a surrogate, spending runs on the inputs and interactions that matter.
 
-    This is ``Study(dist, ...).run(model, ...)``; see `Study` for the parameters. The result's
-    ``stopped_by``, ``evaluations``, ``error`` and ``variance_error`` say how it ended.
+    This is ``Study(dist, ...).run(model, ...)``.
+
+    Parameters
+    ----------
+    model
+        Takes one ``(d,)`` point, and returns a number, an array, or a mapping of names to those. If ``dist`` is a
+        mapping, it takes one too.
+    dist
+        The inputs, as in `quadrature`.
+    rtol
+        The relative error of the mean and the variance at which to stop, as in `Study`.
+    max_evaluations
+        Never make more runs than this.
+    vectorized, executor
+        As in `integrate`.
+    checkpoint, method, runs, on_failure, targets, **options
+        As in `Study`.
+
+    Returns
+    -------
+    Surrogate
+        Its ``stopped_by``, ``evaluations``, ``error`` and ``variance_error`` say how the study ended.
+
+    Raises
+    ------
+    ModelError
+        As in `Study.run`.
 
     Examples
     --------
     >>> import numpy as np, mlski_plugin as mlski
-    >>> s = mlski.adapt(lambda x: np.exp(x[0]), 20, rtol=1e-6, max_evaluations=500)
-    >>> print(f"{s.mean():.6f}", s.stopped_by)
-    1.718282 rtol
+    >>> s = mlski.adapt(lambda x: np.exp(x[0]), [(0, 1)], max_evaluations=8)
+    >>> print(f"{s.mean():.3f} from {s.evaluations} runs")
+    1.718 from 8 runs
     """
     runner = Runner(model, vectorized, executor)  # Checked before a checkpoint is created.
     study = Study(

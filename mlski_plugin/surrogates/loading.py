@@ -31,9 +31,24 @@ def load(path: str | os.PathLike[str], *, dist: Any = None) -> Surrogate:
 
     Parameters
     ----------
+    path
+        The file, from this release or any earlier one. Nothing in it is executed.
     dist
         Needed only to evaluate a surrogate of a copula or another dependent distribution that is
         defined by code. Its statistics, nodes and values load without. It must match the saved one.
+
+    Returns
+    -------
+    Surrogate
+        It answers as the saved one did.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> mlski.fit(lambda x: x[0] + x[1], 2, 2).save("sum.mlski")
+    >>> s = mlski.load("sum.mlski")
+    >>> print(f"{s([0.1, 0.2]):.4f}")
+    0.3000
     """
     parts = archive.read(path)
     with archive.blaming_damage(path):

@@ -60,6 +60,7 @@ class Surrogate(ABC):
 
     Its moments and Sobol' indices are exact integrals of the surrogate; quantiles and probabilities are sampled
     from it. They have the shape of one model output, after one leading axis of length d for Sobol' indices.
+    If the model returns a mapping, so do they, with an entry for each output.
 
     Examples
     --------
@@ -229,9 +230,29 @@ class Surrogate(ABC):
         return one_point(self._inputs, self._outputs, partial(self._at_point, True), (len(self._inputs),))
 
     def __call__(self, x: ArrayLike) -> Any:
-        """The surrogate at ``(d, M)`` points, as ``(M, ...)``, or at one ``(d,)`` point.
+        """Predict the model's output.
 
-        A point that is outside the inputs' support, or not finite, raises `ValueError`.
+        Parameters
+        ----------
+        x
+            ``(d, M)`` points or one ``(d,)`` point, or a mapping or data frame with a column for each input.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            ``(M, ...)`` values, or one output for one point.
+
+        Raises
+        ------
+        ValueError
+            If a point is outside the inputs' support, or not finite.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> s = mlski.fit(lambda x: x[0] + 2 * x[1], 2, [(0, 1), (0, 1)])
+        >>> print(f"{s([0.1, 0.2]):.4f}")
+        0.5000
         """
         if (found := self._value_at(x)) is not None:
             return found
@@ -242,7 +263,25 @@ class Surrogate(ABC):
         return self._outputs.values(result.reshape(*leading, self._columns))
 
     def gradient(self, x: ArrayLike) -> Values:
-        """The derivatives in the physical variables, ``(d, M, ...)``; NaN for a discrete input."""
+        """The derivatives with respect to the inputs, in their own units.
+
+        Parameters
+        ----------
+        x
+            ``(d, M)`` points or one ``(d,)`` point, or a mapping or data frame with a column for each input.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``(d, M, ...)``, or ``(d, ...)`` for one point. It is NaN for a discrete input.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> s = mlski.fit(lambda x: x[0] + 2 * x[1], 2, [(0, 1), (0, 1)])
+        >>> s.gradient([0.1, 0.2])
+        array([1., 2.])
+        """
         if (found := self._gradient_at(x)) is not None:
             return found
         points, leading = self._reader.read(x)
@@ -256,7 +295,26 @@ class Surrogate(ABC):
         return self._outputs.values(result.reshape(len(points), *leading, self._columns))
 
     def uncertainty(self, x: ArrayLike) -> Any:
-        """The standard error of ``self(x)`` as an estimate of the model without its noise, in the same shape."""
+        """The standard error of a prediction, as an estimate of the model without its noise.
+
+        Parameters
+        ----------
+        x
+            ``(d, M)`` points or one ``(d,)`` point, or a mapping or data frame with a column for each input.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            In the shape of ``self(x)``.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> s = mlski.fit(lambda x: 1 / (1 + x[0] + x[1]), 2, 2)
+        >>> x = [0.1, 0.2]
+        >>> print(abs(s(x) - 1 / 1.3) < 2 * s.uncertainty(x))
+        True
+        """
         points, leading = self._reader.read(x)
         result = np.empty((points.shape[1], self._columns))
         for piece, independent in self._reader.independent(points):
@@ -264,6 +322,20 @@ class Surrogate(ABC):
         return np.sqrt(self._outputs.squares(result.reshape(*leading, self._columns)))
 
     def mean(self) -> Any:
+        """The mean over the inputs' distribution. `error` estimates how far it is from the model's.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            In the shape of one model output.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> s = mlski.fit(lambda x: x[0] + 2 * x[1], 2, [(0, 1), (0, 1)])
+        >>> print(f"{s.mean():.4f}")
+        1.5000
+        """
         return self._outputs.values(self._mean())
 
     @cached_property
@@ -271,10 +343,37 @@ class Surrogate(ABC):
         return self._decompose()
 
     def variance(self) -> Any:
-        """E|s − E s|². It is never negative."""
+        """The variance, E|s − E s|². `variance_error` estimates how far it is from the model's.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            In the shape of one model output. It is never negative.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> s = mlski.fit(lambda x: x[0] + 2 * x[1], 2, [(0, 1), (0, 1)])
+        >>> print(f"{s.variance():.4f}")
+        0.4167
+        """
         return self._outputs.squares(self._anova.variance())
 
     def std(self) -> Any:
+        """The standard deviation, which is the square root of `variance`.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            In the shape of one model output.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> s = mlski.fit(lambda x: x[0] + 2 * x[1], 2, [(0, 1), (0, 1)])
+        >>> print(f"{s.std():.4f}")
+        0.6455
+        """
         return np.sqrt(self.variance())
 
     @cached_property
@@ -312,15 +411,40 @@ class Surrogate(ABC):
         return self._varies * self._outputs.squares(partial) / np.where(variance > 0, variance, 1)
 
     def sobol_first(self) -> Array:
-        """The share of the variance that each input explains alone, ``(d, ...)``.
+        """The share of the variance that each input explains alone.
 
         All indices are 0 for an output that is constant up to rounding. For dependent inputs they refer to the
         independent Rosenblatt scores, and a warning says so. Another warns if `variance_error` exceeds the variance.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``(d, ...)``, in the order of `input_names`.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> s = mlski.fit(lambda x: x[0] * x[1], 3, [(0, 1), (0, 1)])
+        >>> s.sobol_first().round(3)
+        array([0.429, 0.429])
         """
         return self._shares(self._anova.first())
 
     def sobol_second(self) -> Array:
-        """The share of each pair's interaction, ``(d, d, ...)``: symmetric, with a zero diagonal."""
+        """The share of the variance that each pair of inputs explains by its interaction.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``(d, d, ...)``: symmetric, with a zero diagonal.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> s = mlski.fit(lambda x: x[0] * x[1], 3, [(0, 1), (0, 1)])
+        >>> print(f"{s.sobol_second()[0, 1]:.3f}")
+        0.143
+        """
         dimension = len(self._inputs)
         require_room(
             8 * dimension**2 * self._columns,
@@ -330,7 +454,20 @@ class Surrogate(ABC):
         return self._shares(self._anova.second())
 
     def sobol_total(self) -> Array:
-        """The share of all terms in which each input takes part, ``(d, ...)``."""
+        """The share of the variance that each input explains, with all its interactions.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``(d, ...)``, in the order of `input_names`.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> s = mlski.fit(lambda x: x[0] * x[1], 3, [(0, 1), (0, 1)])
+        >>> s.sobol_total().round(3)
+        array([0.571, 0.571])
+        """
         return self._shares(self._anova.total())
 
     def _axes(self, inputs: int | str | Sequence[int | str]) -> list[int]:
@@ -355,6 +492,11 @@ class Surrogate(ABC):
         total
             Whether to add their interactions with all other inputs.
 
+        Returns
+        -------
+        float or numpy.ndarray
+            In the shape of one model output.
+
         Examples
         --------
         >>> import mlski_plugin as mlski
@@ -369,12 +511,24 @@ class Surrogate(ABC):
         return self._shares((self._anova.variance() - others).clip(min=0))
 
     def sobol_error(self, of: Any = "first", total: bool = False) -> Any:
-        """An estimate of the absolute error of Sobol' indices, in their shape.
+        """An estimate of the absolute error of Sobol' indices.
 
         Parameters
         ----------
         of, total
             ``"first"``, ``"second"`` or ``"total"``, or a list of inputs and ``total`` as in `sobol_group`.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            In the shape of those indices. It is infinite where `variance_error` is.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> s = mlski.fit(lambda x: x[0] * x[1], 3, [(0, 1), (0, 1)])
+        >>> abs(s.sobol_total() - 4 / 7) <= s.sobol_error("total")
+        array([ True,  True])
         """
         kinds = {"first": self.sobol_first, "second": self.sobol_second, "total": self.sobol_total}
         shares = np.clip(kinds[of]() if isinstance(of, str) and of in kinds else self.sobol_group(of, total), 0, 1)
@@ -393,9 +547,26 @@ class Surrogate(ABC):
         return shares @ weights / (weights.sum() or 1)
 
     def sobol_overall(self, total: bool = False) -> Array:
-        """The first-order or total indices of all outputs together, such as a whole time series, ``(d,)``.
+        """The first-order or total indices of all outputs together, such as a whole time series.
 
         Each output counts by its variance (Gamboa and others 2014, doi:10.1214/14-EJS895).
+
+        Parameters
+        ----------
+        total
+            Whether to give total indices instead of first-order ones.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``(d,)``. Named outputs get one such array each.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> s = mlski.fit(lambda x: [x[0], 2 * x[1]], 2, 2)
+        >>> s.sobol_overall()
+        array([0.2, 0.8])
         """
         return self._sobol_overall(total, slice(None))
 
@@ -404,7 +575,19 @@ class Surrogate(ABC):
         return self._outputs.values(self._conditional_means(axis, np.asarray(x, dtype=float)))
 
     def sample(self, n: int, seed: Any = None) -> Any:
-        """The surrogate at ``n`` random inputs, ``(n, ...)``. The same ``seed`` gives the same sample.
+        """The surrogate at random inputs, drawn from their distribution.
+
+        Parameters
+        ----------
+        n
+            The size of the sample.
+        seed
+            Anything that `numpy.random.default_rng` takes. The same seed gives the same sample.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``(n, ...)`` values.
 
         Examples
         --------
@@ -442,9 +625,19 @@ class Surrogate(ABC):
         return found.reshape(2, *levels.shape, *self._outputs.shape).copy()
 
     def quantile(self, q: ArrayLike) -> Any:
-        """The value that each output stays below with probability ``q``, ``(*q.shape, ...)``.
+        """The value that each output stays below with probability ``q``.
 
         Every call gives the same answer. A warning says if it lies beyond the values of all runs.
+
+        Parameters
+        ----------
+        q
+            A probability from 0 to 1, or an array of them.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            ``(*q.shape, ...)``.
 
         Examples
         --------
@@ -455,7 +648,25 @@ class Surrogate(ABC):
         return self._quantiles(q)[0]
 
     def quantile_error(self, q: ArrayLike) -> Any:
-        """Half the width of an approximate 95% interval for `quantile`, with the surrogate's own error included."""
+        """Half the width of an approximate 95% interval for `quantile`, with the surrogate's own error included.
+
+        Parameters
+        ----------
+        q
+            A probability from 0 to 1, or an array of them.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            ``(*q.shape, ...)``.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> s = mlski.fit(lambda x: x[0] + 2 * x[1], 2, [(0, 1), (0, 1)])
+        >>> print(abs(s.quantile(0.5) - 1.5) <= s.quantile_error(0.5) < 0.01)
+        True
+        """
         return self._quantiles(q)[1]
 
     def probability(self, above: ArrayLike | None = None, below: ArrayLike | None = None) -> Probability:
@@ -502,7 +713,26 @@ class Surrogate(ABC):
         )
 
     def to_pce(self, expansion: Any) -> Any:
-        """The exact projection onto a chaospy expansion, as a numpoly polynomial of the output's shape."""
+        """The exact projection onto a polynomial chaos expansion. The inputs must be independent.
+
+        Parameters
+        ----------
+        expansion
+            Polynomials of the inputs, as ``chaospy.generate_expansion`` returns them.
+
+        Returns
+        -------
+        numpoly.ndpoly
+            In the shape of one model output.
+
+        Examples
+        --------
+        >>> import chaospy, mlski_plugin as mlski
+        >>> dist = chaospy.Uniform(0, 1)
+        >>> s = mlski.fit(lambda x: 1 + 2 * x[0], 2, dist)
+        >>> s.to_pce(chaospy.generate_expansion(1, dist)).round(6)
+        polynomial(2.0*q0+1.0)
+        """
         import numpoly
 
         if self._inputs.blocks:
@@ -514,7 +744,21 @@ class Surrogate(ABC):
         )
 
     def summary(self, file: TextIO | None = None) -> None:
-        """Print the statistics and Sobol' indices, with only the digits that their errors support."""
+        """Print the statistics and Sobol' indices, with only the digits that their errors support.
+
+        Parameters
+        ----------
+        file
+            An open text file. The default is standard output.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> s = mlski.fit(lambda x: x[0] + 2 * x[1], 2, [(0, 1), (0, 1)])
+        >>> s.summary()
+        1 output of 2 uncertain inputs, from 13 runs (mlski, order 2).
+        ...
+        """
         from mlski_plugin.reports.summary import as_text
 
         print(as_text(self), file=file)
@@ -528,11 +772,36 @@ class Surrogate(ABC):
         """Write one self-contained HTML page: statistics, figures, and the evidence for trusting them.
 
         It needs the extra ``plot``. An existing file is replaced only by a complete one.
+
+        Parameters
+        ----------
+        path
+            Where to write the page.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> s = mlski.fit(lambda x: x[0] ** 2, 2, 1)
+        >>> s.report("report.html")
         """
         from mlski_plugin.reports.page import write
 
         write(self, path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one file that `load` reads. An existing file is replaced only by a complete one."""
+        """Write one file that `load` reads. An existing file is replaced only by a complete one.
+
+        Parameters
+        ----------
+        path
+            Where to write it. No suffix is added.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> s = mlski.fit(lambda x: x[0] + 2 * x[1], 2, [(0, 1), (0, 1)])
+        >>> s.save("linear.mlski")
+        >>> print(mlski.load("linear.mlski").mean() == s.mean())
+        True
+        """
         archive.write(path, {"inputs": self._inputs.as_data(), **self._parts()})

@@ -65,6 +65,15 @@ class Quadrature:
     check_tensor
         ``check_tensor(order, dist, copies)`` is called before chaospy builds that many copies of the tensor
         grid. It may warn or raise.
+
+    Examples
+    --------
+    >>> from mlski_registry import Quadrature
+    >>> def midpoint(order, dist):
+    ...     return (dist.lower + dist.upper)[:, None] / 2, [1.0]
+    >>> rule = Quadrature("midpoint", midpoint, inputs="uniform", exactness=lambda order: 1)
+    >>> rule(0, [(0, 4)])
+    (array([[2.]]), array([1.]))
     """
 
     name: str
@@ -115,7 +124,25 @@ class Quadrature:
 class Interpolation:
     """Interpolation on the nodes of the `Quadrature` of the same name.
 
-    ``fit(values, order, dist, **options)`` returns a function of ``(d, M)`` points with a ``mean()``.
+    Parameters
+    ----------
+    name
+        That of the quadrature rule.
+    fit
+        ``fit(values, order, dist, **options)`` returns a function of ``(d, M)`` points with a ``mean()``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mlski_registry import Interpolation
+    >>> class Constant:
+    ...     def __init__(self, values, order, dist):
+    ...         self.value = values[0]
+    ...     def __call__(self, x):
+    ...         return np.full(np.shape(x)[1:], self.value)
+    ...     def mean(self):
+    ...         return self.value
+    >>> backend = Interpolation("midpoint", Constant)
     """
 
     name: str
@@ -129,8 +156,23 @@ class Interpolation:
 class Adaptive:
     """A rule that chooses its own points, for comparisons.
 
-    ``run(model, dist, budget)`` returns the mean and the variance, from at most ``budget`` distinct
-    points. ``model`` takes ``(d, N)`` points. ``raw_dist`` is as in `Quadrature`.
+    Parameters
+    ----------
+    name
+        What users pass among ``rules``.
+    run
+        ``run(model, dist, budget)`` returns the mean and the variance, from at most ``budget`` distinct
+        points. ``model`` takes ``(d, N)`` points.
+    summary, raw_dist
+        As in `Quadrature`.
+
+    Examples
+    --------
+    >>> from mlski_registry import Adaptive
+    >>> def sample(model, dist, budget):
+    ...     values = model(dist.sample(budget, rule="halton").reshape(len(dist), budget))
+    ...     return values.mean(axis=0), values.var(axis=0)
+    >>> backend = Adaptive("halton_sample", sample, "Plain averages over Halton points")
     """
 
     name: str

@@ -178,5 +178,12 @@ def install() -> None:
 
 
 def uninstall() -> None:
-    """Put chaospy back as it was before `install`."""
+    """Put chaospy back as it was before `install`.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> mlski.install()
+    >>> mlski.uninstall()
+    """
     _undo.close()

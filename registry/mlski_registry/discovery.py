@@ -16,7 +16,15 @@ _HOOKS = {"mlski_quadratures": Quadrature, "mlski_adaptives": Adaptive, "mlski_i
 
 
 class PluginWarning(UserWarning):
-    """A plugin, or one of its rules, was left out."""
+    """A plugin, or one of its rules, was left out.
+
+    Examples
+    --------
+    To make a broken plugin an error:
+
+    >>> import warnings, mlski_registry
+    >>> warnings.simplefilter("error", mlski_registry.PluginWarning)
+    """
 
 
 def _offered(name: str, plugin: object) -> list[Any]:

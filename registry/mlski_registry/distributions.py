@@ -49,7 +49,25 @@ def _one(index: int, item: Any) -> Any:
 
 
 def as_chaospy(dist: Any) -> Any:
-    """A chaospy distribution from one, from scipy.stats distributions or pairs, or from a dimension."""
+    """Inputs as one chaospy distribution.
+
+    Parameters
+    ----------
+    dist
+        A chaospy distribution, a list of scipy.stats distributions or ``(low, high)`` pairs, or an integer d for
+        the unit cube.
+
+    Returns
+    -------
+    chaospy.Distribution
+        ``dist`` itself if it is one, and otherwise the joint distribution of independent inputs.
+
+    Examples
+    --------
+    >>> from mlski_registry import as_chaospy
+    >>> as_chaospy([(0, 1), (2, 5)]).upper
+    array([1., 5.])
+    """
     import chaospy
 
     if isinstance(dist, chaospy.Distribution):
