@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint test-easyvvuq tables benchmarks choosing league
+.PHONY: demo test lint docs test-easyvvuq tables benchmarks choosing league
 
 demo: .venv/.runtime
 	@$(BIN)/mlski compare borehole --budget 500
@@ -15,6 +15,11 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# A warning, such as one about a broken link or anchor, is an error.
+docs: .venv/.dev
+	PATH="$(abspath $(BIN)):$$PATH" NO_MKDOCS_2_WARNING=1 mkdocs build --strict
+	@echo "Open site/index.html in a browser."
 
 # EasyVVUQ pins chaospy 4.3.2 and NumPy 1.26, so it gets an environment of its own.
 test-easyvvuq: .venv-easyvvuq/.ready
@@ -39,11 +44,13 @@ league: .venv/.dev
 	$(BIN)/python benchmarks/league.py
 
 .venv/.runtime: pyproject.toml
+	@echo "Setting up .venv. The first time takes about a minute, and needs a C compiler; see docs/installing.md."
 	$(PYTHON) -m venv .venv
 	$(BIN)/python $(PIP) -e .
 	@touch $@
 
 .venv/.dev: .venv/.runtime
+	@echo "Adding the tools for tests and docs to .venv."
 	$(BIN)/python $(PIP) -e ".[dev]"
 	@touch $@
 
