@@ -59,14 +59,13 @@ plugins:
   # Search needs `mkdocs serve`. The theme's `offline` plugin would lift that, but it loads a script from the web.
   - search
   - mkdocstrings:
+      custom_templates: docs/templates
       handlers:
         python:
           paths: [., registry]
           options:
             preload_modules: [mlski_registry]
             docstring_style: numpy
-            # Types are left to the text, and entries such as "order, dist" describe several parameters.
-            docstring_options: {warn_missing_types: false}
             docstring_section_style: list
             filters: ["!^_", "^__call__$", "!^as_poly$"]
             heading_level: 3
@@ -75,4 +74,5 @@ plugins:
             separate_signature: true
             show_bases: false
             show_root_heading: true
+            show_signature_annotations: true
             show_source: false
