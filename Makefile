@@ -5,6 +5,7 @@ PIP := -m pip install --quiet --disable-pip-version-check
 .PHONY: demo test lint docs test-easyvvuq tables benchmarks choosing league
 
 demo: .venv/.runtime
+	@echo "Comparing rules on the borehole model. This takes about half a minute."
 	@$(BIN)/mlski compare borehole --budget 500
 
 test: .venv/.dev
