@@ -38,6 +38,7 @@ def test_score_and_estimates_match_closed_forms(load):
 
 def test_averages_are_clipped_and_losses_are_counted(load):
     scores = {"tuned": [-3, 2, 7], "adaptive_leja": [0, 1, 12], "kriging": [1, 2.5, 3], "sparse_pce": [0, 0, 0]}
+    scores["lars"] = [0, 0, 0]
     table = load("league_report").averages_table({"a": {method: {"score": row} for method, row in scores.items()}})
     rows = [[cell.strip() for cell in line.split("|")[2:-1]] for line in table.splitlines()]
     assert rows[2] == ["-1.00", "2.00", "6.00", "2.33", "1", "1 (2)"]

@@ -79,6 +79,7 @@ def test_an_install_from_a_git_url(tmp_path):
     assert run(tmp_path, install(tmp_path, f"git+{source.as_uri()}") / "python", "-c", MAIN_JOB) == "12.0 3.0\n"
 
 
+@pytest.mark.slow
 def test_the_example_plugin(wheel, tmp_path):
     programs = install(tmp_path, wheel, ROOT / "docs/example_plugin")
     assert "chebyshev" in run(tmp_path, programs / "mlski", "rules")

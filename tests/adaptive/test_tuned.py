@@ -20,6 +20,7 @@ def adapt(model, dist, **options):
 
 
 @pytest.mark.parametrize(("name", "runs"), [("otl", 400), ("borehole", 700)])
+@pytest.mark.slow
 def test_accuracy_that_took_the_multilevel_method_1500_runs(name, runs):
     problem = named(name)
     surrogate = adapt(problem.model, problem.dist, rtol=0, max_evaluations=runs)

@@ -53,6 +53,7 @@ def test_multilevel_normal_weights_match_mpmath():
     np.testing.assert_allclose(weights[np.argsort(nodes)], precise.multilevel_weights(levels), rtol=0, atol=1e-14)
 
 
+@pytest.mark.slow
 def test_the_finest_level_is_accurate():
     # With the flattest shape, quartics are reproduced, and the functions are cardinal at the nodes.
     basis, x = IntervalBasis(0.4, 4), np.append(np.random.default_rng(0).random(50), [1e-4, 1 - 1e-4])

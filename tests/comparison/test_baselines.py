@@ -36,6 +36,7 @@ def test_the_odd_rule_is_gauss_with_two_more_nodes_a_level():
     assert len(weights) == 5 and weights @ a**8 == pytest.approx(105)
 
 
+@pytest.mark.slow
 def test_the_odd_rule_on_normal_peak():
     problem = named("normal_peak")
     row = mlski.compare(problem, rules="gauss_hermite_odd", budget=5000).rows[-1]

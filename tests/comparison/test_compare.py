@@ -40,6 +40,7 @@ def test_a_baseline_conforms(rule):
         check()
 
 
+@pytest.mark.slow
 def test_borehole_against_the_baselines():
     result = mlski.compare("borehole", budget=4500, rules=["mlski", "gaussian", "clenshaw_curtis", "mlski_adaptive"])
     assert last(result, "mlski").mean_error < 1e-8 and last(result, "mlski_adaptive").mean_error < 1e-8

@@ -300,7 +300,9 @@ def test_dependent_inputs(name):
     np.testing.assert_allclose(surrogate.gradient(x), x[::-1], rtol=0, atol=2e-2)
 
 
-@pytest.mark.parametrize("copula", [cp.Clayton, cp.Gumbel, cp.Joe])
+@pytest.mark.parametrize(
+    "copula", [cp.Clayton, *(pytest.param(each, marks=pytest.mark.slow) for each in (cp.Gumbel, cp.Joe))]
+)
 def test_an_archimedean_copula_keeps_its_marginals_and_is_exchangeable(copula):
     mean, covariance = moments(8, copula(cp.Iid(cp.Normal(1, 2), 4), 1.5))
     np.testing.assert_allclose(mean, 1, atol=1e-3)

@@ -41,7 +41,14 @@ def assert_finishes(process, expected):
     assert output.split() == [expected.mean().hex(), str(expected.evaluations)], errors
 
 
-@pytest.mark.parametrize(("kind", "workers"), [(signal.SIGKILL, 0), (signal.SIGINT, 0), (signal.SIGKILL, 3)])
+@pytest.mark.parametrize(
+    ("kind", "workers"),
+    [
+        pytest.param(signal.SIGKILL, 0, marks=pytest.mark.slow),
+        pytest.param(signal.SIGINT, 0, marks=pytest.mark.slow),
+        (signal.SIGKILL, 3),
+    ],
+)
 def test_a_killed_study_resumes(kind, workers, tmp_path, expected):
     thresholds = (1, 40, 70, 100)
     for threshold in thresholds:
@@ -87,6 +94,7 @@ def test_results_do_not_depend_on_which_run_ends_first(vectorized, expected):
         assert mlski.integrate(jittery, 4, 3, **options) == mlski.integrate(models.smooth, 4, 3)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_survives_a_killed_worker(tmp_path, expected):
     from distributed import Client, LocalCluster
 

@@ -149,7 +149,9 @@ def test_dask_gets_the_model_once_and_a_closed_client_loses_no_run(tmp_path, mon
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path)}
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, processes=False, protocol="tcp://", **options)
     with cluster, Client(cluster) as client:
-        surrogate = mlski.adapt(models.Heavy(), 3, rtol=0, max_evaluations=100, executor=client.get_executor())
+        # The quick method, because Dask drops a worker's spare copy after some idle seconds, and sends it again.
+        options = {"method": "mlski", "rtol": 0, "max_evaluations": 100}
+        surrogate = mlski.adapt(models.Heavy(), 3, executor=client.get_executor(), **options)
         # To the scheduler, on to one worker, and from there to the other.
         assert surrogate.evaluations > 50 and 2**20 < sum(sent) < 4 * 2**20
 

@@ -79,6 +79,7 @@ def test_clean_runs_are_interpolated_also_beside_the_nodes(case, positive):
 
 @settings(few, max_examples=max(few.max_examples // 2, 1))
 @given(st.floats(-6, 6), st.floats(-100, 100), st.floats(-30, 30), st.sampled_from([-1, 1]))
+@pytest.mark.slow
 def test_results_do_not_depend_on_units(power, origin, output_power, sign):
     def study(scale, shift, unit):
         def model(x):
@@ -160,6 +161,7 @@ def test_two_standard_errors_mostly_cover_the_model_and_are_not_idle(make):
     )
 
 
+@pytest.mark.slow
 def test_a_field_takes_at_most_four_times_its_size():
     times = np.linspace(0, 1, 100_000)
     tracemalloc.start()
