@@ -2,14 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint docs test-easyvvuq tables benchmarks choosing league
+.PHONY: demo test test-slow lint docs test-easyvvuq tables benchmarks choosing league
 
 demo: .venv/.runtime
 	@echo "Comparing rules on the borehole model. This takes about half a minute."
 	@$(BIN)/mlski compare borehole --budget 500
 
 test: .venv/.dev
-	OMP_NUM_THREADS=2 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+	OMP_NUM_THREADS=2 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+
+test-slow: .venv/.dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -m slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -24,8 +27,8 @@ docs: .venv/.dev
 
 # EasyVVUQ pins chaospy 4.3.2 and NumPy 1.26, so it gets an environment of its own.
 test-easyvvuq: .venv-easyvvuq/.ready
-	.venv-easyvvuq/bin/python -m pytest -q tests/registry/easyvvuq_campaign.py tests/registry/test_bridge.py \
-		tests/registry/test_spectral.py tests/inputs/test_inputs.py tests/surrogates/test_files.py
+	OPENBLAS_NUM_THREADS=1 .venv-easyvvuq/bin/python -m pytest -q -m "not slow" tests/registry/easyvvuq_campaign.py \
+		tests/registry/test_bridge.py tests/registry/test_spectral.py tests/inputs/test_inputs.py tests/surrogates/test_files.py
 
 tables: .venv/.runtime
 	$(BIN)/python -m mlski_tables
