@@ -13,7 +13,7 @@ from measuring import best_times, duration, machine, markdown, publish
 from mlski_plugin.comparison.catalogue import named
 
 RANDOM = np.random.default_rng(0)
-CALLS = 500
+CALLS = 5000
 RATIO = ["work", "MLSKI", "peer", "peer's time", "ratio"]
 
 

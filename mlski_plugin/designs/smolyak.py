@@ -90,9 +90,9 @@ class SmolyakDesign(Design):
             if weights is not None:
                 self._write_weights(piece, pairs, weights[piece])
 
-        # The first piece alone, because it sets up what all of them use.
-        write(pieces[0])
-        for_each(write, pieces[1:])
+        # What all pieces use is set up first, so that two threads do not both do it.
+        _ = self._half_points, weights is None or self._half_weights
+        for_each(write, pieces)
         for piece in pieces:
             self.space.inputs.to_physical(points[:, piece])
         return points

@@ -1,4 +1,8 @@
+import shutil
+from pathlib import Path
+
 import numpy as np
+import pytest
 
 import mlski_plugin as mlski
 
@@ -28,3 +32,16 @@ def test_nodes_are_written_with_their_labels(cli, tmp_path):
     (tmp_path / "plank.toml").write_text(PLANK)
     _, output, _ = cli("nodes", "--order", 1, "--inputs", "plank.toml")
     assert {line.split(",")[2] for line in output.splitlines()} == {"wood", "oak", "ash"}
+
+
+def test_files_of_format_2_keep_their_names_labels_and_copula(tmp_path):
+    for file in (Path(__file__).parent.parent / "fixtures").glob("format2_named.*"):
+        shutil.copy(file, tmp_path)
+    saved = mlski.load(tmp_path / "format2_named.mlski")
+    assert saved({"density": 710, "stiffness": 11.5, "wood": "ash"})["sag"] == pytest.approx(
+        666.2269564673169, rel=1e-9
+    )
+    assert saved.mean()["sag"] == pytest.approx(654.1128880390215, rel=1e-9)
+    study = mlski.Study.from_file(tmp_path / "format2_named.toml")
+    assert not study.ask().size
+    np.testing.assert_array_equal(study.surrogate().values["shape"], saved.values["shape"])
