@@ -48,13 +48,16 @@ def _fits(functions: int, panels: int) -> bool:
     return 8 * TERMS * GROUP * -(-functions // GROUP) * panels <= _MOST_BYTES
 
 
+def _on_cache_lines(values: Array) -> Array:
+    copy = aligned(values.size).reshape(values.shape)
+    copy[:] = values
+    return copy
+
+
 def _packed(powers: Array) -> Array:
     """From ``(functions, panels, TERMS)`` to ``(panels, groups, TERMS, GROUP)``, highest power first."""
     padded = np.pad(powers[..., ::-1], ((0, -len(powers) % GROUP), (0, 0), (0, 0)))
-    grouped = padded.reshape(-1, GROUP, *powers.shape[1:]).transpose(2, 0, 3, 1)
-    packed = aligned(grouped.size).reshape(grouped.shape)
-    packed[:] = grouped
-    return packed
+    return _on_cache_lines(padded.reshape(-1, GROUP, *powers.shape[1:]).transpose(2, 0, 3, 1))
 
 
 def _constants(values: Array) -> Array:
@@ -109,6 +112,20 @@ class Panels:
         edges = np.column_stack([atoms, np.nextafter(atoms, np.inf)]).ravel()
         powers = _constants(functions(atoms)).repeat(2, axis=1)[:, :-1]
         return cls(edges, np.arange(len(edges) - 1) % 2 == 0, _packed(powers))
+
+    def first_groups(self, count: int) -> Array:
+        """The coefficients of the first so many groups, side by side in memory."""
+        if count == self.coefficients.shape[1]:
+            return self.coefficients
+        return _on_cache_lines(self.coefficients[:, :count])
+
+    def sums(self, first: int, weights: Array) -> Array:
+        """The coefficients of Σᵢ weights[i, q]·functions[first + i], ``(panels, Q, TERMS)``."""
+        padded = np.zeros((GROUP * self.coefficients.shape[1], weights.shape[1]))
+        padded[first : first + len(weights)] = weights
+        start = first // GROUP
+        by_group = padded.reshape(len(padded) // GROUP, GROUP, -1)[start:]
+        return np.einsum("pgtf,gfq->pqt", self.coefficients[:, start:], by_group)
 
     def placed(self, shift: float, scale: float, ideal: Array, nodes: Array, support: tuple[float, float]) -> Panels:
         """For an input with this shift and scale. The edges at its ``ideal`` nodes move onto its rounded ``nodes``."""

@@ -12,6 +12,9 @@ from mlski_plugin.grids.halves import Halves
 from mlski_plugin.jit.program import ONE, Memory, Operation, Program, matrix_product, multiply_add
 from mlski_plugin.support.arrays import Array, Index
 
+#: Operations, and the rows of their results.
+Steps = tuple[list[Operation], Index]
+
 
 class Contraction:
     """The products are formed for the two half grids only. Matrix products do the rest.
@@ -60,8 +63,8 @@ class Contraction:
                 groups.append((matrix.transpose(1, 2, 0), self._right[right], self._left[left]))
         return groups
 
-    def summing(self, start: int) -> tuple[list[Operation], Index]:
-        """The operations that add each sum to the row ``start``, and the rows of their results."""
+    def summing(self, start: int) -> Steps:
+        """Adds each sum to the row ``start``."""
         outputs, zero = self._memory.new(self._coefficients.shape[1]), self._memory.zero
         steps = self._forward + multiply_add(outputs, start, zero, zero)
         for matrix, short, long in self._groups():
@@ -69,8 +72,8 @@ class Contraction:
             steps += matrix_product(target, target, matrix.reshape(len(target), -1), long, short.repeat(len(outputs)))
         return steps, outputs
 
-    def differentiating(self, chain: Callable[[Index], tuple[list[Operation], Index]]) -> tuple[list[Operation], Index]:
-        """Reverse mode, one sum after another. ``chain`` gets the rows that hold each row's adjoint."""
+    def differentiating(self, chain: Callable[[int, Index], Steps]) -> Steps:
+        """Reverse mode, one sum after another. ``chain`` gets its number, and the rows that hold each row's adjoint."""
         memory, groups, outputs = self._memory, self._groups(), []
         adjoint = memory.new(self._products_end)
         clear, backward, steps = memory.clear(adjoint), [], list(self._forward)
@@ -82,7 +85,7 @@ class Contraction:
             for matrix, short, long in groups:
                 steps += matrix_product(adjoint[short], adjoint[short], matrix[:, output], long, ONE)
                 steps += matrix_product(adjoint[long], adjoint[long], matrix[:, output].T, short, ONE)
-            finish, results = chain(adjoint)
+            finish, results = chain(output, adjoint)
             steps += backward + finish
             outputs.append(results)
         return steps, np.concatenate(outputs)
@@ -97,7 +100,7 @@ class Contraction:
         """From that table to each sum's derivative with respect to it, ``(Q·rows, M)``."""
         memory = self._memory
 
-        def copy(adjoint: Index) -> tuple[list[Operation], Index]:
+        def copy(_: int, adjoint: Index) -> Steps:
             results = memory.new(len(memory.inputs))
             return multiply_add(results, memory.zero, adjoint[memory.inputs], ONE), results
 

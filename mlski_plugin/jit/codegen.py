@@ -125,40 +125,42 @@ class _Emitter:
         name, kind = f"llvm.fmuladd.v{a.type.count}f64", self.ir.FunctionType(a.type, [a.type] * 3)
         return self.code.call(self.module.globals.get(name) or self.ir.Function(self.module, kind, name), [a, b, c])
 
-    def gather(self, address: Any, indices: Any, offset: int) -> Any:
-        """``address[2·indices + offset]`` in each lane."""
+    def gather(self, address: Any, indices: Any, stride: Any, offset: Any) -> Any:
+        """``address[stride·indices + offset]`` in each lane."""
+        code = self.code
         found = self.row(self.ir.Undefined)
         for lane in map(self.integer, range(self.lanes)):
-            value = self.load(address, self.index(self.code.extract_element(indices, lane), 2, offset))
-            found = self.code.insert_element(found, value, lane)
+            value = self.load(address, code.add(code.mul(code.extract_element(indices, lane), stride), offset))
+            found = code.insert_element(found, value, lane)
         return found
 
     def find_panels(self, x: Any, numbers: Any, halvings: Any) -> tuple[Any, Any]:
         """Each lane's panel, by bisection, and its position t in it."""
-        code, one = self.code, self.integer(1)
+        code, (one, two, three) = self.code, map(self.integer, (1, 2, 3))
         u = code.fdiv(code.fsub(x, self.number(numbers, self.integer(0))), self.number(numbers, one))
 
         def halve(_: Any, at: Any, step: Any) -> list[Any]:
             further = code.add(at, self.splat(step, self.lanes))
-            reached = code.fcmp_ordered(">=", u, self.gather(numbers, further, 2))
+            reached = code.fcmp_ordered(">=", u, self.gather(numbers, further, two, two))
             return [code.select(reached, further, at), code.lshr(step, one)]
 
         first = self.splat(self.integer(0), self.lanes)
         at, _ = self.loop(halvings, halve, first, code.shl(one, code.sub(halvings, one)))
-        edge, width = self.gather(numbers, at, 2), self.gather(numbers, at, 3)
+        edge, width = self.gather(numbers, at, two, two), self.gather(numbers, at, two, three)
         # Below the first edge, and at NaN, the search ends in the first panel.
         beyond = code.select(code.fcmp_ordered(">=", u, edge), code.fsub(u, edge), self.constant(math.nan))
         return at, code.fdiv(beyond, width)
 
     def piecewise(self, rows: Any, numbers: Any, coefficients: Any, panels: Any, _: Any) -> None:
-        """See `program.piecewise`. Each point has its own panel, so here the vectors run across functions."""
+        """See `program.piecewise`. Each point has its own panel, so in a group the vectors run across functions."""
         code, integer, group = self.code, self.integer, self.ir.VectorType(self.double, GROUP)
-        source, target, groups, halvings = (self.row_number(rows, integer(k)) for k in range(4))
+        source, target, groups, halvings, singles, singles_at = (self.row_number(rows, integer(k)) for k in range(6))
         found, positions = self.find_panels(self.read(source), numbers, halvings)
+        inside = code.icmp_signed("<", found, self.splat(panels, self.lanes))
+        found = code.select(inside, found, self.splat(integer(0), self.lanes))
 
         def horner(lane: Any, number: Any) -> None:
-            at, t = code.extract_element(found, lane), self.splat(code.extract_element(positions, lane), GROUP)
-            panel = code.select(code.icmp_signed("<", at, panels), at, integer(0))
+            panel, t = code.extract_element(found, lane), self.splat(code.extract_element(positions, lane), GROUP)
             start = self.index(code.add(code.mul(panel, groups), number), TERMS)
             terms = (self.pointer(coefficients, group, self.index(start, 1, k)) for k in range(TERMS))
             total = reduce(lambda total, term: self.fma(total, t, term), (code.load(each, align=8) for each in terms))
@@ -167,7 +169,18 @@ class _Emitter:
                 place = self.pointer(self.memory, self.double, self.index(cell, 1, k * self.lanes))
                 code.store(code.extract_element(total, integer(k)), place)
 
+        def single(number: Any) -> None:
+            stride, first = self.index(singles, TERMS), code.add(singles_at, self.index(number, TERMS))
+
+            def step(k: Any, total: Any) -> list[Any]:
+                return [self.fma(total, positions, self.gather(numbers, found, stride, code.add(first, k)))]
+
+            (total,) = self.loop(integer(TERMS), step, self.constant(0))
+            self.write(code.add(code.add(target, self.index(groups, GROUP)), number), total)
+
         self.loop(integer(self.lanes), lambda lane: self.loop(groups, partial(horner, lane)))
+        with code.if_then(code.icmp_signed(">", singles, integer(0))):
+            self.loop(singles, single)
 
     def exp(self, x: Any) -> Any:
         """eˣ = 2ⁿ·eʳ with |r| ≤ ½ ln 2, where 14 terms of the series are good to the last bit."""

@@ -52,18 +52,18 @@ def gaussians(target: Index, source: int, scale: float, shifts: Array, rate: flo
 
 
 def piecewise(
-    first: int, source: int, shift: float, scale: float, edges: Array, widths: Array, coefficients: Array
+    first: int, source: int, shift: float, scale: float, edges: Array, widths: Array, grouped: Array, singles: Array
 ) -> list[Operation]:
     """The rows from ``first`` on are polynomials in t = (u − edges[i])/widths[i], where u = (source − shift)/scale.
 
-    ``coefficients[i]`` are those of the panel edges[i] ≤ u < edges[i + 1], ``(groups, TERMS, GROUP)``. Outside the
-    panels, the rows are NaN. Only the compiled loop has this operation.
+    On the panel edges[i] ≤ u < edges[i + 1] their coefficients are ``grouped[i]``, ``(groups, TERMS, GROUP)``, and then
+    ``singles[i]``, ``(S, TERMS)``. Outside the panels, the rows are NaN. Only the compiled loop has this operation.
     """
     halvings = len(widths).bit_length()
-    numbers = np.full((1 + 2**halvings, 2), np.nan)
-    numbers[0], numbers[1 : 1 + len(edges), 0], numbers[1 : len(edges), 1] = (shift, scale), edges, widths
-    rows = np.array([source, first, coefficients.shape[1], halvings], dtype=np.uint32)
-    return [Operation(PIECEWISE, 1, len(widths), rows, numbers, coefficients)]
+    search = np.full((1 + 2**halvings, 2), np.nan)
+    search[0], search[1 : 1 + len(edges), 0], search[1 : len(edges), 1] = (shift, scale), edges, widths
+    rows = np.array([source, first, grouped.shape[1], halvings, singles.shape[1], search.size], dtype=np.uint32)
+    return [Operation(PIECEWISE, 1, len(widths), rows, np.append(search, singles), grouped)]
 
 
 def matrix_product(target: Index, addend: Rows, matrix: Array, sources: Index, factor: Rows) -> list[Operation]:

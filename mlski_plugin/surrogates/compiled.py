@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from mlski_plugin.bases.panels import Panels
-from mlski_plugin.grids.contraction import Contraction
+from mlski_plugin.grids.contraction import Contraction, Steps
+from mlski_plugin.grids.folding import Folded, fold
 from mlski_plugin.grids.grid import Grid
 from mlski_plugin.jit.codegen import GROUP, LANES, compiled_loop
 from mlski_plugin.jit.program import ONE, Memory, Operation, Program, matrix_product, multiply_add, piecewise
@@ -21,6 +23,19 @@ _WORK, _POINTS, _RESULTS = 2**26, 2**14, 2**21
 
 #: Takes ``(d, M)`` points, and returns ``(M, ...)``.
 Fallback = Callable[[Array], Array]
+
+
+@dataclass
+class _Tables:
+    """The operations that tabulate all inputs' functions, or their derivatives, and what each input gets."""
+
+    steps: list[Operation] = field(default_factory=list)
+    #: The rows of its functions after the constant. The first row is NaN where no panel covers the point.
+    varying: list[Index] = field(default_factory=list)
+    firsts: list[int] = field(default_factory=list)
+    #: If it is folded, the row of its tail for each output.
+    tails: dict[int, Index] = field(default_factory=dict)
+    scales: list[float] = field(default_factory=list)
 
 
 class CompiledSum:
@@ -44,47 +59,65 @@ class CompiledSum:
     ) -> None:
         self._grid, self._coefficients, self._constant, self._panels = grid, coefficients, constant, panels
 
-    def _tabulate(self, memory: Memory, derivative: bool) -> tuple[list[Operation], list[Index], list[float]] | None:
-        """The operations, and each input's rows and scale."""
-        steps, rows, scales = [], [], []
-        for source, each in zip(memory.inputs.tolist(), self._panels(derivative)):
+    @cached_property
+    def _folded(self) -> Folded:
+        if all(self._constant):
+            return fold(self._grid, self._coefficients, GROUP)
+        return Folded(self._grid, self._coefficients, {})
+
+    def _tabulate(self, memory: Memory, derivative: bool, tails: dict[int, Array]) -> _Tables | None:
+        tables = _Tables()
+        shared: dict[tuple[int, int], Array] = {}  # Inputs of one family read one table, which then stays in cache.
+        for axis, each in enumerate(self._panels(derivative)):
             if each is None:
                 return None
-            rows.append(memory.new(GROUP * each.coefficients.shape[1]))
-            widths = np.where(each.sound, np.diff(each.edges), np.nan)
-            steps += piecewise(rows[-1][0], source, each.shift, each.scale, each.edges, widths, each.coefficients)
-            scales.append(each.scale)
-        return steps, rows, scales
+            size = int(self._folded.grid.widths[axis].sum()) - self._constant[axis]
+            groups = max(-(-size // GROUP), 1)
+            if (key := (id(each.coefficients), groups)) not in shared:
+                shared[key] = each.first_groups(groups)
+            singles = each.sums(size, tails[axis]) if axis in tails else np.empty((0, 0))
+            rows, widths = memory.new(GROUP * groups + singles.shape[1]), np.diff(each.edges)
+            widths[~each.sound] = np.nan
+            source = memory.inputs[axis]
+            tables.steps += piecewise(rows[0], source, each.shift, each.scale, each.edges, widths, shared[key], singles)
+            tables.varying.append(rows[:size])
+            tables.firsts.append(rows[0])
+            tables.scales.append(each.scale)
+            if axis in tails:
+                tables.tails[axis] = rows[GROUP * groups :]
+        return tables
 
     def _program(self, derivative: bool) -> Program | None:
-        memory = Memory(len(self._constant))
-        if compiled_loop() is None or (values := self._tabulate(memory, False)) is None:
+        if compiled_loop() is None:
             return None
-        if (slopes := self._tabulate(memory, True) if derivative else ([], [], [])) is None:
+        memory, (grid, coefficients, tails) = Memory(len(self._constant)), self._folded
+        if (values := self._tabulate(memory, False, {} if derivative else tails)) is None:
+            return None
+        if (slopes := self._tabulate(memory, True, tails) if derivative else _Tables()) is None:
             return None
         # Zero, or NaN if any input is not covered. Every result starts from it.
-        start, probes = memory.new(1), np.array([each[0] for each in values[1] + slopes[1]])
-        steps = values[0] + slopes[0] + memory.clear(start)
+        start, probes = memory.new(1), np.array(values.firsts + slopes.firsts)
+        steps = values.steps + slopes.steps + memory.clear(start)
         steps += multiply_add(start.repeat(len(probes)), start[0], probes, memory.zero)
 
-        sizes = [int(width.sum()) - constant for width, constant in zip(self._grid.widths, self._constant)]
-        varying = [rows[:size] for rows, size in zip(values[1], sizes)]
-        rows = [np.append(ONE, each) if constant else each for each, constant in zip(varying, self._constant)]
-        contraction = Contraction(self._grid, self._coefficients, rows, memory)
+        rows = [np.append(ONE, each) if constant else each for each, constant in zip(values.varying, self._constant)]
+        contraction = Contraction(grid, coefficients, rows, memory)
         if not derivative:
             summing, outputs = contraction.summing(start[0])
+            for tail in values.tails.values():
+                summing += multiply_add(outputs, outputs, tail, ONE)
             return Program(memory, steps + summing, outputs)
 
-        by_row = np.concatenate([rows[:size] for rows, size in zip(slopes[1], sizes)])
+        sizes, rates = list(map(len, values.varying)), memory.new(len(rows))
+        functions, derivatives = np.concatenate(values.varying), np.concatenate(slopes.varying)
+        steps += matrix_product(rates, memory.zero, 1 / np.array(slopes.scales)[:, None], np.array([ONE]), ONE)
 
-        rates = memory.new(len(sizes))
-        steps += matrix_product(rates, memory.zero, 1 / np.array(slopes[2])[:, None], np.array([ONE]), ONE)
-
-        def chain(adjoint: Index) -> tuple[list[Operation], Index]:
+        def chain(output: int, adjoint: Index) -> Steps:
             gradient = memory.new(len(sizes))
-            target = gradient.repeat(sizes)
-            summed = multiply_add(target, target, adjoint[np.concatenate(varying)], by_row)
-            return memory.clear(gradient) + summed + multiply_add(gradient, start[0], gradient, rates), gradient
+            own = np.array([slopes.tails[axis][output] if axis in tails else memory.zero for axis in range(len(sizes))])
+            target, summed = gradient.repeat(sizes), multiply_add(gradient, memory.zero, own, ONE)
+            summed += multiply_add(target, target, adjoint[functions], derivatives)
+            return summed + multiply_add(gradient, start[0], gradient, rates), gradient
 
         differentiating, outputs = contraction.differentiating(chain)
         return Program(memory, steps + differentiating, outputs.reshape(-1, len(sizes)).T.ravel())
