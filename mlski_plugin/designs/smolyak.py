@@ -12,11 +12,15 @@ from mlski_plugin.designs.design import Design
 from mlski_plugin.designs.total_degree import TotalDegreeSet
 from mlski_plugin.grids.shells import Shells, convolve
 from mlski_plugin.inputs.dependence import BATCH
+from mlski_plugin.jit.blocks import BlockWriter, block_writer
 from mlski_plugin.support.arrays import Array, Index, MultiIndices
 from mlski_plugin.support.threads import for_each
 
 #: Points are made in pieces of about this many coordinates.
 _PIECE = 2**19
+#: The compiled writer is twice as quick as NumPy, but takes 0.1 s to compile. Rules with fewer coordinates than this
+#: take NumPy only a fraction of that.
+_WORTH_COMPILING = 2**22
 
 
 class SmolyakDesign(Design):
@@ -55,7 +59,12 @@ class SmolyakDesign(Design):
         changes = [each.weight_changes for each in self.hierarchies] + [np.ones((1, 1))] * self._padding
         known: dict[object, Array] = {}
         left = shells.left.increments(changes[: shells.cut], known)
-        return left, np.cumsum(shells.right.increments(changes[shells.cut :], known), axis=0)
+        increments = shells.right.increments(changes[shells.cut :], known)
+        right = np.zeros(increments.shape)
+        right[0] = increments[0]
+        for later, count in enumerate(shells.right.edges[-2:0:-1], 1):  # Only these nodes have so many orders left.
+            np.add(right[later - 1, :count], increments[later, :count], out=right[later, :count])
+        return left, right
 
     def _write_points(self, pairs: tuple[Index, Index], out: Array) -> Array:
         cut = self.shells.cut
@@ -80,10 +89,7 @@ class SmolyakDesign(Design):
     def weights_of(self, piece: slice) -> Array:
         return self._write_weights(piece, self.shells.pairs(piece), np.empty(piece.stop - piece.start))
 
-    def points(self, weights: Array | None = None) -> Array:
-        """An array given as ``weights`` is filled on the way."""
-        points, pieces = np.empty((len(self.space), self.size)), list(self.pieces())
-
+    def _fill_in_numpy(self, points: Array, weights: Array | None) -> None:
         def write(piece: slice) -> None:
             pairs = self.shells.pairs(piece)
             self._write_points(pairs, points[:, piece])
@@ -92,8 +98,24 @@ class SmolyakDesign(Design):
 
         # What all pieces use is set up first, so that two threads do not both do it.
         _ = self._half_points, weights is None or self._half_weights
-        for_each(write, pieces)
-        for piece in pieces:
+        for_each(write, list(self.pieces()))
+
+    def _fill_compiled(self, writer: BlockWriter, points: Array, weights: Array | None) -> None:
+        blocks, nothing = self.shells.blocks(), np.empty(0)
+        blocks[:, -1] = 0 if weights is None else self.shells.order + 1 - blocks[:, -1]
+        left, right = zip(self._half_points, (nothing, nothing) if weights is None else self._half_weights)
+        firsts = np.searchsorted(self.shells.offsets, [piece.start for piece in self.pieces()])
+        tasks = [each for each in np.split(blocks, firsts) if len(each)]
+        for_each(lambda task: writer(task, left, right, points, nothing if weights is None else weights), tasks)
+
+    def points(self, weights: Array | None = None) -> Array:
+        """An array given as ``weights`` is filled on the way."""
+        points = np.empty((len(self.space), self.size))
+        if points.size >= _WORTH_COMPILING and not self._padding and (writer := block_writer()):
+            self._fill_compiled(writer, points, weights)
+        else:
+            self._fill_in_numpy(points, weights)
+        for piece in self.pieces():
             self.space.inputs.to_physical(points[:, piece])
         return points
 

@@ -60,6 +60,12 @@ class Shells:
     def pairs(self, nodes: slice) -> tuple[Index, Index]:
         return node_pairs(self.offsets, nodes, (self.left, self._left_of), (self.right, self._right_of))
 
+    def blocks(self) -> Index:
+        """A row for each block: its first node, first left node, left size, first right node, right size and shell."""
+        sides = (self.left, self._left_of), (self.right, self._right_of)
+        halves = [column[block] for half, block in sides for column in (half.offsets, half.sizes)]
+        return np.column_stack([self.offsets, *halves, np.arange(self.order + 1).repeat(np.diff(self.starts))])
+
     @cached_property
     def _all_pairs(self) -> tuple[Index, Index]:
         return self.pairs(slice(0, self.size))
@@ -67,9 +73,11 @@ class Shells:
     def coordinates(self, nodes: Sequence[Array]) -> Array:
         """The ``(d, N)`` points, given each axis's nodes."""
         if not self.cut:
-            return nodes[0][None]
-        halves = self.left.coordinates(nodes[: self.cut]), self.right.coordinates(nodes[self.cut :])
-        return np.vstack([half.take(index, axis=1) for half, index in zip(halves, self._all_pairs)])
+            return np.asarray(nodes[0], dtype=float)[None]
+        points, (row, column) = np.empty((len(nodes), self.size)), self._all_pairs
+        for half, axes, index in ((self.left, slice(self.cut), row), (self.right, slice(self.cut, None), column)):
+            half.coordinates(nodes[axes]).take(index, axis=1, out=points[axes], mode="clip")
+        return points
 
     def increments(self, changes: Sequence[Array], known: dict[object, Array]) -> Array:
         """Row s says how each node's weight changes s orders after the one that adds the node.
@@ -99,6 +107,7 @@ class Shells:
 
 def convolve(left: Array, right: Array, total: int, row: Index, column: Index) -> Array:
     """Σᵣ left[r, row]·right[total − r, column]"""
-    if not total:
-        return left[0].take(row) * right[0].take(column)
-    return np.einsum("rn,rn->n", left[: total + 1].take(row, axis=1), right[: total + 1].take(column, axis=1)[::-1])
+    result = left[0].take(row) * right[total].take(column)
+    for r in range(1, total + 1):
+        result += left[r].take(row) * right[total - r].take(column)
+    return result

@@ -11,21 +11,19 @@ In C it would read::
 
 from __future__ import annotations
 
-import ctypes
 import math
-import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial, reduce
+from functools import partial, reduce
 from typing import Any
+
+from mlski_plugin.jit.machine import Emitter, Machine, once_if_possible
 
 LANES = 16
 #: The kinds of operation. Any kind above 0 is a matrix product, in tiles of that many rows.
 MULTIPLY_ADD, GAUSSIAN, PIECEWISE = 0, -1, -2
 #: Piecewise polynomials have this many terms, and are evaluated in groups of this many functions.
 TERMS, GROUP = 16, 16
-#: ``run`` takes the address of its arguments, because Python is slow to pass many.
-ARGUMENTS = 9
 #: An operation is these 64-bit fields. The last three are addresses.
 FIELDS = ("kind", "count", "length", "rows", "numbers", "sources")
 
@@ -38,22 +36,15 @@ _ROUNDER = 1.5 * 2**52
 FLOOR = -60.0
 
 
-class _Emitter:
-    """Writes ``run``. Values are LLVM values, and a *row* is a vector of ``lanes`` doubles."""
+class _LoopEmitter(Emitter):
+    """A *row* is a vector of ``lanes`` doubles."""
 
     def __init__(self, tiles: Sequence[int], lanes: int, parts: int) -> None:
-        from llvmlite import ir
-
+        super().__init__(arguments=9)
         #: A matrix tile works on a row in so many parts, which lets a taller one fit in the registers.
         self.lanes, self.parts = lanes, min(parts, lanes)
-        self.ir, self.module = ir, ir.Module()
-        self.integer, self.double = ir.IntType(64), ir.DoubleType()
-        self.row = ir.VectorType(self.double, self.lanes)
-        function = ir.Function(self.module, ir.FunctionType(ir.VoidType(), [self.integer]), "run")
-        self.code = ir.IRBuilder(function.append_basic_block())
-        ops, count, inputs, input_rows, outputs, output_index, output_rows, points, self.memory = (
-            self.code.load(self.pointer(function.args[0], self.integer, self.integer(at))) for at in range(ARGUMENTS)
-        )
+        self.row = self.ir.VectorType(self.double, self.lanes)
+        ops, count, inputs, input_rows, outputs, output_index, output_rows, points, self.memory = self.arguments
 
         def strip(number: Any) -> None:
             def outside(array: Any, r: Any) -> Any:
@@ -73,30 +64,6 @@ class _Emitter:
         self.loop(self.code.udiv(points, self.integer(self.lanes)), strip)
         self.code.ret_void()
 
-    def loop(self, count: Any, body: Callable[..., Any], *state: Any) -> list[Any]:
-        """``for i in range(count): state = body(i, *state)``, for a count of at least 1."""
-        code, before = self.code, self.code.block
-        start = code.append_basic_block()
-        code.branch(start)
-        code.position_at_end(start)
-        initial = [self.integer(0), *state]
-        current = [code.phi(value.type) for value in initial]
-        updated = [*(body(*current) or ())]
-        updated.insert(0, code.add(current[0], self.integer(1)))
-        for phi, first, later in zip(current, initial, updated):
-            phi.add_incoming(first, before)
-            phi.add_incoming(later, code.block)
-        after = code.append_basic_block()
-        code.cbranch(code.icmp_signed("<", updated[0], count), start, after)
-        code.position_at_end(after)
-        return updated[1:]
-
-    def index(self, i: Any, stride: int, offset: int = 0) -> Any:
-        return self.code.add(self.code.mul(i, self.integer(stride)), self.integer(offset))
-
-    def pointer(self, address: Any, kind: Any, index: Any) -> Any:
-        return self.code.gep(self.code.inttoptr(address, kind.as_pointer()), [index])
-
     def row_number(self, address: Any, index: Any) -> Any:
         return self.code.zext(self.code.load(self.pointer(address, self.ir.IntType(32), index)), self.integer)
 
@@ -108,9 +75,6 @@ class _Emitter:
 
     def constant(self, value: float) -> Any:
         return self.row([float(value)] * self.lanes)
-
-    def load(self, address: Any, index: Any) -> Any:
-        return self.code.load(self.pointer(address, self.double, index))
 
     def splat(self, value: Any, width: int) -> Any:
         """One number in every lane."""
@@ -197,10 +161,7 @@ class _Emitter:
 
     def execute(self, ops: Any, op: Any, tiles: Sequence[int]) -> None:
         code = self.code
-        kind, count, length, rows, numbers, sources = (
-            code.load(self.pointer(ops, self.integer, self.index(op, len(FIELDS), field)))
-            for field in range(len(FIELDS))
-        )
+        kind, count, length, rows, numbers, sources = self.record(ops, op, len(FIELDS))
 
         def multiply_add(i: Any) -> None:
             target, addend, a, b = (self.row_number(rows, self.index(i, 4, k)) for k in range(4))
@@ -249,38 +210,19 @@ class CompiledLoop:
     #: The heights of its matrix tiles, tallest first. The tallest one's sums fill the vector registers.
     tiles: tuple[int, ...]
     #: Owns the machine code.
-    engine: Any
+    machine: Machine
 
 
 def compile_loop(portable: bool = False, lanes: int = LANES) -> CompiledLoop:
     """For this processor or, if ``portable``, for the oldest of its family."""
-    from llvmlite import binding
-
-    binding.check_jit_execution()  # Without executable memory, the first call would end the process.
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    cpu, features = ("", "") if portable else (binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten())
-    tiles, parts = ((8, 4, 2, 1), 1) if "+avx512f" in features else ((6, 4, 2, 1), 2)
-    machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(cpu, features, jit=True)
-    module = binding.parse_assembly(str(_Emitter(tiles, lanes, parts).module))
-    module.verify()
-    engine = binding.create_mcjit_compiler(module, machine)
-    engine.finalize_object()
-    return CompiledLoop(ctypes.CFUNCTYPE(None, ctypes.c_int64)(engine.get_function_address("run")), tiles, engine)
+    machine = Machine(portable)
+    tiles, parts = ((8, 4, 2, 1), 1) if "+avx512f" in machine.features else ((6, 4, 2, 1), 2)
+    return CompiledLoop(machine.compile(_LoopEmitter(tiles, lanes, parts)), tiles, machine)
 
 
-@cache
-def _compile_once(lanes: int) -> CompiledLoop | None:
-    try:
-        return compile_loop(lanes=lanes)
-    except (ImportError, OSError):
-        return None
-
-
-_compiling = threading.Lock()
+_compile_once = once_if_possible(partial(compile_loop, False))
 
 
 def compiled_loop(lanes: int = LANES) -> CompiledLoop | None:
-    """None if llvmlite is missing or does not load, or if the system denies executable memory."""
-    with _compiling:
-        return _compile_once(lanes)
+    """None where no machine code can be made or run."""
+    return _compile_once(lanes)

@@ -10,6 +10,7 @@ import numpy as np
 
 from mlski_plugin.jit.codegen import GAUSSIAN, LANES, MULTIPLY_ADD, PIECEWISE, CompiledLoop, compiled_loop
 from mlski_plugin.jit.interpreter import interpret
+from mlski_plugin.jit.machine import pack
 from mlski_plugin.support.arrays import Array, Index
 
 #: A row that always holds ones. The input rows follow it.
@@ -136,8 +137,7 @@ class Program:
         return memory
 
     def _arguments(self, inputs: Array, out: Array, points: int, memory: Array) -> Any:
-        given = self._table, len(self._table), inputs, len(inputs), out, self._outputs, len(out), points, memory
-        return np.array([each if isinstance(each, int) else each.ctypes.data for each in given], dtype=np.int64)
+        return pack(self._table, len(self._table), inputs, len(inputs), out, self._outputs, len(out), points, memory)
 
     def at_point(self, x: Array) -> Array:
         """The outputs for one ``(inputs,)`` column, bit for bit as in a batch. It needs the compiled loop."""

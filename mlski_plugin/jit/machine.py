@@ -1,0 +1,106 @@
+"""Write a function ``run`` in LLVM's language, and turn it into machine code."""
+
+from __future__ import annotations
+
+import ctypes
+import threading
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+Compiled = TypeVar("Compiled")
+_compiling = threading.Lock()
+
+
+class Emitter:
+    """``run`` takes the address of its 64-bit `arguments`, because Python is slow to pass many. Values are LLVM's."""
+
+    def __init__(self, arguments: int) -> None:
+        from llvmlite import ir
+
+        self.ir, self.module = ir, ir.Module()
+        self.integer, self.double = ir.IntType(64), ir.DoubleType()
+        function = ir.Function(self.module, ir.FunctionType(ir.VoidType(), [self.integer]), "run")
+        self.code = ir.IRBuilder(function.append_basic_block())
+        self.arguments = self.record(function.args[0], self.integer(0), arguments)
+
+    def loop(self, count: Any, body: Callable[..., Any], *state: Any) -> list[Any]:
+        """``for i in range(count): state = body(i, *state)``, for a count of at least 1."""
+        code, before = self.code, self.code.block
+        start = code.append_basic_block()
+        code.branch(start)
+        code.position_at_end(start)
+        initial = [self.integer(0), *state]
+        current = [code.phi(value.type) for value in initial]
+        updated = [*(body(*current) or ())]
+        updated.insert(0, code.add(current[0], self.integer(1)))
+        for phi, first, later in zip(current, initial, updated):
+            phi.add_incoming(first, before)
+            phi.add_incoming(later, code.block)
+        after = code.append_basic_block()
+        code.cbranch(code.icmp_signed("<", updated[0], count), start, after)
+        code.position_at_end(after)
+        return updated[1:]
+
+    def index(self, i: Any, stride: int, offset: int = 0) -> Any:
+        return self.code.add(self.code.mul(i, self.integer(stride)), self.integer(offset))
+
+    def pointer(self, address: Any, kind: Any, index: Any) -> Any:
+        return self.code.gep(self.code.inttoptr(address, kind.as_pointer()), [index])
+
+    def load(self, address: Any, index: Any) -> Any:
+        return self.code.load(self.pointer(address, self.double, index))
+
+    def record(self, address: Any, i: Any, fields: int) -> list[Any]:
+        """Row i of a table of 64-bit integers."""
+        return [self.code.load(self.pointer(address, self.integer, self.index(i, fields, k))) for k in range(fields)]
+
+
+def pack(*arguments: Any) -> Any:
+    """Integers and the addresses of arrays, for ``run``. The arrays must outlive the call."""
+    return np.array([each if isinstance(each, int) else each.ctypes.data for each in arguments], dtype=np.int64)
+
+
+class Machine:
+    """This processor or, if ``portable``, the oldest of its family. It owns the code that it compiles."""
+
+    def __init__(self, portable: bool = False) -> None:
+        from llvmlite import binding
+
+        binding.check_jit_execution()  # Without executable memory, the first call would end the process.
+        binding.initialize_native_target()
+        binding.initialize_native_asmprinter()
+        self._cpu = "" if portable else binding.get_host_cpu_name()
+        self.features: str = "" if portable else binding.get_host_cpu_features().flatten()
+        self._engines: list[Any] = []
+
+    def compile(self, emitter: Emitter) -> Callable[[int], None]:
+        """The function, which releases the GIL while it runs."""
+        from llvmlite import binding
+
+        module = binding.parse_assembly(str(emitter.module))
+        module.verify()
+        target = binding.Target.from_triple(binding.get_process_triple())
+        engine = binding.create_mcjit_compiler(module, target.create_target_machine(self._cpu, self.features, jit=True))
+        engine.finalize_object()
+        self._engines.append(engine)
+        return ctypes.CFUNCTYPE(None, ctypes.c_int64)(engine.get_function_address("run"))
+
+
+def once_if_possible(compile_: Callable[..., Compiled]) -> Callable[..., Compiled | None]:
+    """Compile on the first call. None if llvmlite is missing or does not load, or executable memory is denied."""
+
+    @cache
+    def attempt(*args: Any) -> Compiled | None:
+        try:
+            return compile_(*args)
+        except (ImportError, OSError):
+            return None
+
+    def locked(*args: Any) -> Compiled | None:
+        with _compiling:
+            return attempt(*args)
+
+    return locked
