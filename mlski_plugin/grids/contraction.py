@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from mlski_plugin.grids.grid import Grid
-from mlski_plugin.grids.halves import Halves
+from mlski_plugin.grids.halves import split
 from mlski_plugin.jit.program import ONE, Memory, Operation, Program, matrix_product, multiply_add
 from mlski_plugin.support.arrays import Array, Index
 
@@ -17,7 +17,7 @@ Steps = tuple[list[Operation], Index]
 
 
 class Contraction:
-    """The products are formed for the two half grids only. Matrix products do the rest.
+    """The products are formed for half grids only. Matrix products do the rest.
 
     Parameters
     ----------
@@ -30,12 +30,13 @@ class Contraction:
 
     def __init__(self, grid: Grid, coefficients: Array, rows: Sequence[Index], memory: Memory) -> None:
         self._memory = memory
-        self._halves = halves = Halves(grid)
         self._coefficients = coefficients
         #: (target, a, b) of every multiplication, stage by stage.
         self._stages: list[tuple[Index, Index, Index]] = []
-        self._left = self._products(halves.left, rows[: halves.cut])
-        self._right = self._products(halves.right, rows[halves.cut :])
+        self._parts = []
+        for nodes, halves in split(grid):
+            left = self._products(halves.left, rows[: halves.cut])
+            self._parts.append((nodes, halves, left, self._products(halves.right, rows[halves.cut :])))
         self._products_end = self._memory.size
         self._forward = [
             step for target, a, b in self._stages for step in multiply_add(target, self._memory.zero, a, b)
@@ -55,12 +56,13 @@ class Contraction:
 
     def _groups(self) -> list[tuple[Array, Index, Index]]:
         """Each group's coefficients ``(short, Q, long)``, and the rows of its short and long side."""
-        halves, groups = self._halves, []
-        for matrix, left, right in zip(halves.matrices(self._coefficients), halves.rows, halves.columns):
-            if matrix.shape[0] <= matrix.shape[1]:
-                groups.append((matrix.transpose(0, 2, 1), self._left[left], self._right[right]))
-            else:
-                groups.append((matrix.transpose(1, 2, 0), self._right[right], self._left[left]))
+        groups = []
+        for nodes, halves, lefts, rights in self._parts:
+            for matrix, left, right in zip(halves.matrices(self._coefficients[nodes]), halves.rows, halves.columns):
+                if matrix.shape[0] <= matrix.shape[1]:
+                    groups.append((matrix.transpose(0, 2, 1), lefts[left], rights[right]))
+                else:
+                    groups.append((matrix.transpose(1, 2, 0), rights[right], lefts[left]))
         return groups
 
     def summing(self, start: int) -> Steps:

@@ -55,7 +55,7 @@ class Grid:
     Parameters
     ----------
     indices
-        A downward-closed set, ``(K, d)``, in any order.
+        ``(K, d)``, in any order. Sweeps and lines need a downward-closed set.
     widths
         For each axis, how many nodes are new at each of its levels.
     """

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mlski_plugin.grids.grid import Grid, node_pairs, ragged_range
 from mlski_plugin.grids.index_sets import row_keys
-from mlski_plugin.support.arrays import Array, Index, MultiIndices
+from mlski_plugin.support.arrays import Array, Index, Mask, MultiIndices
+
+#: Where a grid may be cut, the middle first. More cuts than these saved no time with up to 30 inputs.
+_SHARES = (0.5, 0.35, 0.65, 0.2, 0.8)
 
 
 def _distinct(indices: MultiIndices) -> tuple[MultiIndices, Index]:
@@ -14,11 +19,24 @@ def _distinct(indices: MultiIndices) -> tuple[MultiIndices, Index]:
     return indices[first], inverse
 
 
-def _balanced_cut(grid: Grid) -> int:
-    """The axis before which half of the grid's growth lies."""
+def _cuts(grid: Grid) -> list[int]:
+    """The axes before which each of the `_SHARES` of the grid's growth lies."""
     start = np.log2([width[0] for width in grid.widths]) * len(grid.indices)
     growth = np.cumsum(np.append(0, grid.indices.sum(axis=0) + start))
-    return int(np.argmin(np.abs(growth - growth[-1] / 2)))
+    return list(dict.fromkeys(int(np.argmin(np.abs(growth - share * growth[-1]))) for share in _SHARES))
+
+
+def split(grid: Grid) -> Iterator[tuple[Mask, Halves]]:
+    """The grid in parts, each as its nodes and its halves. A block goes to the cut that makes it most nearly square.
+
+    With one cut for all, the blocks that lie on one side of it would make that half as large as they are.
+    """
+    cuts = _cuts(grid)
+    lefts = np.array([Grid(grid.indices[:, :cut], grid.widths[:cut]).sizes for cut in cuts])
+    best = np.maximum(lefts, grid.sizes // lefts).argmin(axis=0)
+    for choice in np.unique(best):
+        chosen = best == choice
+        yield chosen.repeat(grid.sizes), Halves(Grid(grid.indices[chosen], grid.widths), cuts[choice])
 
 
 class Halves:
@@ -28,9 +46,8 @@ class Halves:
     full matrix, ``rows`` × ``columns``, and a total-degree grid has only order + 1 groups.
     """
 
-    def __init__(self, grid: Grid) -> None:
-        self.grid = grid
-        self.cut = cut = _balanced_cut(grid)
+    def __init__(self, grid: Grid, cut: int) -> None:
+        self.grid, self.cut = grid, cut
         left, left_of = _distinct(grid.indices[:, :cut])
         right, self._right_of = _distinct(grid.indices[:, cut:])
 
