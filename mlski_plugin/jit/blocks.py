@@ -11,6 +11,7 @@ NumPy needs two indices for every node, and a pass for every coordinate. In C th
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ from mlski_plugin.support.arrays import Array, Index
 
 #: A half grid's points and its rows of weights, both with a column for each node.
 Half = tuple[Array, Array]
+#: A block is written so many columns at a time, if that divides them. It does for most nodes.
+_WIDE = 4
 
 
 class _BlockEmitter(Emitter):
@@ -28,44 +31,53 @@ class _BlockEmitter(Emitter):
         blocks, count, self.points, self.weights, self.size = self.arguments[:5]
         #: Of each half: its points, its weights, and the former's height and width.
         self.halves = self.arguments[5:9], self.arguments[9:]
-        self.loop(count, lambda block: self.block(*self.record(blocks, block, 6)))
+        self.loop(count, lambda number: self.choose(*self.record(blocks, number, 6)))
         self.code.ret_void()
 
-    def entry(self, array: Any, width: Any, row: Any, column: Any) -> Any:
-        return self.pointer(array, self.double, self.code.add(self.code.mul(row, width), column))
+    def choose(self, *block: Any) -> None:
+        spare = self.code.urem(block[4], self.integer(_WIDE))
+        with self.code.if_else(self.code.icmp_signed("==", spare, self.integer(0))) as branches:
+            for branch, lanes in zip(branches, (_WIDE, 1)):
+                with branch:
+                    self.lanes = lanes
+                    self.block(*block)
 
     def block(self, first: Any, first_row: Any, rows: Any, first_column: Any, columns: Any, terms: Any) -> None:
-        code = self.code
+        code, zero = self.code, self.integer(0)
+        (left, left_weights, cut, left_size), (right, right_weights, rest, right_size) = self.halves
 
-        def node(row: Any, column: Any) -> None:
-            at = code.add(first, code.add(code.mul(row, columns), column))
-            pair = code.add(first_row, row), code.add(first_column, column)
-            self.coordinates(self.halves[0], pair[0], self.integer(0), at)
-            self.coordinates(self.halves[1], pair[1], self.halves[0][2], at)
-            with code.if_then(code.icmp_signed(">", terms, self.integer(0))):
-                code.store(self.weight(*pair, terms), self.pointer(self.weights, self.double, at))
+        def nodes(row: Any, step: Any) -> None:
+            """Those of one row, in ``lanes`` columns."""
+            column = self.index(step, self.lanes)
+            node = code.add(first, code.add(code.mul(row, columns), column))
+            row, column = code.add(first_row, row), code.add(first_column, column)
 
-        self.loop(rows, lambda row: self.loop(columns, lambda column: node(row, column)))
+            def from_left(array: Any, r: Any) -> Any:
+                return self.splat(self.load(array, code.add(code.mul(r, left_size), row)), self.lanes)
 
-    def coordinates(self, half: list[Any], node: Any, first_axis: Any, at: Any) -> None:
-        code, (points, _, axes, size) = self.code, half
+            def from_right(array: Any, r: Any) -> Any:
+                return code.load(self.entries(array, r, right_size, column), align=8)
 
-        def copy(axis: Any) -> None:
-            value = code.load(self.entry(points, size, axis, node))
-            code.store(value, self.entry(self.points, self.size, code.add(first_axis, axis), at))
+            def store(array: Any, r: Any, value: Any) -> None:
+                code.store(value, self.entries(array, r, self.size, node), align=8)
 
-        self.loop(axes, copy)
+            def add_term(r: Any, total: Any) -> list[Any]:
+                """Rounded as NumPy rounds it: in order, and not fused."""
+                a, b = from_left(left_weights, r), from_right(right_weights, code.sub(terms, self.index(r, 1, 1)))
+                return [code.fadd(total, code.fmul(a, b))]
 
-    def weight(self, row: Any, column: Any, terms: Any) -> Any:
-        """Rounded as NumPy rounds it: in order, and without fused multiply-adds."""
-        code, ((_, left, _, left_size), (_, right, _, right_size)) = self.code, self.halves
+            self.loop(cut, lambda axis: store(self.points, axis, from_left(left, axis)))
+            self.loop(rest, lambda axis: store(self.points, code.add(cut, axis), from_right(right, axis)))
+            with code.if_then(code.icmp_signed(">", terms, zero)):
+                store(self.weights, zero, *self.loop(terms, add_term, self.splat(self.double(-0.0), self.lanes)))
 
-        def add(r: Any, total: Any) -> list[Any]:
-            a = code.load(self.entry(left, left_size, r, row))
-            b = code.load(self.entry(right, right_size, code.sub(terms, self.index(r, 1, 1)), column))
-            return [code.fadd(total, code.fmul(a, b))]
+        steps = code.udiv(columns, self.integer(self.lanes))
+        self.loop(rows, lambda row: self.loop(steps, partial(nodes, row)))
 
-        return self.loop(terms, add, self.double(-0.0))[0]
+    def entries(self, array: Any, row: Any, width: Any, column: Any) -> Any:
+        """The address of ``array[row, column : column + lanes]``."""
+        first = self.pointer(array, self.double, self.code.add(self.code.mul(row, width), column))
+        return self.code.bitcast(first, self.ir.VectorType(self.double, self.lanes).as_pointer())
 
 
 class BlockWriter:

@@ -76,12 +76,6 @@ class _LoopEmitter(Emitter):
     def constant(self, value: float) -> Any:
         return self.row([float(value)] * self.lanes)
 
-    def splat(self, value: Any, width: int) -> Any:
-        """One number in every lane."""
-        lane = self.ir.IntType(32)
-        first = self.code.insert_element(self.ir.VectorType(value.type, width)(self.ir.Undefined), value, lane(0))
-        return self.code.shuffle_vector(first, first, self.ir.VectorType(lane, width)(None))
-
     def number(self, address: Any, index: Any) -> Any:
         return self.splat(self.load(address, index), self.lanes)
 

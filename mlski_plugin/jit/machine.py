@@ -53,6 +53,12 @@ class Emitter:
     def load(self, address: Any, index: Any) -> Any:
         return self.code.load(self.pointer(address, self.double, index))
 
+    def splat(self, value: Any, width: int) -> Any:
+        """One number in every lane."""
+        lane = self.ir.IntType(32)
+        first = self.code.insert_element(self.ir.VectorType(value.type, width)(self.ir.Undefined), value, lane(0))
+        return self.code.shuffle_vector(first, first, self.ir.VectorType(lane, width)(None))
+
     def record(self, address: Any, i: Any, fields: int) -> list[Any]:
         """Row i of a table of 64-bit integers."""
         return [self.code.load(self.pointer(address, self.integer, self.index(i, fields, k))) for k in range(fields)]
