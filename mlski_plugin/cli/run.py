@@ -14,10 +14,11 @@ import click
 import numpy as np
 
 from mlski_plugin.models.solvers.folders import claimed
-from mlski_plugin.reports.digits import with_error
+from mlski_plugin.reports.digits import beside_spread
 from mlski_plugin.studies.config import read_config
 from mlski_plugin.studies.solving.driver import Driver, Halted, open_study
 from mlski_plugin.studies.solving.table import read_solver, runs_folder
+from mlski_plugin.support.wording import counted
 
 
 @contextmanager
@@ -39,8 +40,8 @@ def _estimate(driver: Driver) -> str:
     name = driver.filed.config.outputs[0]
     with suppress(ValueError), warnings.catch_warnings(action="ignore"):  # There may be too few runs.
         surrogate = driver.filed.study.surrogate()
-        mean, error = (float(np.ravel(each[name])[-1]) for each in (surrogate.mean(), surrogate.error))
-        return f", mean of {name}{'[-1]' * bool(driver.reader.shapes[name])} {with_error(mean, error)}"
+        last = (float(np.ravel(each[name])[-1]) for each in (surrogate.mean(), surrogate.error, surrogate.std()))
+        return f", mean of {name}{'[-1]' * bool(driver.reader.shapes[name])} {beside_spread(*last)}"
     return ""
 
 
@@ -54,7 +55,7 @@ def _drive(driver: Driver) -> None:
             nonlocal estimate, stale
             if stale and not line.disable:  # The next round has started, so no worker waits for this fit.
                 estimate, stale = _estimate(driver), False
-            line.set_description_str(f"{driver.done:,} runs done, {len(driver.failed):,} failed{estimate}")
+            line.set_description_str(f"{counted(driver.done, 'run')} done, {len(driver.failed):,} failed{estimate}")
 
         def after_round(skipped: list[int]) -> None:
             nonlocal stale

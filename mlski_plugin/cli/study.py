@@ -12,12 +12,12 @@ from mlski_plugin.cli.output import file_option, plot_option, save_figure, write
 from mlski_plugin.reports import status as standing
 from mlski_plugin.reports.plots import plain, plot_sobol, pyplot
 from mlski_plugin.reports.study import QUANTILES, as_page, as_text, read_threshold, summarise
-from mlski_plugin.reports.text import counted
 from mlski_plugin.studies.config import TEMPLATE, read_config
 from mlski_plugin.studies.exchange import import_runs, predictions
 from mlski_plugin.studies.filed import FiledStudy
 from mlski_plugin.studies.snapshot import snapshot
 from mlski_plugin.studies.solving.table import read_solver
+from mlski_plugin.support.wording import counted
 
 _config = click.argument("config", type=click.Path(dir_okay=False, path_type=Path))
 _decimal = click.option(
@@ -62,7 +62,7 @@ def ask(config: Path, output: str) -> None:
     if output != "-":
         filed.protect(Path(output), only_sheets=True)
     _write_table(output, header, rows)
-    click.echo(f"{len(rows):,} runs to make." if rows else "No runs to make: the study is finished.", err=True)
+    click.echo(f"{counted(len(rows), 'run')} to make." if rows else "No runs to make: the study is finished.", err=True)
 
 
 @study.command()

@@ -6,6 +6,8 @@ import math
 
 #: A double's last two digits are rounding.
 _ROUNDING = 1e-14
+#: No decision rests on finer digits than this share of the standard deviation.
+_FINEST = 1e-5
 #: Numbers whose leading digit is at one of these powers of ten are written without an exponent.
 _WRITTEN_OUT = range(-4, 7)
 
@@ -38,3 +40,8 @@ def with_error(value: complex, error: float, finest: float = 0.0) -> str:
     number = written(value.real) + (f"{written(value.imag, '+')}j" if isinstance(value, complex) else "")
     text = f"{number} ± {written(digit * 10.0**place)}"
     return f"({text})e{exponent:+03d}" if exponent else text
+
+
+def beside_spread(value: complex, error: float, std: float) -> str:
+    """`with_error`, for a statistic of an output with this standard deviation."""
+    return with_error(value, error, _FINEST * std if math.isfinite(std) else 0.0)

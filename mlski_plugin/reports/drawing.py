@@ -183,9 +183,11 @@ def history(ax: Axes, statistics: Statistics, output: Output) -> Axes:
         # The default labels are formulas, which take longer to set than the rest of the figure.
         ax.xaxis.set_major_formatter("{x:,.7g}")
         ax.yaxis.set_major_formatter("{x:.3g}")
+        if (limits := ax.get_ylim())[1] < 100 * limits[0]:  # Powers of ten alone may leave a single label.
+            ax.locator_params("y", subs=(1, 2, 5))
     ax.minorticks_off()
     ax.grid(alpha=0.3)
-    _legend(ax, columns=2)
+    _legend(ax, columns=1)
     return ax
 
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from itertools import groupby
 from typing import Any
 
+from mlski_plugin.reports.digits import beside_spread
 from mlski_plugin.reports.statistics import optional
-from mlski_plugin.reports.study import STATUS, as_data, cause_lines, causes, estimate
-from mlski_plugin.reports.text import counted, table
+from mlski_plugin.reports.study import STATUS, as_data, cause_lines, causes
+from mlski_plugin.reports.text import table
 from mlski_plugin.studies.filed import FiledStudy
+from mlski_plugin.support.wording import counted
 from mlski_plugin.surrogates.surrogate import Surrogate
 
 #: The text follows this many outputs, through this many of the latest stages.
@@ -49,6 +52,10 @@ def _ranges(ids: list[int]) -> str:
     return ", ".join(f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans)
 
 
+def _mean(stage: dict[str, Any]) -> str:
+    return beside_spread(stage["mean"], math.inf if stage["error"] is None else stage["error"], stage["std"])
+
+
 def as_text(status: dict[str, Any]) -> str:
     pending, convergence = status["pending"], status["convergence"]
     lines = [
@@ -60,10 +67,7 @@ def as_text(status: dict[str, Any]) -> str:
         *["There is no estimate yet."] * (not convergence),
     ]
     for name, stages in list(convergence.items())[:_MOST_OUTPUTS]:
-        rows = [
-            (f"{each['runs']:,}", estimate(each["mean"], each["error"]), f"{each['std']:.6g}")
-            for each in stages[-_MOST_STAGES:]
-        ]
+        rows = [(f"{each['runs']:,}", _mean(each), f"{each['std']:.6g}") for each in stages[-_MOST_STAGES:]]
         lines += [f"\n{name}", table(rows, ["runs", "mean", "standard deviation"], 0)]
     if len(convergence) > _MOST_OUTPUTS:
         lines += [f"\n--json gives {counted(len(convergence) - _MOST_OUTPUTS, 'more output')}."]

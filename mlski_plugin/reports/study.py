@@ -14,8 +14,9 @@ from mlski_plugin.reports.digits import with_error
 from mlski_plugin.reports.page import render
 from mlski_plugin.reports.statistics import Statistics, optional
 from mlski_plugin.reports.tables import STOPS, Table
-from mlski_plugin.reports.text import counted, printable, table
+from mlski_plugin.reports.text import printable, table
 from mlski_plugin.studies.filed import FiledStudy
+from mlski_plugin.support.wording import counted
 from mlski_plugin.surrogates.conclusion import StopReason
 from mlski_plugin.surrogates.diagnostics import evenly
 from mlski_plugin.surrogates.surrogate import Surrogate
@@ -164,10 +165,14 @@ def _series_lines(output: dict[str, Any]) -> list[str]:
     ]
 
 
+def _waiting(runs: int) -> str:
+    return f"{counted(runs, 'run')} of the next round {'has' if runs == 1 else 'have'} no value"
+
+
 def as_text(summary: dict[str, Any]) -> str:
     lines = [f"From {summary['runs_used']:,} runs; {STATUS[summary['stopped_by']]}."]
     if summary["pending"]:
-        lines += [f"{summary['pending']:,} runs of the next round have no value yet."]
+        lines += [f"{_waiting(summary['pending'])} yet."]
     lines += cause_lines(summary["failures"], "failed")
     if summary["skipped"]:
         lines += [
@@ -194,9 +199,7 @@ def _probability_facts(summary: dict[str, Any]) -> dict[str, str]:
 def as_page(filed: FiledStudy, surrogate: Surrogate, summary: dict[str, Any]) -> str:
     statistics = Statistics(surrogate)
     reason, pending = summary["stopped_by"], summary["pending"]
-    facts = {
-        "Stopped": f"{STOPS[reason]}." if reason else f"not yet: {pending:,} runs of the next round have no value."
-    }
+    facts = {"Stopped": f"{STOPS[reason]}." if reason else f"not yet: {_waiting(pending)}."}
     rows = [
         (str(each["id"]), printable(" | ".join(each["cause"].expandtabs().splitlines())))
         for each in summary["failures"]

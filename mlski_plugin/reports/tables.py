@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlski_plugin.reports.digits import with_error
+from mlski_plugin.reports.digits import beside_spread, with_error
 from mlski_plugin.reports.statistics import LEVELS, Output, Statistics
-from mlski_plugin.reports.text import counted, printable
+from mlski_plugin.reports.text import printable
 from mlski_plugin.support.arrays import Array
+from mlski_plugin.support.wording import counted
 from mlski_plugin.surrogates.conclusion import StopReason
 
 STOPS = {
@@ -20,8 +21,8 @@ STOPS = {
     StopReason.RESOLUTION: "the surrogate cannot be refined further",
     StopReason.ORDER: "the grid of the given order is complete",
 }
-#: No decision rests on finer digits than these: a share of the standard deviation, and a Sobol' index.
-_FINEST, _FINEST_INDEX = 1e-5, 1e-4
+#: No decision rests on finer digits of a Sobol' index.
+_FINEST_INDEX = 1e-4
 #: An error of this share of a constant is its rounding, which extrapolation has magnified.
 _CONSTANT = 1e-10
 _MOST_FAILURES = 20
@@ -64,7 +65,7 @@ def circumstances(statistics: Statistics) -> dict[str, str]:
 def _number(statistics: Statistics, at: int, values: Array, errors: Array) -> str:
     if not statistics.varies[at] and errors[at] <= _CONSTANT * abs(values[at]):
         return f"{values[at].item():z.10g}"
-    return with_error(values[at].item(), float(errors[at]), _FINEST * float(np.nan_to_num(statistics.std.value[at])))
+    return beside_spread(values[at].item(), float(errors[at]), float(statistics.std.value[at]))
 
 
 def _moments(statistics: Statistics, at: int) -> list[str]:

@@ -17,7 +17,3 @@ def table(rows: Iterable[Sequence[Any]], headers: Sequence[str], numeric_from: i
 def printable(text: str) -> str:
     """With control characters spelled out, since a terminal obeys them and SVG forbids them."""
     return "".join(ascii(each)[1:-1] if unicodedata.category(each) in ("Cc", "Cs", "Cn") else each for each in text)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -19,6 +19,7 @@ from mlski_plugin.studies.sheets.results import Result, read_results
 from mlski_plugin.studies.sheets.table import NoHeader
 from mlski_plugin.studies.sheets.workbook import is_workbook, read_workbook
 from mlski_plugin.studies.study import Study
+from mlski_plugin.support.wording import counted
 from mlski_plugin.surrogates.named import named
 from mlski_plugin.surrogates.surrogate import Surrogate
 
@@ -47,7 +48,7 @@ class FiledStudy:
 
     def progress(self) -> str:
         self._ledger.refresh()
-        return f"{len(self._ledger.results):,} runs finished, {len(self._ledger.pending()):,} pending"
+        return f"{counted(len(self._ledger.results), 'run')} finished, {len(self._ledger.pending()):,} pending"
 
     def pending(self) -> list[tuple[int, dict[str, Any]]]:
         """The id and the inputs of each run that needs a value, after planning a round if there is none."""

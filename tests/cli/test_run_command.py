@@ -65,6 +65,12 @@ def run(*flags):
     return main(["study", "run", "s.toml", *flags])
 
 
+def started(*flags):
+    start = "import signal, sys; from mlski_plugin.cli import main; "
+    start += "signal.signal(signal.SIGINT, signal.default_int_handler); sys.exit(main())"
+    return subprocess.Popen([sys.executable, "-c", start, "study", "run", "s.toml", *flags])
+
+
 def mean(name="value"):
     return FiledStudy(Path("s.toml")).study.surrogate().mean()[name]
 
@@ -127,13 +133,13 @@ def test_a_time_out_ends_the_group_and_a_grid_cannot_skip(capsys):
 @pytest.mark.parametrize("how", ["Ctrl-C", "kill", "kill with the supervisor"])
 def test_an_interrupted_study_leaves_no_solver_and_resumes(how, capsys):
     write(HANGS)
-    start = "import signal, sys; from mlski_plugin.cli import main; "
-    start += "signal.signal(signal.SIGINT, signal.default_int_handler); sys.exit(main())"
-    with subprocess.Popen([sys.executable, "-c", start, "study", "run", "s.toml"]) as process:
+    with started() as process:
         try:
             until(Path("pids").exists)
             assert run() == 2 and "another mlski study run" in capsys.readouterr().err
             if how == "Ctrl-C":
+                assert main(["study", "status", "s.toml"]) == 0
+                assert "0 runs finished, 5 pending" in capsys.readouterr().out
                 process.send_signal(signal.SIGINT)
                 assert process.wait(30) == 130
             elif how != "kill":
@@ -213,16 +219,39 @@ def test_a_server_that_errs_hangs_and_dies(capsys):
     causes = [each.cause for each in filed.study.failures]
     for cause, part in zip(causes, ["InvalidOutput", "timed out", "ConnectionError", "no UM-Bridge"], strict=True):
         assert part in cause
-    assert filed.progress() == "1 runs finished, 19 pending"
+    assert filed.progress() == "1 run finished, 19 pending"
 
 
-def test_a_dask_cluster():
+@pytest.fixture(scope="module")
+def cluster():
     distributed = pytest.importorskip("distributed")
-    write('ps -o ppid= -p $PPID > worker; echo "value = $1"')
     settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(**settings, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster:
-        assert run("--scheduler", cluster.scheduler_address) == 0
-        workers = {each.pid for each in cluster.workers.values()}
+    with distributed.LocalCluster(**settings, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as made:
+        yield made
+
+
+def test_a_dask_cluster(cluster):
+    write('ps -o ppid= -p $PPID > worker; echo "value = $1"')
+    assert run("--scheduler", cluster.scheduler_address) == 0
     used = {int(each.read_text()) for each in Path("s.runs").glob("*/worker")}
-    assert used and used <= workers
+    assert used and used <= {each.pid for each in cluster.workers.values()}
+    assert mean() == pytest.approx(0.5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("how", ["Ctrl-C", "lost worker"])
+def test_an_interrupted_cluster_leaves_no_solver(cluster, how):
+    write(f"ps -o ppid= -p $PPID > worker\n{HANGS.replace('mv pids', 'cp worker ../..; mv pids')}")
+    with started("--scheduler", cluster.scheduler_address) as process:
+        try:
+            until(Path("pids").exists)
+            if how == "Ctrl-C":
+                process.send_signal(signal.SIGINT)
+            else:
+                os.kill(int(Path("worker").read_text()), signal.SIGKILL)
+            assert process.wait(60) == (130 if how == "Ctrl-C" else 0)
+        finally:
+            process.kill()
+    until(solvers_are_gone)
+    assert run() == 0
     assert mean() == pytest.approx(0.5)

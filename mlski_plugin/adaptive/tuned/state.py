@@ -15,6 +15,7 @@ from mlski_plugin.adaptive.tuned.region import FailureRegion
 from mlski_plugin.grids.index_sets import largest_closed_subset
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.support.arrays import Array, Index, Mask
+from mlski_plugin.support.wording import counted
 from mlski_plugin.surrogates.conclusion import Conclusion, StopReason
 from mlski_plugin.surrogates.diagnostics import watched
 from mlski_plugin.surrogates.outputs import output_label, real_columns
@@ -168,8 +169,8 @@ class State:
             )
         if probability > _LIKELY:
             warnings.warn(
-                f"{self.skipped.shape[1]:,} runs failed, and the model seems to fail with a probability of about "
-                f"{probability:.2g}. The statistics are extrapolated: they include the surrogate's guess there",
+                f"{counted(self.skipped.shape[1], 'run')} failed, and the model seems to fail with a probability of "
+                f"about {probability:.2g}. The statistics are extrapolated: they include the surrogate's guess there",
                 stacklevel=2,
             )
 
