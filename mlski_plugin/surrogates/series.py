@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from typing import Any
@@ -149,3 +149,12 @@ class Series:
                 part,
                 self.coefficients[:, part] if self.loadings is None else self.coefficients @ self.loadings[:, part],
             )
+
+
+def joining(series: Sequence[Series]) -> Callable[[Sequence[Any]], Any]:
+    """Joins an array for each series along the last axis, in the order of their columns."""
+    columns = np.concatenate([each.columns for each in series])
+    if (np.diff(columns) > 0).all():
+        return partial(np.concatenate, axis=-1)
+    order = np.argsort(columns)
+    return lambda arrays: np.concatenate(arrays, axis=-1).take(order, axis=-1)

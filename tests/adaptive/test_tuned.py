@@ -282,3 +282,28 @@ def test_which_method_is_the_default():
     assert [made(), made(shape=0.5), made(degree=2), made(201)] == ["tuned,", "mlski,", "mlski,", "mlski,"]
     with pytest.raises(ValueError, match="up to 200 inputs"):
         made(201, method="tuned")
+
+
+def test_outputs_that_a_shared_kernel_neglects_get_their_own(tmp_path):
+    def model(x):
+        curve = np.exp(np.multiply.outer(np.linspace(1, 2, 8), x[0]))
+        return np.vstack([np.sin(8 * x[1]), curve[:4], 1 / (1 + x[2]), curve[4:]]).T
+
+    adapt(model, 3, max_evaluations=64, rtol=0, checkpoint=tmp_path / "runs")
+    adapt(model, 3, max_evaluations=96, rtol=0, checkpoint=tmp_path / "runs").save(tmp_path / "s")
+    s, x = mlski.load(tmp_path / "s"), np.random.default_rng(0).random((3, 50))
+    assert not np.array_equal(np.concatenate([each.columns for each in s._series]), np.arange(10))
+    np.testing.assert_allclose(s(x), model(x), atol=1e-6)
+    np.testing.assert_allclose(s(x[:, 0]), model(x)[0], atol=1e-6)
+    np.testing.assert_allclose(s.gradient(x[:, 0])[1], np.eye(10)[0] * 8 * np.cos(8 * x[1, 0]), atol=1e-5)
+    np.testing.assert_allclose(s.sobol_total(), np.eye(3)[:, [1, 0, 0, 0, 0, 2, 0, 0, 0, 0]], atol=1e-8)
+    np.testing.assert_allclose(s.quantile(0.5)[1:], model(np.full((3, 1), 0.5))[0, 1:], atol=1e-4)
+    checked = s._cross_validation()
+    np.testing.assert_allclose(checked.predicted, checked.observed, atol=1e-5)
+    assert abs(s.mean()[5] - np.log(2)) < s.error[5] < 1e-6
+
+
+def test_an_input_that_is_log_uniform_over_many_decades():
+    s = adapt(lambda x: np.log10(x[0]) + x[1], [stats.loguniform(1e-12, 1), (0, 1)], max_evaluations=64)
+    assert (s.mean(), s.variance()) == pytest.approx((-5.5, 145 / 12), rel=1e-7)
+    np.testing.assert_allclose(s.gradient([1e-5, 0.5]), [1e5 / np.log(10), 1], rtol=1e-4)

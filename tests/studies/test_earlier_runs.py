@@ -130,3 +130,39 @@ def test_a_checkpoint_of_format_2_resumes(tmp_path):
     surrogate = study.run(recording(model, calls))
     assert len(calls) == 32 and len(surrogate.values) == 96 - 1 + 4
     np.testing.assert_allclose(surrogate.values, model(surrogate.nodes), rtol=1e-13)
+
+
+SAMPLE, LINE = np.random.default_rng(0).random((3, 60)), np.linspace(0, 1, 15)
+GAPS = {
+    "held fixed": (SAMPLE * [[1], [0], [1]] + [[0], [0.5], [0]], "input 1:"),
+    "a part of the range": (SAMPLE * [[1], [1], [0.25]], "input 2:"),
+    "moved together": (SAMPLE[[0, 0, 2]], "inputs 0, 1:"),
+    "one at a time": (0.5 + np.kron(np.eye(3), LINE - 0.5), "inputs 0, 1, 2:"),
+}
+
+
+def bowl(x):
+    return x[0] + 2 * x[1] ** 2 + np.maximum(x[2] - 0.5, 0)
+
+
+@pytest.mark.parametrize("gap", GAPS)
+def test_runs_that_miss_part_of_the_distribution_are_not_trusted(gap):
+    points, blamed = GAPS[gap]
+    with pytest.warns(UserWarning, match=f"do not cover the distribution of {blamed}"):
+        s = mlski.fit_runs(points, bowl(points), 3)
+    assert abs(s.variance() - (1 / 12 + 16 / 45 + 5 / 192)) < s.variance_error
+    more = mlski.adapt(bowl, 3, runs=(points, bowl(points)), max_evaluations=32, rtol=0.1)
+    assert abs(more.mean() - 31 / 24) < more.error < 0.05
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_study_checks_even_a_fair_sample_with_runs_of_its_own():
+    mlski.fit_runs(SAMPLE, SAMPLE.sum(axis=0), 3)
+    s = mlski.adapt(sum, 3, runs=(SAMPLE, SAMPLE.sum(axis=0)))
+    assert (s.evaluations, s.stopped_by) == (32, "rtol")
+
+
+def test_a_few_runs_that_disagree_at_one_point_show_their_noise():
+    points = np.tile(SAMPLE[:2, :20], 2)
+    s = mlski.fit_runs(points, points[0] + 2 * points[1] ** 2 + np.random.default_rng(0).normal(0, 0.02, 40), 2)
+    assert abs(s.mean() - 7 / 6) < s.error < 0.1 and s.noise == pytest.approx(0.02, rel=0.5)

@@ -28,6 +28,7 @@ from mlski_plugin.models.memo import point_keys
 from mlski_plugin.support.arrays import Array, Mask
 from mlski_plugin.support.limits import memory_limit, spell
 from mlski_plugin.surrogates.conclusion import StopReason
+from mlski_plugin.surrogates.series import joining
 from mlski_plugin.surrogates.surrogate import Surrogate
 from mlski_plugin.surrogates.tuned.fitting import MOST_SCATTERED, PILOT, Group
 from mlski_plugin.surrogates.tuned.tuning import Tuning
@@ -156,10 +157,12 @@ class TunedPlanner(Planner):
             return Decision(stopped_by=StopReason.RTOL)
         constant = findings.constant[state.targets].all() and count < _DOUBT
         # One round more than the first, so that runs which the kernel has not seen can contradict it.
-        if not unfinished.any() and not constant and count >= 1.5 * self._first_size():
+        # The user's own runs cannot do that, since they may all lie in one part of the distribution.
+        checked = bool(history.spent)
+        if not unfinished.any() and not constant and checked and count >= 1.5 * self._first_size():
             return Decision(stopped_by=StopReason.RTOL)
         saturated = unfinished.any() and findings.saturated[unfinished].all()
-        if saturated and findings.confirmed[unfinished].all():
+        if saturated and checked and findings.confirmed[unfinished].all():
             return Decision(stopped_by=StopReason.NOISE)
         if history.spent >= budget:
             return Decision(stopped_by=StopReason.MAX_EVALUATIONS if unfinished.any() or constant else StopReason.RTOL)
@@ -172,7 +175,7 @@ class TunedPlanner(Planner):
         notes: dict[str, Any] = {"tunings": remember({column: each.tuning for column, each in state.fits.items()})}
         notes["progress"] = findings.progress
         tested = max((each.notes["tested"] for each in history.rounds if "tested" in each.notes), default=0)
-        if saturated and count >= 2 * tested and (plan := self._twins(history, state, room, random, notes)):
+        if saturated and checked and count >= 2 * tested and (plan := self._twins(history, state, room, random, notes)):
             return Decision(plan)
         if self._on_grid(state, groups, unfinished, budget - history.spent) and (
             plan := self._grid_round(state, groups, room, notes)
@@ -180,7 +183,7 @@ class TunedPlanner(Planner):
             return Decision(plan)
 
         size = self._round_size(len(state.scattered), room, budget - history.spent)
-        if constant:
+        if constant or state.unexplored.size:
             x = wide_points(self._initial.bases, size, state.reach, random)
         else:
             shares = np.diff(np.linspace(0, size, len(groups) + 1).astype(int)).tolist()
@@ -194,6 +197,7 @@ class TunedPlanner(Planner):
         x = x[:, self._fresh(x, history)]
         resolved = (
             all(each.posterior.exhausted and len(each.posterior.indices) < count / 2 for each in groups)
+            and checked
             and not saturated
         )
         if not x.size or resolved or (math.isinf(budget) and count >= _MOST_RUNS):
@@ -238,7 +242,7 @@ class TunedPlanner(Planner):
         data = state.scattered
         rows = random.permutation(len(data))[: int(min(_TWINS, room))]
         continuous = np.array([[not each.discrete] for each in self._inputs.distributions])
-        suspected = np.concatenate([each.best.suspected for each in state.groups])
+        suspected = joining([each.best.series for each in state.groups])([each.best.suspected for each in state.groups])
         share = (suspected / state.data.table.std(axis=0).clip(min=1e-300)).max()
         x = data.x[:, rows] + continuous * np.clip(10 * share, *_TWIN_DISTANCES) * (
             data.x[:, rows - 1] - data.x[:, rows]

@@ -20,6 +20,7 @@ from mlski_plugin.surrogates.conclusion import Conclusion, StopReason
 from mlski_plugin.surrogates.diagnostics import watched
 from mlski_plugin.surrogates.outputs import output_label, real_columns
 from mlski_plugin.surrogates.tails import warn_if_dominant
+from mlski_plugin.surrogates.tuned.coverage import unexplored
 from mlski_plugin.surrogates.tuned.data import Data
 from mlski_plugin.surrogates.tuned.evidence import cross_validate
 from mlski_plugin.surrogates.tuned.findings import Findings
@@ -72,6 +73,10 @@ class State:
         self.fits = earlier or fit_scattered(self.scattered, known, self._initial, wanted, last, settings.logarithm)
         self.grid, self.tried_grid = self._grid(), len(self.scattered) < len(runs)
         self.groups = [with_grid(each, self.grid) if self.grid else each for each in self.fits.values()]
+        #: Where all runs are the user's, the inputs along which they leave the model open.
+        self.unexplored = np.empty(0, np.intp) if history.rounds else unexplored(inputs.distributions, self.data.x)
+        if self.unexplored.size:
+            self.groups = [each.with_fit(each.best.in_doubt()) for each in self.groups]
         self.findings = Findings([each.best for each in self.groups], self.values)
 
     def _targets(self) -> Mask:
@@ -165,6 +170,14 @@ class State:
                 f"Its noise is {findings.noise[worst]:.2g}, and its standard deviation "
                 f"{findings.variance[worst] ** 0.5:.2g}. Have the solver print more digits or converge further, "
                 "or raise rtol",
+                stacklevel=2,
+            )
+        if self.unexplored.size:
+            inputs = self.settings.inputs.called(self.unexplored.tolist())
+            warnings.warn(
+                f"the runs do not cover the distribution of {'input' if len(inputs) == 1 else 'inputs'} "
+                f"{', '.join(map(repr, inputs))}: they keep to few values, to a part of the range, or to lines. The "
+                "statistics are extrapolated, and may be off by more than their errors; add runs with adapt(runs=...)",
                 stacklevel=2,
             )
         if probability > _LIKELY:

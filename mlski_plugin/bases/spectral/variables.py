@@ -30,6 +30,9 @@ _FARTHEST = 10.0
 _BENDS, _BEND = (-5, -3, -2, -1, 1, 2, 3, 5), 0.3
 #: A skew of k steps is a log-normal variable with σ = 0.07·k.
 _SKEWS, _SKEW = (-3, -2, -1, 1, 2, 3), 0.07
+#: A bounded input may be expanded in its cumulative probability if its quartile skewness is over this, as a log-uniform
+#: one's is from two decades on. Polynomials in the input itself do not resolve the end where most of it lies.
+_SKEWED = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +78,12 @@ def _tanh(z: Array) -> tuple[Array, Array]:
     return np.tanh(z / 3), np.cosh(z / 3) ** -2 / 3
 
 
+def _probability(z: Array) -> tuple[Array, Array]:
+    from scipy.special import erf
+
+    return erf(z / math.sqrt(2)), np.exp(-z * z / 2) * math.sqrt(2 / math.pi)
+
+
 def _compose(outer: Map, inner: Map, x: Array) -> tuple[Array, Array]:
     middle, inner_rate = inner(x)
     t, outer_rate = outer(middle)
@@ -116,7 +125,12 @@ def variables(distribution: Distribution) -> Variables:
             z, x, weights = profile.quantiles.rule(_EDGES)
             score, (lower, upper) = ScoreMap(profile, profile.knots), profile.support
             if math.isfinite(upper - lower):
-                return Variables(_on_interval(lower, upper) | {"score": score}, "linear", "sine", x, z, weights)
+                maps = _on_interval(lower, upper) | {"score": score}
+                first, median, third = np.interp(ndtri([0.25, 0.5, 0.75]), z, x)
+                if abs(first + third - 2 * median) <= _SKEWED * (third - first):
+                    return Variables(maps, "linear", "sine", x, z, weights)
+                maps["probability"] = partial(_compose, _probability, score)
+                return Variables(maps, "linear", "probability", x, z, weights)
             maps = _on_scores(score)
             if profile.quantiles.moments >= 2:
                 maps["linear"] = partial(_affine, profile.centre, profile.spread)

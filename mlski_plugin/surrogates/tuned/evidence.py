@@ -26,4 +26,5 @@ def cross_validate(groups: Sequence[Group], columns: Index) -> tuple[Index, Arra
     common = reduce(np.intersect1d, [each.data.rows for each in groups])
     rows = np.sort(common)[evenly(len(common), MOST_RUNS)]
     own = [(each, np.intersect1d(each.columns, columns)) for each in groups]
-    return rows, np.hstack([_predictions(group, rows, chosen) for group, chosen in own if len(chosen)])
+    found = np.hstack([_predictions(group, rows, chosen) for group, chosen in own if len(chosen)])
+    return rows, found[:, np.argsort(np.concatenate([chosen for _, chosen in own]))]

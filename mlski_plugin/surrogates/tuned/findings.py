@@ -12,6 +12,7 @@ from mlski_plugin.inputs.profile import gauss_panels
 from mlski_plugin.support.arrays import Array, Mask, Values
 from mlski_plugin.surrogates.diagnostics import watched
 from mlski_plugin.surrogates.outputs import Outputs, real_columns
+from mlski_plugin.surrogates.series import joining
 from mlski_plugin.surrogates.tails import beyond
 from mlski_plugin.surrogates.tuned.parts import Part
 
@@ -33,8 +34,9 @@ class Findings:
     def __init__(self, parts: Sequence[Part], values: Values) -> None:
         self._parts, self._first = parts, real_columns(values[:1])[0]
         self._squares = Outputs((values[0].size,), values.dtype).squares
-        mean, variance, mean_error, variance_error, rms = np.hstack([np.array(part.moments.spread) for part in parts])
-        noise, printed, confirmed, saturated = np.hstack(
+        self._join = joining([part.series for part in parts])
+        mean, variance, mean_error, variance_error, rms = self._join([np.array(part.moments.spread) for part in parts])
+        noise, printed, confirmed, saturated = self._join(
             [[part.noise, part.printed, part.confirmed, part.saturated] for part in parts]
         )
         self.mean_size, self.variance, self.noise = self._size(mean), self._squares(variance), self._size(noise)
@@ -82,14 +84,14 @@ class Findings:
         start = _FARTHEST if self.exact.all() else scores[-1]
         z, weights = gauss_panels(np.array([0, start, start + 5]))
         weights *= np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
-        far, totals = weights * (z > start), np.hstack([part.moments.total() for part in self._parts])
+        far, totals = weights * (z > start), self._join([part.moments.total() for part in self._parts])
         base = np.array([(each.at_scores([_ASIDE]) - each.shift) / each.scale for each in marginals])
         for axis in tailed:
             x, marginal = np.tile(base, 1 + 2 * (len(scores) + len(z))), marginals[axis]
             x[axis] = (
                 marginal.at_scores(np.concatenate([[0], -scores, -z, scores, z])) - marginal.shift
             ) / marginal.scale
-            line = np.hstack([part.series.values_once(x) for part in self._parts])
+            line = self._join([part.series.values_once(x) for part in self._parts])
             sides = (line[1:] - line[0]).clip(-1e140, 1e140).reshape(2, -1, line.shape[1])
             ratio = np.maximum(totals[axis] / (weights @ sides[:, 3:] ** 2 + 1e-300).sum(axis=0), 1).clip(max=1e6)
             for side in sides:

@@ -26,6 +26,11 @@ MOST_INPUTS = 200
 _SEPARATE = 6
 #: The principal components are those of at most this many outputs, evenly spaced.
 _SAMPLED = 2000
+#: The likeliest shared kernel may serve some outputs to rounding, and take others for noise. Those get kernels of their
+#: own if their relative error is this many times the best one's, and over the second number.
+_NEGLECTED, _NEGLIGIBLE = 100, 1e-4
+#: That is repeated at most this often, which bounds the time.
+_MOST_SPLITS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +50,14 @@ class Group:
     @property
     def columns(self) -> Index:
         return self.best.series.columns
+
+    def neglected(self) -> Index:
+        errors = self.scattered.relative_error
+        best = errors[np.isin(self.columns, self.steering)].min()
+        return self.columns[errors > max(_NEGLECTED * best, _NEGLIGIBLE)]
+
+    def with_fit(self, part: Part) -> Group:
+        return replace(self, scattered=part, best=part, steering=np.intersect1d(self.steering, part.series.columns))
 
 
 def _steering(data: Data, columns: Index) -> Index:
@@ -89,13 +102,24 @@ def fit_scattered(
     last: bool,
     logarithm: bool,
 ) -> dict[int, Group]:
-    """Groups and their ``known`` tunings go by their first column. ``wanted`` are the columns that may steer."""
-    everything = np.arange(data.table.shape[1])
-    groups = everything[:, None] if len(everything) <= _SEPARATE else everything[None]
-    return {
-        int(columns[0]): _group(known.get(int(columns[0])) or initial(columns), data, columns, wanted, last, logarithm)
-        for columns in groups
-    }
+    """Groups and their ``known`` tunings go by a number from their first column. ``wanted`` columns may steer."""
+    columns, groups = np.arange(count := data.table.shape[1]), {}
+
+    def add(key: int, own: Index) -> Group:
+        groups[key] = _group(known.get(key) or initial(own), data, own, wanted, last, logarithm)
+        return groups[key]
+
+    for split in range(_MOST_SPLITS + 1):
+        if len(columns) <= _SEPARATE:
+            for column in columns.tolist():
+                add(-1 - column if split else column, np.array([column]))
+            break
+        group = add(key := -1 - int(columns[0]) - split * count if split else 0, columns)
+        if split == _MOST_SPLITS or not len(columns := group.neglected()):
+            break
+        groups[key] = group.with_fit(group.scattered.restricted(np.setdiff1d(group.columns, columns)))
+        del group  # A large field is not held twice.
+    return groups
 
 
 def with_grid(group: Group, runs: GridRuns) -> Group:

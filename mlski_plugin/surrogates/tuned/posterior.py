@@ -102,14 +102,17 @@ class Posterior:
         return Posterior(self.kernel, self.x, (self.indices, variances))
 
     def solve(self, values: Array, cautious: bool = False, clean: bool = False) -> Solution:
-        """For ``(N, Q)`` values. If ``cautious``, noise may not explain all of them, and if ``clean`` none."""
+        """For ``(N, Q)`` values. If ``cautious``, noise may not explain all of them.
+
+        If ``clean``, it takes as much evidence as two runs give that disagree at one point.
+        """
         centre = values[0] + self.weights @ (values - values[0])
         projected, count = self.right.T @ (values - centre), len(values)
         size = np.abs(projected).max(axis=0).clip(min=1e-300)
         spectra = self.singular**2 + self.nuggets[:, None] ** 2
         squares = ((1 / spectra) @ (projected / size) ** 2 / count).clip(min=1e-300)
         misfit = count * (np.log(squares) / 2 + np.log(size)) + np.log(spectra).sum(axis=1)[:, None] / 2
-        misfit[1:] += np.inf if clean else _EVIDENCE
+        misfit[1:] += _EVIDENCE + clean * count
         if cautious:
             misfit[1:][self.nuggets[1:] > 0.3 * np.sqrt(self.variances[1:].sum())] = np.inf
         rung, each = misfit.argmin(axis=0), np.arange(len(size))

@@ -18,19 +18,19 @@ from mlski_plugin.surrogates.diagnostics import Convergence, CrossValidation, wa
 from mlski_plugin.surrogates.outputs import real_columns
 from mlski_plugin.surrogates.projection import Factor, TensorSum, project
 from mlski_plugin.surrogates.sampling.response import Columns
-from mlski_plugin.surrogates.series import Series
+from mlski_plugin.surrogates.series import Series, joining
 from mlski_plugin.surrogates.surrogate import Anova, Surrogate
 from mlski_plugin.surrogates.tuned.moments import Moments, moments
 
 
 @dataclass(frozen=True)
 class _Joined:
-    """The moments of series that follow each other, column by column."""
+    """The moments of several series, column by column."""
 
     parts: Sequence[Moments]
 
     def _each(self, statistic: Callable[[Moments], Array]) -> Array:
-        return np.concatenate(list(map(statistic, self.parts)), axis=-1)
+        return joining([each.series for each in self.parts])(list(map(statistic, self.parts)))
 
     def mean(self) -> Array:
         return self._each(lambda part: part.spread.mean)
@@ -63,7 +63,7 @@ class TunedSurrogate(Surrogate):
         self._series: Sequence[Series] = parts["series"]
         self._conclusion: Conclusion = parts["conclusion"]
         if [len(each.functions) for each in self._series] != [len(inputs)] * len(self._series) or not np.array_equal(
-            np.concatenate([each.columns for each in self._series]), np.arange(self._columns)
+            np.sort(np.concatenate([each.columns for each in self._series])), np.arange(self._columns)
         ):
             raise ValueError("its series do not match its inputs and outputs")
 
@@ -125,14 +125,15 @@ class TunedSurrogate(Surrogate):
         if len(parts) < len(found):
             return None
         shifts, scales = np.array([(each.shift, each.scale) for each in self._inputs.marginals]).T.copy()
+        join = joining(self._series)
 
         def values(x: Array) -> Array:
             standard = (x - shifts) / scales
-            return np.concatenate([each.loaded(run(standard)) + each.offset for each, run in parts])
+            return join([each.loaded(run(standard)) + each.offset for each, run in parts])
 
         def gradients(x: Array) -> Array:
             standard = (x - shifts) / scales
-            joined = np.concatenate([each.loaded(run(standard).reshape(len(x), -1)) for each, run in parts], axis=1)
+            joined = join([each.loaded(run(standard).reshape(len(x), -1)) for each, run in parts])
             return (joined / scales[:, None]).ravel()
 
         return gradients if derivative else values
@@ -144,15 +145,18 @@ class TunedSurrogate(Surrogate):
 
     def _some_columns(self, columns: Index) -> Columns:
         parts = [each.restricted(columns) for each in self._series if np.isin(each.columns, columns).any()]
+        join = joining(parts)
 
         def joined(function: Callable[[Series, Array], Array], x: Array) -> Array:
-            return np.hstack([function(each, self._inputs.to_standard(x)) for each in parts])
+            """The columns are the second axis."""
+            return join([function(each, self._inputs.to_standard(x)).swapaxes(1, -1) for each in parts]).swapaxes(1, -1)
 
         return Columns(partial(joined, Series.values), partial(joined, Series.errors))
 
     def _conditional_means(self, axis: int, x: Array) -> Array:
         marginal = self._inputs.marginals[axis]
-        return np.hstack([each.conditional_means(axis, (x - marginal.shift) / marginal.scale) for each in self._series])
+        standard = (x - marginal.shift) / marginal.scale
+        return joining(self._series)([each.conditional_means(axis, standard) for each in self._series])
 
     def _missed_variance(self) -> Array:
         parts = self._columns // self._values[0].size
@@ -191,7 +195,7 @@ class TunedSurrogate(Surrogate):
             columns = np.hstack([series.coefficients, np.eye(len(series.indices), 1)])
             exponents, projected = project(TensorSum(factors, series.grid, columns), expansion)
             found.append(series.loaded(projected[:, :-1]) + projected[:, -1:] * series.offset)
-        return exponents, np.hstack(found)
+        return exponents, joining(self._series)(found)
 
 
 #: The parts of its file. "scores" are the nodes in the independent variables, if those differ, and "given" says that
