@@ -166,3 +166,11 @@ def test_a_few_runs_that_disagree_at_one_point_show_their_noise():
     points = np.tile(SAMPLE[:2, :20], 2)
     s = mlski.fit_runs(points, points[0] + 2 * points[1] ** 2 + np.random.default_rng(0).normal(0, 0.02, 40), 2)
     assert abs(s.mean() - 7 / 6) < s.error < 0.1 and s.noise == pytest.approx(0.02, rel=0.5)
+
+
+def test_failures_on_a_bound_stand_for_the_gap_beside_it():
+    nodes = mlski.quadrature(2, 2)[0]
+    with pytest.warns(UserWarning) as warned:
+        s = mlski.fit_runs(nodes, np.where(nodes[0] > 0.9, np.nan, nodes.sum(axis=0)), 2)
+    # The runs say only that failures begin between 0.75 and 1.
+    assert 0.05 < s.skipped_probability < 0.25 and "extrapolated" in str(warned[-1].message)

@@ -15,6 +15,23 @@ from mlski_plugin.support.arrays import Array, Mask
 _DEVIATIONS = (100.0, 10.0, 0.3)
 #: How many points estimate the probability.
 _SAMPLES = 20_000
+#: No run is placed beyond this normal score, except on a bound.
+_ON_BOUND = 7.0
+
+
+def _limits(distribution: Distribution, runs: Array) -> tuple[float, float]:
+    """The scores to take for runs on an input's bounds, where a grid has some. Their own would be infinite.
+
+    Such a run stands for half of the probability beyond the next one.
+    """
+    from scipy.special import ndtr, ndtri
+
+    rule = variables(distribution)
+    z = np.interp(runs, rule.points, rule.scores)
+    on_bound, inner = np.abs(z) > _ON_BOUND, z[np.abs(z) <= _ON_BOUND]
+    if distribution.discrete or not on_bound.any():
+        return -np.inf, np.inf
+    return ndtri(ndtr(inner.min(initial=0)) / 2), -ndtri(ndtr(-inner.max(initial=0)) / 2)
 
 
 class FailureRegion:
@@ -24,6 +41,7 @@ class FailureRegion:
         from scipy.optimize import minimize
 
         self._rules = list(map(variables, distributions))
+        self._limits = np.array(list(map(_limits, distributions, np.hstack([failed, finished]))))
         self._failed, self._finished = self._scores(failed), self._scores(finished)
         terms = self._terms(np.hstack([self._failed, self._finished]))
         signs = np.repeat([1.0, -1.0], [failed.shape[1], finished.shape[1]])
@@ -37,7 +55,8 @@ class FailureRegion:
         self._coefficients = deviations * minimize(objective, 0 * deviations, jac=True, method="L-BFGS-B").x
 
     def _scores(self, x: Array) -> Array:
-        return np.array([np.interp(row, rule.points, rule.scores) for rule, row in zip(self._rules, x)])
+        z = np.array([np.interp(row, rule.points, rule.scores) for rule, row in zip(self._rules, x)])
+        return z.clip(self._limits[:, :1], self._limits[:, 1:])
 
     @staticmethod
     def _terms(z: Array) -> Array:
