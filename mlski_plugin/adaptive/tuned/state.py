@@ -76,7 +76,7 @@ class State:
         #: Where all runs are the user's, the inputs along which they leave the model open.
         self.unexplored = np.empty(0, np.intp) if history.rounds else unexplored(inputs.distributions, self.data.x)
         if self.unexplored.size:
-            self.groups = [each.with_fit(each.best.in_doubt()) for each in self.groups]
+            self.groups = [replace(each, best=(part := each.best.in_doubt()), scattered=part) for each in self.groups]
         self.findings = Findings([each.best for each in self.groups], self.values)
 
     def _targets(self) -> Mask:

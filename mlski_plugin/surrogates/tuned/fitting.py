@@ -56,9 +56,6 @@ class Group:
         best = errors[np.isin(self.columns, self.steering)].min()
         return self.columns[errors > max(_NEGLECTED * best, _NEGLIGIBLE)]
 
-    def with_fit(self, part: Part) -> Group:
-        return replace(self, scattered=part, best=part, steering=np.intersect1d(self.steering, part.series.columns))
-
 
 def _steering(data: Data, columns: Index) -> Index:
     """The outputs that are closest to each leading principal component, and some that are evenly spaced."""
@@ -88,6 +85,10 @@ def _group(tuning: Tuning, data: Data, columns: Index, wanted: Mask, last: bool,
         tuning, posterior = learn(replace(tuning, runs=seen), dense.x, values, last, logarithm and len(columns) == 1)
     else:
         posterior = Posterior(tuning.kernel, dense.x)
+    return _solve(tuning, posterior, dense, data, columns, steering)
+
+
+def _solve(tuning: Tuning, posterior: Posterior, dense: Data, data: Data, columns: Index, steering: Index) -> Group:
     part = scattered_part(tuning, posterior, dense, columns, steering)
     if len(dense) < len(data):
         part = regression_part(tuning, part, data)
@@ -117,8 +118,10 @@ def fit_scattered(
         group = add(key := -1 - int(columns[0]) - split * count if split else 0, columns)
         if split == _MOST_SPLITS or not len(columns := group.neglected()):
             break
-        groups[key] = group.with_fit(group.scattered.restricted(np.setdiff1d(group.columns, columns)))
-        del group  # A large field is not held twice.
+        tuning, posterior, dense = group.tuning, group.posterior, group.data
+        served, steering = np.setdiff1d(group.columns, columns), np.setdiff1d(group.steering, columns)
+        del group, groups[key]  # So that a large field is not held twice.
+        groups[key] = _solve(tuning, posterior, dense, data, served, steering)
     return groups
 
 

@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from mlski_plugin.bases.spectral.functions import Functions, Trend
 from mlski_plugin.grids.index_sets import downward_closure
-from mlski_plugin.support.arrays import Array, Index, Mask
+from mlski_plugin.support.arrays import Array, Mask
 from mlski_plugin.surrogates.series import Series
 from mlski_plugin.surrogates.tuned.moments import Moments, moments
 
@@ -41,11 +40,6 @@ class Part:
         """The RMS difference from the model's own values, noise included, over their spread."""
         spread = self.moments.spread
         return np.hypot(spread.rms_error, self.noise) / np.sqrt(spread.variance + self.noise**2).clip(min=1e-300)
-
-    def restricted(self, columns: Index) -> Part:
-        own = np.isin(self.series.columns, columns)
-        arrays: list[Any] = [self.noise, self.suspected, self.printed, self.confirmed, self.saturated]
-        return Part(self.series.restricted(columns), *(each[own] for each in arrays))
 
     def in_doubt(self) -> Part:
         """With an error as large as its own spread."""
