@@ -61,6 +61,10 @@ class Response:
         for start in range(0, len(chosen), width):
             yield slice(start, start + width), self.columns(chosen[start : start + width])
 
+    def fitted(self, chosen: Index) -> Array:
+        """The chosen columns of the surrogate at the runs, ``(N, K)``."""
+        return np.hstack([columns.values(self.nodes) for _, columns in self.in_blocks(chosen, len(self.runs))])
+
     def some(self, chosen: Index) -> str:
         """The first of these outputs by name, and how many follow."""
         return self.labels(chosen[0]) + f" (and {len(chosen) - 1:,} more)" * (len(chosen) > 1)
