@@ -42,10 +42,11 @@ class AtomBasis(EngineBasis):
         self._first = int(np.argmin(np.where(chance > 1e-6 * chance.max(), offset, np.inf).round(10)))
         early = leja(values, self._first, np.log(chance) / 2, self.size(2))
         others = np.delete(np.arange(len(values)), early)
-        self._matters = np.ones(len(values), dtype=bool)
+        #: Which atoms are not negligible.
+        self.matters = np.ones(len(values), dtype=bool)
         growth = np.abs(_lagrange(values[early], values[others])).max(axis=0)
-        self._matters[others] = np.sqrt(chance[others]) * growth > _NEGLIGIBLE**0.5
-        self._log_weights = np.log(np.maximum(chance, _FLOOR * chance.max())) / 2 - 1e5 * ~self._matters
+        self.matters[others] = np.sqrt(chance[others]) * growth > _NEGLIGIBLE**0.5
+        self._log_weights = np.log(np.maximum(chance, _FLOOR * chance.max())) / 2 - 1e5 * ~self.matters
         self._chosen = cache(self._choose)
 
     @property
@@ -68,7 +69,7 @@ class AtomBasis(EngineBasis):
     def cardinals(self, level: int, x: Array) -> Array:
         chosen, at = self._chosen(level), x.astype(np.intp)
         result = (chosen[:, None] == at).astype(float)
-        between = ~result.any(axis=0) & (self._matters[at] | (level < 3))
+        between = ~result.any(axis=0) & (self.matters[at] | (level < 3))
         if between.any():
             result[:, between] = _lagrange(self.atoms.values[chosen], self.atoms.values[at[between]])
         return result

@@ -81,7 +81,9 @@ def _read_one(dist: Any) -> Source:
         values = np.ravel(dist.getSupport())
         require_few_atoms(len(values))
         values = np.unique(values)
-        return Source(Atoms.of(values, _at(dist.computePDF, values)))
+        # A Poisson's range is called infinite even below 0, so the probability of the next integer has to confirm it.
+        below, above = np.isinf([lower, upper]) & (_at(dist.computePDF, values[[0, -1]] + [-1, 1]) > 0)
+        return Source(Atoms.of(values, _at(dist.computePDF, values), (below, above)))
     if not dist.isContinuous():
         raise ValueError("it is partly discrete and partly continuous; split it into two inputs")
     if _family(dist) == "Normal":

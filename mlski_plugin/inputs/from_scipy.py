@@ -39,7 +39,7 @@ def _support(dist: Any) -> tuple[float, float]:
 
 
 def _integer_atoms(dist: Any, survival: Function) -> Atoms:
-    lower, upper = _support(dist)
+    lower, upper = first, last = _support(dist)
     if upper - lower >= MAX_ATOMS:
         median = float(dist.median())
         # Steps of a fifth keep few needless atoms, and 70 of them pass `MAX_ATOMS`.
@@ -53,7 +53,7 @@ def _integer_atoms(dist: Any, survival: Function) -> Atoms:
         upper = min(upper, median + above.min(initial=math.inf))
     require_few_atoms(upper - lower + 1)
     values = np.arange(lower, upper + 1)
-    return Atoms.of(values, dist.pmf(values))
+    return Atoms.of(values, dist.pmf(values), (first < lower, upper < last))
 
 
 def _needs_density(standard: Any, built_in: bool) -> bool:

@@ -7,7 +7,7 @@ and why inputs of one family share their set-up.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -62,17 +62,21 @@ class Atoms(Standard):
 
     values: Array
     probabilities: Array
+    #: Whether the law goes on below and above these values, with atoms too unlikely to be kept.
+    cut: tuple[bool, bool] = field(default=(False, False), kw_only=True)
     discrete: ClassVar[bool] = True
     #: Whether a model can be expected to be alike at neighbouring atoms.
     ordered: ClassVar[bool] = True
     has_tails: ClassVar[bool] = False
 
     @classmethod
-    def of(cls, values: Array, masses: Array) -> Atoms:
+    def of(cls, values: Array, masses: Array, cut: tuple[bool, bool] = (False, False)) -> Atoms:
         keep = masses > 0
         if not keep.any() or not np.isfinite(masses).all():
             raise ValueError("it has no atom of positive probability; check its parameters")
-        return cls(np.asarray(values, dtype=float)[keep], masses[keep] / masses[keep].sum())
+        # A law whose probabilities have fallen to zero has ended, whatever its support is said to be.
+        cut = bool(cut[0] and keep[0]), bool(cut[1] and keep[-1])
+        return cls(np.asarray(values, dtype=float)[keep], masses[keep] / masses[keep].sum(), cut=cut)
 
     @property
     def support(self) -> tuple[float, float]:

@@ -59,7 +59,9 @@ class Source:
         if isinstance(distribution, Uniform):
             shift += self.scale
         elif isinstance(distribution, Atoms):
-            distribution = Atoms(-distribution.values[::-1], distribution.probabilities[::-1])
+            distribution = Atoms(
+                -distribution.values[::-1], distribution.probabilities[::-1], cut=distribution.cut[::-1]
+            )
         elif isinstance(distribution, Continuous):
             quantile = distribution.quantile
             distribution = replace(

@@ -38,7 +38,8 @@ def truncate(inner: Source, lower: float, upper: float) -> Source:
     elif isinstance(distribution, Atoms):
         # An atom on a bound stays, whatever the rounding of the shift and scale.
         inside = (distribution.values >= a - 1e-9) & (distribution.values <= b + 1e-9)
-        cut = Source(Atoms.of(distribution.values, distribution.probabilities * inside))
+        open_ends = distribution.cut[0] and a == -math.inf, distribution.cut[1] and b == math.inf
+        cut = Source(Atoms.of(distribution.values, distribution.probabilities * inside, open_ends))
     else:
         a, b, whole = max(a, distribution.lower), min(b, distribution.upper), distribution.quantile
         low, high = bisect(whole, np.array([a, b]), np.full(2, -8.0), np.full(2, 8.0))
@@ -77,7 +78,9 @@ def apply(function: Function, name: Hashable, inner: Source, cdf: Function) -> S
         values, which = np.unique(function(inner.shift + inner.scale * inner.distribution.values), return_inverse=True)
         if not np.isfinite(values).all():
             raise ValueError("the function is not finite at all of its atoms; apply it in the model")
-        return Source(Atoms.of(values, np.bincount(which, inner.distribution.probabilities).astype(float)))
+        open_ends = which[[0, -1]][list(inner.distribution.cut)].tolist()
+        masses = np.bincount(which, inner.distribution.probabilities).astype(float)
+        return Source(Atoms.of(values, masses, (0 in open_ends, len(values) - 1 in open_ends)))
     distribution = _spelled_out(inner.distribution, inner.shift, inner.scale)
     key, (low, high) = (name, distribution.key), distribution.quantile(np.array([-_FAR, _FAR]))
     left, zero, right = function(np.array([-1.0, 0.0, 1.0]))

@@ -230,7 +230,7 @@ class FixedOrderInterpolant(Interpolant):
         variance, surpluses = self.variance(), self._terms[0].coefficients
         rounding = 1e-15 * np.sqrt(variance) * (np.abs(self.mean()) + np.sqrt(variance))
         if self._design.is_exhaustive:
-            return rounding
+            return rounding + self._growth_error
         tails = self._design.tail_error * variance
         lower = [Spectrum(each.grid, each.hierarchies, surpluses[: each.size]).variance() for each in self._coarser]
         # Doubled, because the variance settles more slowly than the mean.

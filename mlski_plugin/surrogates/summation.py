@@ -50,8 +50,8 @@ class Summation:
         # Each value is good to about an ulp, and the weights to a few.
         rounding = 4 * np.finfo(float).eps * self._size
         design = self._designs[0]
-        if design.is_exhaustive:
-            return rounding
         growth, _ = self._lines.errors(np.concatenate(self._on_lines))
         warn_if_dominant("mean", growth, self._spread + rounding)
+        if design.is_exhaustive:
+            return rounding + growth
         return from_history(self._sums, rounding, design.tail_error * self._spread + growth)

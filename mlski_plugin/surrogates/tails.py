@@ -11,14 +11,27 @@ import warnings
 import numpy as np
 
 from mlski_plugin.inputs.profile import gauss_panels
-from mlski_plugin.support.arrays import Array, Values
+from mlski_plugin.support.arrays import Array, Index, Values
 
 #: The tail is integrated on panels that end this far beyond its start. Only a divergent one matters further out.
-_PANELS = np.array([0.0, 4.0, 30.0])
+PANELS = np.array([0.0, 4.0, 30.0])
 #: A growth rate this many times that of the step before is a jump or a kink, which does not go on.
 _MOST_ACCELERATION = 2
 #: Integrands are capped at e³⁰⁰, so that products of the results are still floats.
 _LARGEST_LOG = 300.0
+#: Growth is read from nodes at least this far apart in score, so that noise in the values does not pass for it.
+_SPACING = 0.8
+
+
+def outermost(scores: Array, count: int) -> Index:
+    """Up to ``count`` well-spaced nodes, from the highest score downwards."""
+    chosen: list[int] = []
+    for node in np.argsort(-scores).tolist():
+        if len(chosen) == count:
+            break
+        if not chosen or scores[chosen[-1]] - scores[node] >= _SPACING:
+            chosen.append(node)
+    return np.array(chosen, dtype=np.intp)
 
 
 def beyond(scores: Array, deviations: Values, start: float | None = None) -> tuple[Array, Array]:
@@ -44,6 +57,12 @@ def beyond(scores: Array, deviations: Values, start: float | None = None) -> tup
     >>> print(f"{second / np.exp(18):.3f}")
     0.500
     """
+    z, weights = gauss_panels((scores[-1] if start is None else start) + PANELS)
+    return continued(scores, deviations, z, np.log(weights / np.sqrt(2 * np.pi)) - z * z / 2)
+
+
+def continued(scores: Array, deviations: Values, z: Array, log_weights: Array) -> tuple[Array, Array]:
+    """Weighted sums of |g| and |g|² over the scores ``z``, to which g is continued as in `beyond`."""
     size = np.log(np.maximum.accumulate(np.abs(deviations), axis=0).clip(min=1e-300))
     inner, outer = (np.maximum(size[k + 1] - size[k], 1e-12) / (scores[k + 1] - scores[k]) for k in (0, 1))
     near, far = (scores[:-1] + scores[1:]) / 2
@@ -51,13 +70,12 @@ def beyond(scores: Array, deviations: Values, start: float | None = None) -> tup
     # γ + 1, which is kept off 0 because the integral of the rate divides by it.
     power = (1 + np.log(outer / inner) / np.log(far / near)).clip(1e-6, 2)
     first, second = np.zeros(np.shape(outer)), np.zeros(np.shape(outer))
-    z, weights = gauss_panels((scores[-1] if start is None else start) + _PANELS)
     # In pieces of outputs, since there may be a million of them.
     for at in (slice(k, k + 4096) for k in range(0, first.size, 4096)):
         last, rate, exponent = (np.ravel(each)[at, None] for each in (size[-1], outer, power))
         grown = last + rate * far / exponent * ((z / far) ** exponent - (scores[-1] / far) ** exponent)
         for moment, out in ((1, first), (2, second)):
-            out.flat[at] = np.exp((moment * grown - z * z / 2).clip(max=_LARGEST_LOG)) @ weights / np.sqrt(2 * np.pi)
+            out.flat[at] = np.exp((moment * grown + log_weights).clip(max=_LARGEST_LOG)).sum(axis=1)
     return first, second
 
 
