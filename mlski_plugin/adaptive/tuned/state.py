@@ -154,7 +154,7 @@ class State:
     def reach(self) -> float:
         """How far out the next runs may go."""
         settings, findings = self.settings, self.findings
-        outside = findings.errors(settings.inputs.marginals, USUAL_REACH)[2] if settings.reach > USUAL_REACH else 0.0
+        outside = findings.outside(settings.inputs.marginals, USUAL_REACH) if settings.reach > USUAL_REACH else 0.0
         heavy = (outside > _HEAVY * findings.variance) & self.targets & ~findings.constant
         return settings.reach if heavy.any() else min(settings.reach, USUAL_REACH)
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from mlski_plugin.inputs.marginals import Marginal
+from mlski_plugin.inputs.marginals import Atoms, Marginal
 from mlski_plugin.inputs.profile import gauss_panels
-from mlski_plugin.support.arrays import Array, Mask, Values
+from mlski_plugin.support.arrays import Array, Index, Mask, Values
+from mlski_plugin.surrogates.atom_tails import atom_tails
 from mlski_plugin.surrogates.diagnostics import watched
 from mlski_plugin.surrogates.outputs import Outputs, real_columns
 from mlski_plugin.surrogates.series import joining
@@ -106,9 +107,34 @@ class Findings:
                 )
         return result
 
+    def _atom_tails(self, marginals: Sequence[Marginal], reach: float) -> Array:
+        """As `_tails`, for discrete inputs. The third row is the variance that the surrogate misses."""
+        result = np.zeros((3, len(self._first)))
+        laws = {axis: law for axis, each in enumerate(marginals) if isinstance(law := each.distribution, Atoms)}
+        if not (tails := [(axis, tail) for axis, law in laws.items() for tail in atom_tails(law)]):
+            return result
+        totals = np.hstack([part.moments.total() for part in self._parts])
+        base = np.array([(each.at_scores([_ASIDE]) - each.shift) / each.scale for each in marginals])
+
+        def line(axis: int, atoms: Index) -> Array:
+            x = np.tile(base, len(atoms))
+            x[axis] = laws[axis].values[atoms]
+            return np.hstack([part.series.values_once(x) for part in self._parts]).clip(-1e140, 1e140)
+
+        for axis, tail in tails:
+            missed, variance = tail.misses(partial(line, axis), _FARTHEST if self.exact.all() else reach)
+            ratio = (totals[axis] / (variance + 1e-300)).clip(1, 1e6)
+            result += [ratio**0.5 * missed[0], ratio * missed[1], ratio * missed[2]]
+        return result * np.repeat(~self.constant, len(self._first) // len(self.constant))
+
+    def outside(self, marginals: Sequence[Marginal], reach: float) -> Array:
+        """The variance beyond the reach of the continuous inputs."""
+        return self._squares(self._tails(marginals, reach)[2])
+
     def errors(self, marginals: Sequence[Marginal], reach: float) -> tuple[Array, Array, Array]:
         """Those of the mean and the variance, with what no run can remove; and the variance beyond the reach."""
-        (first, second, outside), std = self._tails(marginals, reach), np.sqrt(self.variance)
+        first, second, outside = self._tails(marginals, reach) + self._atom_tails(marginals, reach)
+        std = np.sqrt(self.variance)
         mean_error = self._mean_error + 4 * self.rounding + 2 * self._size(first)
         return (
             mean_error,
