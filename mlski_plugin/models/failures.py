@@ -171,6 +171,23 @@ def grid_error(
     return ModelError(message, failures, fields.split(values) if fields else values)
 
 
+def keep_study(error: BaseException, study: Any) -> None:
+    """Let any exception carry the study, as `ModelError` does. A pickled copy goes without it, as that one's does."""
+
+    def reduce(_: int) -> Any:
+        match error.__reduce__():
+            case kind, arguments, dict(state):
+                return kind, arguments, {key: each for key, each in state.items() if key not in added}
+            case other:
+                return other
+
+    added = {"study": study, "__reduce_ex__": reduce}
+    vars(error).update(added)
+    note = "The finished runs are kept in this exception's .study: run it again, or ask for its surrogate()."
+    if note not in getattr(error, "__notes__", ()):
+        error.add_note(note)
+
+
 def keep_values(interrupt: KeyboardInterrupt, values: Values, fields: Fields | None = None) -> None:
     """Let Ctrl-C carry the finished runs, as `ModelError` does."""
     note = "The finished runs are in this exception's .values, with NaN for the others."

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mlski_plugin.models.failures import as_numbers, grid_error, one_row_each, unusable, usable
+from mlski_plugin.models.labels import Labels, aligned
 from mlski_plugin.models.tasks import Naming
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.fields import Fields
@@ -34,8 +35,26 @@ def pack(outputs: Mapping[Any, Any], count: int | None, what: str) -> tuple[Valu
     return np.hstack(rows), fields
 
 
-def read_values(values: Any, count: int | None, what: str) -> tuple[Values, Fields | None]:
-    """As `pack`, for values with or without names."""
+def read_values(
+    values: Any, count: int | None, what: str, labels: Labels | None = None
+) -> tuple[Values, Fields | None]:
+    """As `pack`, for values with or without names. Series follow the earlier ``labels``, which gain any new ones."""
+    known = dict(labels or {})
+    try:
+        values, fault = aligned(values, known, count is not None), None
+    except LookupError as error:
+        fault = Misfit(f"{what} {error}")
+    rows, fields = _by_position(values, count, what)
+    # What a failed run is labelled does not matter.
+    if known and any(map(usable, rows)):
+        if fault:
+            raise fault
+        if labels is not None:
+            labels.update(known)
+    return rows, fields
+
+
+def _by_position(values: Any, count: int | None, what: str) -> tuple[Values, Fields | None]:
     if isinstance(values, Mapping):
         return pack(values, count, what)
     if count and isinstance(values, list | tuple) and values and all(isinstance(each, Mapping) for each in values):

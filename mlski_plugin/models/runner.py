@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Generator, Iterator
 from concurrent.futures import Executor
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from mlski_plugin.models.cluster import DaskDispatcher, is_dask
 from mlski_plugin.models.dispatch import Dispatcher, PoolDispatcher
 from mlski_plugin.models.failures import Failure, grid_error, keep_values, unusable, usable
 from mlski_plugin.models.interrupts import Interrupt
+from mlski_plugin.models.labels import Labels
 from mlski_plugin.models.packing import Misfit, conform, read_values
 from mlski_plugin.models.tasks import Guarded, Naming, Raised, Task
 from mlski_plugin.models.tasks import Model as Model
@@ -45,6 +47,10 @@ class Runner:
     naming: Naming | None = None
     #: The names of the outputs, once the model has returned a mapping. Values are then flat rows.
     fields: Fields | None = None
+    #: Those of the first pandas objects that the model has returned.
+    labels: Labels = field(default_factory=dict)
+    #: Once it is set, `outcomes` starts no further run, and ends when those in flight have.
+    halted: bool = False
 
     def __post_init__(self) -> None:
         if not callable(self.model):
@@ -75,7 +81,7 @@ class Runner:
         if isinstance(result, Raised):
             return result
         try:
-            values, fields = read_values(result, count if self.vectorized else None, name)
+            values, fields = read_values(result, count if self.vectorized else None, name, self.labels)
             if not values.size:
                 raise ValueError(f"{name} is empty")
             if fields and (self.fields or self.shape is not None) and any(map(usable, values)):
@@ -111,7 +117,8 @@ class Runner:
         caller has control, the runs in flight are yielded before `KeyboardInterrupt` is raised. Close the generator.
         """
         self.gave_up, unmade, dispatcher = None, points.shape[1], self._dispatcher
-        with Interrupt() as interrupt, closing(dispatcher.results(self._tasks(points), interrupt)) as results:
+        tasks = takewhile(lambda _: not self.halted, self._tasks(points))
+        with Interrupt() as interrupt, closing(dispatcher.results(tasks, interrupt)) as results:
             for ended, (span, result) in enumerate(results, 1):
                 values, failures = self._judge(result, points, span)
                 if interrupt.requested:  # The same Ctrl-C may have ended a program that the model started.
@@ -123,7 +130,7 @@ class Runner:
                     break
         if interrupt.requested:
             raise KeyboardInterrupt
-        if unmade:
+        if unmade and not self.halted:
             self.gave_up = dispatcher.trouble or f"the model's first {HOPELESS} runs all failed"
 
     def _assemble(self, count: int, done: list[tuple[slice, Values]], failures: list[Failure]) -> Values:

@@ -35,6 +35,17 @@ def positions(targets: Any, fields: Fields | None) -> list[int]:
     return [column for name in np.ravel(targets).tolist() for column in range(fields.size)[fields.place(name)]]
 
 
+def target_fault(targets: Any, shape: tuple[int, ...], fields: Fields | None) -> str | None:
+    """Why a model with such results lacks some of the targets, if it does."""
+    try:
+        listed, count = positions(targets, fields) if are_names(targets) else _read_targets(targets), math.prod(shape)
+    except ValueError as error:
+        return str(error)
+    if listed and not all(-count <= each < count for each in listed):
+        return f"targets={listed} is out of range: the model has {count:,} outputs, counted from 0"
+    return None
+
+
 def _read_targets(targets: Any) -> list[int] | None:
     if targets is None or are_names(targets):  # Names have to wait for the first result.
         return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -9,19 +10,32 @@ from typing import Any
 import numpy as np
 
 from mlski_plugin.models.failures import Failure
+from mlski_plugin.models.labels import Labels
 from mlski_plugin.models.runner import Runner
 from mlski_plugin.studies.ledger import Ledger
 from mlski_plugin.support.arrays import Values
 
 
-def run_pending(ledger: Ledger, runner: Runner, bar: Any) -> list[Failure]:
-    """Returns the runs that failed."""
+def stored_labels(ledger: Ledger) -> Labels:
+    """The order of the labels in the stored results, so that it outlasts the process."""
+    return dict(ledger.meta.get("labels", {})) if ledger.results else {}
+
+
+def store_labels(ledger: Ledger, labels: Labels) -> None:
+    """Call it within the ledger's `current`."""
+    if labels != ledger.meta.get("labels", {}):
+        ledger.store.set("labels", labels)
+
+
+def run_pending(ledger: Ledger, runner: Runner, bar: Any, wanted: Callable[[Runner], bool]) -> list[Failure]:
+    """Returns the runs that failed. It ends early if the first result is not as ``wanted``."""
     with ledger.lock:
         waiting, failed_before = set(ledger.pending()), {each.index for each in ledger.failures()}
         # Retries come last and shuffled, so that one run that crashes its executor cannot block the others for good.
         retries = np.random.default_rng().permutation(list(waiting & failed_before)).tolist()
         runs = [*sorted(waiting - failed_before), *retries]
         points, runner.shape, runner.fields = ledger.points(runs), ledger.shape, ledger.fields
+        runner.labels, unchecked = stored_labels(ledger), runner.shape is None
     failures: list[Failure] = []
     unsaved: list[tuple[int, Values]] = []
     unsaved_failures: list[tuple[int, str]] = []
@@ -32,6 +46,8 @@ def run_pending(ledger: Ledger, runner: Runner, bar: Any) -> list[Failure]:
                 ledger.name_outputs(runner.fields)
             elif runner.fields and runner.fields != ledger.fields:  # Another process stored the first result.
                 unsaved[:] = [(run, ledger.conformed(value[None], runner.fields)[0]) for run, value in unsaved]
+            if unsaved:
+                store_labels(ledger, runner.labels | stored_labels(ledger))
             ledger.record(unsaved, unsaved_failures)
         del unsaved[:], unsaved_failures[:]
 
@@ -43,6 +59,8 @@ def run_pending(ledger: Ledger, runner: Runner, bar: Any) -> list[Failure]:
                 unsaved += [(run, each.value) for run, each in bad.items() if each.value is not None]
                 unsaved_failures += [(run, each.cause) for run, each in bad.items()]
                 failures += [replace(each, index=run) for run, each in bad.items()]
+                if unchecked and runner.shape is not None:
+                    unchecked, runner.halted = False, not wanted(runner)
                 bar.update(span.stop - span.start)
                 if ledger.store.durable and not runner.backlog:
                     save()

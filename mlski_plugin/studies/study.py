@@ -17,16 +17,17 @@ from mlski_plugin.adaptive.planner import OverMemory, Plan, Planner
 from mlski_plugin.designs.options import whole_number
 from mlski_plugin.inputs.joint import Inputs, read_inputs
 from mlski_plugin.inputs.tables import as_rows
-from mlski_plugin.models.failures import Failure, ModelError, as_numbers, describe, unusable
+from mlski_plugin.models.failures import Failure, ModelError, as_numbers, describe, keep_study, unusable
+from mlski_plugin.models.labels import ByLabel
 from mlski_plugin.models.packing import read_values
 from mlski_plugin.models.runner import Model, Runner
 from mlski_plugin.studies.config import Config, read_config
 from mlski_plugin.studies.declared import Declaring, as_declared
 from mlski_plugin.studies.given import read_runs
 from mlski_plugin.studies.ledger import Ledger
-from mlski_plugin.studies.methods import Request, are_names, positions
+from mlski_plugin.studies.methods import Request, are_names, positions, target_fault
 from mlski_plugin.studies.opening import open_store, stored_options
-from mlski_plugin.studies.running import run_pending
+from mlski_plugin.studies.running import run_pending, store_labels, stored_labels
 from mlski_plugin.studies.scattered import fit_scattered
 from mlski_plugin.support.arrays import Array
 from mlski_plugin.support.fields import Fields, columns_of
@@ -310,12 +311,19 @@ class Study:
         points = as_rows(self._inputs, points, "points")
         runs = self._find(points)
         values = (columns_of(values) if self._ledger.fields else None) or values
-        checked, fields = read_values(values, None if np.ndim(points) == 1 else len(runs), "values")
-        if runs:
+        ledger, count = self._ledger, None if np.ndim(points) == 1 else len(runs)
+        with ledger.lock:
+            ledger.refresh()
+            checked, fields = read_values(values, count, "values", labels := stored_labels(ledger))
+            if not runs:
+                return
             causes = {
                 each.index: each.cause for each in unusable(checked, np.reshape(points, (-1, len(runs))), 0, fields)
             }
-            self._ledger.accept(runs, checked, causes, lambda row: f"points[:, {row}]", fields)
+            ledger.accept(runs, checked, causes, lambda row: f"points[:, {row}]", fields)
+            if labels != ledger.meta.get("labels", {}):
+                with ledger.current():
+                    store_labels(ledger, labels)
 
     def _require_tuned(self, what: str) -> None:
         if not self._planner.takes_any_runs:
@@ -415,6 +423,8 @@ class Study:
         ModelError
             After a round in which runs failed, unless they are skipped. Calling again retries just those.
             Also if a further round would pass ``max_bytes``.
+        KeyboardInterrupt
+            After Ctrl-C. Like any other exception that ends the runs, it has this study as its ``study``.
 
         Examples
         --------
@@ -426,22 +436,39 @@ class Study:
         self._ledger.refresh()
         runner = Runner(model, vectorized, executor, naming=self._inputs)
         if declared := self._ledger.declared:
-            runner = replace(runner, model=Declaring(model, declared, vectorized))
+            runner = replace(runner, model=Declaring(ByLabel(model, declared.names, vectorized), declared, vectorized))
         try:
+            self._require_targets()
             with progress_bar(self._total, done=self._ledger.spent - len(self._ledger.pending())) as bar:
                 while self._advance() is None:
                     self._run_round(runner, bar)
+            return self.surrogate()
         except OverMemory as error:
             raise ModelError(
                 f"{error}. This error's .study keeps the runs, and gives their surrogate", study=self
             ) from None
-        return self.surrogate()
+        except BaseException as error:
+            if not (isinstance(error, ModelError) and error.study is self):
+                keep_study(error, self)
+            raise
+
+    def _has_targets(self, runner: Runner) -> bool:
+        return not target_fault(self._request.targets, runner.shape or (), runner.fields)
+
+    def _require_targets(self) -> None:
+        """Targets that the model lacks are dropped as they are refused, or the runs so far would be of no use."""
+        ledger = self._ledger
+        if ledger.results and (fault := target_fault(self._request.targets, ledger.shape or (), ledger.fields)):
+            self._request = replace(self._request, targets=None, method="tuned")
+            self._planner, _ = self._request.planner({})
+            raise ValueError(f"{fault}. Correct targets; if this study is run again, all outputs steer it")
 
     def _run_round(self, runner: Runner, bar: Any) -> None:
-        failures = run_pending(self._ledger, runner, bar)
-        if self._skips and not runner.gave_up and not all(each.certain for each in failures):
-            failures = run_pending(self._ledger, replace(runner, singly=True), bar)
+        failures = run_pending(self._ledger, runner, bar, self._has_targets)
+        if self._skips and not (runner.gave_up or runner.halted) and not all(each.certain for each in failures):
+            failures = run_pending(self._ledger, replace(runner, singly=True), bar, self._has_targets)
         self._ledger.refresh()
+        self._require_targets()
         # A model that has never worked is broken, and one whose shape changes needs the user's word.
         if self._skips and self._ledger.results:
             self._ledger.skip([each.index for each in failures if each.skippable])
@@ -556,8 +583,8 @@ def adapt(
 
     Raises
     ------
-    ModelError
-        As in `Study.run`.
+    ModelError, KeyboardInterrupt
+        As in `Study.run`. Their ``study`` keeps the finished runs.
 
     Examples
     --------
