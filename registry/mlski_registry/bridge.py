@@ -10,6 +10,7 @@ from __future__ import annotations
 import inspect
 import math
 import sys
+import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -96,7 +97,9 @@ def _generate_quadrature(
     names = _names(rule)
     ours = [added[name] for name in names if name in added]
     if not ours:
-        return original(order, dist, rule, sparse, *rest, **named)
+        theirs = original(order, dist, rule, sparse, *rest, **named)
+        issued.disown(theirs[1])
+        return theirs
     if len(names) > 1 and len(names) != len(as_chaospy(dist)):
         raise ValueError(f"rule={rule} has {len(names)} entries; pass one name, or one for each input")
     backend = ours[0]
@@ -145,6 +148,12 @@ def _fit_quadrature(
                     rule = issued.recall(points, masses)
         if rule or issued.looks_nested(points, masses):
             return spectral.fit(rule, orth, points, masses, solves, retall, norms)
+        if issued.may_be_issued(points, masses) and len(orth) > 1:
+            warnings.warn(
+                "a rule of one node gives only a mean, which chaospy's sums leak into the other coefficients, so the "
+                "variance means nothing; raise the order",
+                stacklevel=3,
+            )
     return original(orth, nodes, weights, solves, retall, norms)
 
 

@@ -6,6 +6,7 @@ of the nodes, which finds the rule again from any copy of the arrays without kee
 
 from __future__ import annotations
 
+import weakref
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -45,6 +46,8 @@ class Issued:
     shape: tuple[int, ...]
     columns: NDArray[np.intp]
     sample: Array
+    #: The very array that was handed out, as long as the caller keeps it.
+    weights: weakref.ref[Array]
 
     def is_at(self, table: Array, slack: Array) -> bool:
         return bool((np.abs(table[:, self.columns] - self.sample) <= slack[:, None]).all())
@@ -54,11 +57,28 @@ class Issued:
 
 
 _issued: deque[Issued] = deque(maxlen=_MOST_RULES)
+_disowned: weakref.WeakValueDictionary[int, Array] = weakref.WeakValueDictionary()
 
 
 def remember(nodes: Array, weights: Array, origin: Origin | None) -> None:
     columns = np.linspace(0, len(weights) - 1, _SAMPLED_NODES).astype(np.intp)
-    _issued.appendleft(Issued(origin, nodes.shape, columns, _table(nodes, weights, columns)))
+    _issued.appendleft(Issued(origin, nodes.shape, columns, _table(nodes, weights, columns), weakref.ref(weights)))
+
+
+def disown(weights: Array) -> None:
+    """Note the weights of one of chaospy's own rules, if their numbers could not tell it from an issued one."""
+    if np.size(weights) == 1:
+        _disowned[id(weights)] = weights
+
+
+def may_be_issued(nodes: Array, weights: Array) -> bool:
+    """Whether this is a single node that equals an issued rule, and is not known to come from chaospy."""
+    if len(weights) != 1 or _disowned.get(id(weights)) is weights:
+        return False
+    table = _table(nodes, weights, slice(None))
+    return any(
+        each.shape == nodes.shape and each.is_at(table, _TOLERANCE * np.abs(table[:, 0])) for each in list(_issued)
+    )
 
 
 def _is_sorted(nodes: Array) -> bool:
@@ -72,8 +92,9 @@ def _may_be_chaospys(nodes: Array) -> bool:
 
 def recall(nodes: Array, weights: Array) -> Issued | None:
     """The latest rule with these nodes and weights: in this order, or else in any."""
-    # A single node is the same in every rule.
-    candidates = [each for each in list(_issued) if each.shape == nodes.shape and len(weights) > 1]
+    candidates = [each for each in list(_issued) if each.shape == nodes.shape]
+    if len(weights) == 1:  # A single node is the same in every rule, so only the array itself can tell.
+        return next((each for each in candidates if each.weights() is weights), None)
     if not candidates:
         return None
     table = _table(nodes, weights, slice(None))

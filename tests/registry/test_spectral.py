@@ -153,3 +153,15 @@ def test_a_huge_tensor_grid_is_announced_before_it_is_built(installed, monkeypat
         assert tracemalloc.get_traced_memory()[1] < 4e6
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("sparse", [True, False])
+def test_one_node_gives_a_constant_or_a_warning_and_chaospys_own_is_untouched(request, sparse):
+    dist = cp.J(cp.Uniform(0, 1), cp.Normal(0, 1))
+    before = std_of_sum(dist, 2, *generate_quadrature(0, dist, "gaussian", sparse))
+    request.getfixturevalue("installed")
+    nodes, weights = generate_quadrature(0, dist, "mlski", sparse)
+    assert std_of_sum(dist, 2, *generate_quadrature(0, dist, "gaussian", sparse)) == before > 1e4
+    assert std_of_sum(dist, 2, nodes, weights) == 0
+    with pytest.warns(UserWarning, match="one node"):
+        std_of_sum(dist, 2, nodes.tolist(), weights.tolist())
