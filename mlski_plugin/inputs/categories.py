@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, ClassVar
@@ -43,14 +43,32 @@ def is_listed(item: Any) -> bool:
 
 
 def is_whole(item: Any) -> bool:
-    """Whether a constant or a mapping was written in integers, which a float holds exactly."""
+    """Whether a constant or a mapping was written in integers, which fit NumPy's."""
     if not is_constant(item) and not isinstance(item, Mapping):
         return False
     values = [item] if isinstance(item, Real) else item
-    return all(isinstance(each, Integral) and not is_label(each) and abs(int(each)) <= 2**53 for each in values)
+    return all(isinstance(each, Integral) and not is_label(each) and abs(int(each)) < 2**63 for each in values)
+
+
+def is_integer_valued(marginal: Marginal) -> bool:
+    """Whether a law is discrete, and takes only integers, small enough for a float to tell them from fractions."""
+    if not isinstance(atoms := marginal.distribution, Atoms):
+        return False
+    values = marginal.shift + marginal.scale * atoms.values
+    return bool(((values == np.rint(values)) & (np.abs(values) < 2**52)).all())
+
+
+def _require_exact(numbers: Iterable[Any]) -> None:
+    for each in numbers:
+        if isinstance(each, Integral) and int(float(each)) != int(each):
+            raise ValueError(
+                f"points are floats, which would round the integer {each} to {int(float(each))}; set it in the model "
+                "instead, pass it as a string, or write it as a float if rounding does no harm"
+            )
 
 
 def read_constant(item: Any) -> Marginal:
+    _require_exact([item] if isinstance(item, Real) else item)
     value = float(item if isinstance(item, Real) else item[0])
     if not math.isfinite(value):
         raise ValueError("a fixed value must be finite")
@@ -71,6 +89,7 @@ def read_listed(item: Any) -> Marginal:
     text = repr(dict(zip(keys, chances.round(6).tolist())) if isinstance(item, Mapping) else keys)
     if all(isinstance(key, Real) and not is_label(key) and math.isfinite(key) for key in keys):
         require_few_atoms(len(keys))
+        _require_exact(keys)
         values = np.array(keys, dtype=float)
         order = np.argsort(values)
         # Membership is judged in units of the scale, so that has to suit the values. A power of 2 keeps them exact.

@@ -71,4 +71,6 @@ def read_salib(problem: Mapping[str, Any]) -> tuple[list[Any], list[str], list[s
             items.append(_distribution(family, bounds))
         except ValueError as error:
             raise ValueError(f"input {names[index] if names else index!r}: {error}") from None
-    return items, names, list(map(str, lists["groups"]))
+    groups = list(map(str, lists["groups"]))
+    # A ProblemSpec without groups fills in the names.
+    return items, names, [] if groups == names else groups

@@ -13,7 +13,15 @@ import numpy as np
 
 from mlski_plugin.inputs import chaospy_internals as internals
 from mlski_plugin.inputs import from_openturns
-from mlski_plugin.inputs.categories import Categorical, is_constant, is_listed, is_whole, read_constant, read_listed
+from mlski_plugin.inputs.categories import (
+    Categorical,
+    is_constant,
+    is_integer_valued,
+    is_listed,
+    is_whole,
+    read_constant,
+    read_listed,
+)
 from mlski_plugin.inputs.dependence import Block
 from mlski_plugin.inputs.entries import Entries, read_entries
 from mlski_plugin.inputs.from_scipy import describe, is_scipy, read_scipy
@@ -39,7 +47,7 @@ class Inputs:
     #: Each input's name and group, if the user gave them.
     given_names: Sequence[str] = ()
     given_groups: Sequence[str] = ()
-    #: The inputs whose values were written as integers, and reach the model as such.
+    #: The inputs whose values were written as integers, or whose law has only those. The model gets them as such.
     whole: Sequence[int] = ()
     #: What the model takes. An array holds the codes of labels; a list or a mapping holds the labels.
     form: Literal["array", "list", "mapping"] = "array"
@@ -244,12 +252,17 @@ class _Collected:
         )
 
     def add(self, item: Any) -> None:
+        start = len(self.marginals)
         if internals.is_distribution(item):
             self._add_chaospy(item)
         elif from_openturns.is_openturns(item):
             self._add_openturns(item)
         else:
             self.marginals.append(self._read_single(item))
+        if not (is_listed(item) or is_constant(item)):
+            self.whole += [
+                axis for axis in range(start, len(self.marginals)) if is_integer_valued(self.marginals[axis])
+            ]
 
 
 def _require_unrelated(entries: Entries) -> None:

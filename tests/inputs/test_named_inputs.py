@@ -101,3 +101,19 @@ def test_a_label_without_a_run_is_not_guessed_in_silence():
 def test_bad_entries(entry, message):
     with pytest.raises((TypeError, ValueError), match=message):
         mlski.quadrature(1, {"a": (0, 1), "b": entry})
+
+
+@pytest.mark.parametrize("seed", [2**60 + 1, (2**60 + 1, 2**60 + 1), {1: 0.5, 2**60 + 1: 0.5}])
+def test_an_integer_that_a_float_would_round_is_refused(seed):
+    with pytest.raises(ValueError, match=rf"input 'seed'.*would round the integer {2**60 + 1}"):
+        mlski.quadrature(1, {"seed": seed, "a": (0, 1)})
+
+
+def test_integer_laws_reach_the_model_as_integers():
+    def model(x):
+        assert [isinstance(each, int) for each in x.values()] == [True] * 4 + [False] * 3 and x["seed"] == 2**60
+        return len(range(x["n"]))
+
+    whole = {"n": stats.randint(2, 5), "k": stats.poisson(2), "b": chaospy.Binomial(3, 0.5), "seed": 2**60}
+    other = {"half": stats.randint(2, 5, loc=0.5), "listed": {8.0: 0.5, 10.0: 0.5}, "g": 2.0}
+    assert mlski.integrate(model, 1, whole | other).value == pytest.approx(3)

@@ -92,3 +92,9 @@ def test_openturns_joints_follow_their_rosenblatt_map(ot, which, tmp_path):
     assert s.input_names == ["E", "F", "L"]
     assert s.mean() == pytest.approx(joint.getMean()[0] + joint.getMean()[2], abs=1e-3)
     assert s(x) == pytest.approx(x[0] + x[2], abs=0.03)
+
+
+def test_a_salib_problem_without_groups_has_none():
+    spec = pytest.importorskip("SALib").ProblemSpec({"names": ["a", "b"], "bounds": [[0, 1], [0, 1]], "groups": None})
+    assert not read_inputs(spec).groups
+    assert mlski.fit(sum, 2, spec).sobol_group("a") == pytest.approx(0.5)
