@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from mlski_plugin.inputs.categories import is_whole
 from mlski_plugin.inputs.joint import Inputs, read_inputs
 from mlski_plugin.studies.correlation import correlate
 from mlski_plugin.studies.distributions import read_distribution
@@ -138,6 +139,8 @@ def _read(content: dict[str, Any]) -> Config:
     if all(table["distribution"].strip().lower() == "fixed" for table in inputs.values()):
         raise ValueError("every input is fixed; give at least one a distribution")
     joint = read_inputs(dict(zip(inputs, dist)))
+    # A law's values keep their decimal point, without which a solver that reads fixed columns would scale them.
+    joint = replace(joint, whole=[axis for axis in joint.whole if is_whole(dist[axis])])
     if "correlation" in content:
         joint = correlate(joint, content["correlation"])
     content = content | {key: _whole(content[key]) for key in _COUNTS if key in content}
