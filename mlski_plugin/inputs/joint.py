@@ -109,7 +109,10 @@ class Inputs:
         """Points in the form that the model takes."""
         if self.form == "array":
             return points
-        return self.by_name(points) if self.form == "mapping" else list(self.by_name(points).values())
+        named = self.by_name(points)
+        for axis in self.whole if points.ndim > 1 else ():  # Arrays of integers would overflow without a warning.
+            named[self.names[axis]] = named[self.names[axis]].astype(float)
+        return named if self.form == "mapping" else list(named.values())
 
     def spell(self, point: Array) -> str | None:
         """One point for a message, if names or labels make it clearer than its numbers."""

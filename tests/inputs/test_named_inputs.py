@@ -117,3 +117,8 @@ def test_integer_laws_reach_the_model_as_integers():
     whole = {"n": stats.randint(2, 5), "k": stats.poisson(2), "b": chaospy.Binomial(3, 0.5), "seed": 2**60}
     other = {"half": stats.randint(2, 5, loc=0.5), "listed": {8.0: 0.5, 10.0: 0.5}, "g": 2.0}
     assert mlski.integrate(model, 1, whole | other).value == pytest.approx(3)
+
+
+def test_a_vectorized_model_does_not_overflow_on_integers():
+    found = mlski.integrate(lambda x: 2 ** x["n"], 2, {"n": stats.randint(70, 72)}, vectorized=True)
+    assert found.value == pytest.approx(1.5 * 2.0**70)
