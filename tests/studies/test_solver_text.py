@@ -17,17 +17,33 @@ def read(text, shape=(), pattern=None):
 @pytest.mark.parametrize(
     "text",
     [
-        "*** BANNER ***\r\ny = 7\r\n Y = -0.15D+01 m\r\nmax y = 9\r\n",
+        "*** BANNER ***\r\ny = 7 m\r\n y = -0.15D+01 m\r\nmax_y = 9\r\n",
         "x = 3 y = -1.5, z = 4",
         "y [m]: -1,5",
         "y = -.15E+01",
         "\x1b[1my\x1b[0m = -1.5",
         " -1.5e0 y\n",
-        'starting\n{"y": 1}\n{\n "y": -1.5, "note": "ok"}\ndone',
+        'starting\n{"y": 1}\n{\n "y": -1.5, "steps": 2}\ndone',
         "banner\nstep,y\n1,4\n2,-1.5\ndone\n",
         "step;y (m)\n2;-1,5\n",
         "# step   y\n  2  -1.5\n",
         "-1.5\n",
+        *(f"{before}y = -1.5" for before in ("Result: ", "# ", "[INFO] ", "step 2 ", "x = 3 m2  ", "x=3,", "\f")),
+        "* y = -1.5 *",
+        "y=-1.5,z=4",
+        "y = -1.5\nY = 10",
+        "y: by Gauss's rule\nstep 1: y = NaN\nstep 2: y = -1.5\nfinal y = -1.50",
+        "Computing y\nElapsed 12.5\ny = -1.5",
+        "title " + 80 * "\0" + "\ny = -1.5\n",
+        'result: {"out": {"y": -1.5}, "units": {"y": "m"}}',
+        *(
+            f"n y r\n1 4 -\n2 -1.5 1e-9\n{after}"
+            for after in ("Elapsed: 12.5 s", "mean 2 3", "Converged in 2 steps", "\nnodes cells\n400 361", "-----")
+        ),
+        "x (m2)  y (W/(m K))\n3 -1.5",
+        "n y\n(-) (m)\n--- ---\n1 4\nn y\n2 -1.5",
+        "| n | y |\n|---|---|\n| 1 | -1.5 |",
+        "case,y\nwet,-1.5",
     ],
 )
 def test_a_number(text):
@@ -37,7 +53,10 @@ def test_a_number(text):
 @pytest.mark.parametrize(
     "text",
     [
-        *(f"y = 1\ny = {last}" for last in ("NaN", "******", "-Infinity", "", "1.5E", "1,234", "1 234.5", "1.5 E-03")),
+        *(
+            f"y = 1\ny = {last}"
+            for last in ("NaN", "******", "-Infinity", "", "1.5E", "1,234", "1 234.5", "1.5 E-03", "1 / 3")
+        ),
         '{"y": 1}\n{"y": nan}',
         '{"y": null}',
         "t,y\n1,2\n2,NaN",
@@ -53,7 +72,49 @@ def test_what_is_no_number_is_a_failure(text):
 
 @pytest.mark.parametrize(
     "text",
-    ["y = 1.0-2.0 3", "y = [1, -2, 3]", "y=1\ny=-2\ny=3", '{"y": [1, -2, 3]}', "t,y\n0,1\n1,-2\n2,3", "1,-2,3"],
+    [
+        *(f"y = 1\n{each}" for each in ("final y = 2", "Check: allowed y = 2", "[INFO] y = 2", "y = 2 mm", "n y\n5 2")),
+        "y = 1\nfinal y = NaN",
+        "y (final) = 1\ny (limit) = 2",
+        '{"y": 1}\ny = 2',
+        '{\n "final": {\n  "y": 1\n },\n "limit": {\n  "y": 2\n }\n}',
+        '[{"of": "final", "y": 1}, {"of": "limit", "y": 2}]',
+        "final:\n  y: 1\nlimit:\n  y: 2",
+        *(f"n y\n5 1\n{each}" for each in ("CPU 2", "\nnodes cells\n6 2", "Warning: slow\n6 2", "---\n6 2")),
+        "case,y\nwet,1\ndry,2",
+        "n,note,y\n5,,1\n6,note: slow,2",
+    ],
+)
+def test_rival_results_are_both_named(text):
+    with pytest.raises(ValueError, match=r"two results for y, on line .*1'\) and line .*[2Nm]'\).*solver.patterns"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text", ["", "max y = 2", "Check: allowed y = 2", "Y = 2", "x/y = 2", "Finding y\nn r\n1 2", "y,y\n1,2"]
+)
+def test_no_result_points_to_patterns(text):
+    with pytest.raises(ValueError, match=r"no (clear )?result for y.*solver.patterns"):
+        read(text)
+
+
+def test_outputs_with_like_names_and_in_different_forms():
+    reader = Reader(dict.fromkeys(["stress", "max stress", "T", "k (SI)"], ()), {})
+    found = reader.read('STRESS = 1\nmax stress = 2\n{"T": 3}\nt = 9\nn,k (SI)\n1,4')
+    assert list(found.values()) == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t y\n0 1\n1 -2\n2 3\nmean 0.7\nCPU 9",
+        "y = 1.0-2.0 3",
+        "y = [1, -2, 3]",
+        "y=1\ny=-2\ny=3",
+        '{"y": [1, -2, 3]}',
+        "t,y\n0,1\n1,-2\n2,3",
+        "1,-2,3",
+    ],
 )
 def test_a_series(text):
     assert read(text, (3,)) == [1, -2, 3]

@@ -24,8 +24,9 @@ def decode(data: bytes, name: str, guess: bool = False) -> str:
             f"{name} is an archive or a binary document, not text; if it is a table, save it as CSV or .xlsx"
         )
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 4 * data.count(0) > len(data):
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    # In UTF-16 the zeros are every other byte. Fortran's unset strings have them in a row.
+    if encoding == "utf-8" and 4 * abs(odd := data[1::2].count(0) - data[::2].count(0)) > len(data):
+        encoding = "utf-16-le" if odd > 0 else "utf-16-be"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:

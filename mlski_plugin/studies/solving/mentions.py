@@ -1,0 +1,226 @@
+"""The places where a solver's text gives a value under an output's name: JSON objects, lines and tables."""
+
+from __future__ import annotations
+
+import csv
+import json
+import re
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+from unicodedata import normalize
+
+from mlski_plugin.studies.sheets.layout import UNIT, names_totals
+from mlski_plugin.studies.sheets.numbers import marks_failure
+from mlski_plugin.studies.sheets.text import canonical
+
+#: A name this short is a symbol, whose case has meaning: T and t, dT and dt.
+_SYMBOL = 2
+#: So much of a line around a name tells it from other lines. The bound keeps very long lines quick.
+_CONTEXT = 200
+#: Unlike an entry's [2], a unit is not all digits.
+_UNIT = rf"(?![\[(]\d+[\])]){UNIT}"
+_WORD = re.compile(r"(?<!\w)(?<!\d\.)(?!(?i:nan|inf|infinity)\b)[^\W\d]+|%")
+#: What may stand before a whole name: no word, punctuation, a number, or a number with its unit and a wide gap.
+_BEFORE_NAME = re.compile(
+    r"""(^\W* | ([:;,|\]>{] | \s-\s)[\s"'*#-]* | (?<![^\s=:])[-+]?\.?\d\S*(\s+ | \s+\S+(\t|\s\s)\s*)) \Z""", re.VERBOSE
+)
+#: Text after a gap that would belong to the number before it: more digits, an exponent, or a factor.
+_GOES_ON_APART = re.compile(r"[-+]?\.?\d|[edq][+-]?\d|[x×*·/^]\s*\d", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?\.?\d[\d.,edq+-]*", re.IGNORECASE)
+#: A line with this gives a value of its own, so it is no header, and no row unless it starts with a number.
+_OWN_VALUE = re.compile(r"=|:(\s|$)")
+
+
+class Mention(NamedTuple):
+    #: Mentions that differ only in their numbers have the same wording, and are repeats.
+    wording: tuple[Any, ...]
+    line: int
+    shown: str
+    cells: list[str]
+    #: False if it may be of something else, such as "max area". It can then contradict a result, but not give one.
+    certain: bool = True
+
+
+def split(text: str, count: int) -> list[str]:
+    # In fixed columns, a minus sign may touch the number before it.
+    text = re.sub(r"(?<=\d)(?=-\d*\.\d)", " ", text.strip().strip("[]()"))
+    cells = [cell for each in re.split(r"[\s;]+", text) if (cell := each.strip(","))]
+    return cells[0].split(",") if len(cells) == 1 < count else cells
+
+
+def is_value(cell: str) -> bool:
+    return bool(re.match(r"[-+−]?[.,]?\d", cell)) or marks_failure(cell)
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(_WORD.findall(text))
+
+
+def _is_called(text: str, name: str) -> bool:
+    if len(name) <= _SYMBOL:
+        return normalize("NFKC", text.strip("' ")) == normalize("NFKC", name)
+    return canonical(text) == canonical(name)
+
+
+def _members(content: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], tuple[str, ...], Any]]:
+    """The path and value of each member at any depth, and the words of the texts beside it."""
+    if isinstance(content, list):
+        for each in content:
+            yield from _members(each, path)
+    elif isinstance(content, dict):
+        beside = _words(" ".join(each for each in content.values() if isinstance(each, str)))
+        for key, value in content.items():
+            yield (*path, key), beside, value
+            yield from _members(value, (*path, key))
+
+
+def in_json(text: str, names: Collection[str]) -> tuple[dict[str, list[Mention]], list[str]]:
+    """The mentions of each name in valid objects, and the text's lines without those objects."""
+    found: dict[str, list[Mention]] = {name: [] for name in names}
+    decoder, end, line, rest = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str), 0, 0, []
+    for start in (match.start() for match in re.finditer(r'\{\s*"', text)):
+        if start < end:
+            continue
+        try:
+            content, stop = decoder.raw_decode(text, start)
+            members = list(_members(content, ()))
+        except (ValueError, RecursionError):
+            continue
+        line += text.count("\n", end, start)
+        before = _words(text[max(start - _CONTEXT, 0) : start].rpartition("\n")[2])
+        for path, beside, value in members:
+            for name in (name for name in names if _is_called(path[-1], name) and not isinstance(value, dict)):
+                cells = list(map(str, value if isinstance(value, list) else [value]))
+                if len(path) == 1 or all(map(is_value, cells)):  # Further in, a text may be the output's unit.
+                    shown = f"{'.'.join(path)}: {', '.join(cells)}"
+                    found[name].append(Mention((before, path, beside), line, shown, cells))
+        rest += [text[end:start], "{}", "\n" * (inside := text.count("\n", start, stop))]
+        end, line = stop, line + inside
+    return found, "".join([*rest, text[end:]]).split("\n")
+
+
+def _under_headings(lines: Sequence[str]) -> Iterator[tuple[int, str, list[str]]]:
+    """Each line with those that it is indented under, as in YAML."""
+    above: list[tuple[int, str]] = []
+    for at, line in enumerate(lines):
+        if text := line.strip():
+            indent = len(line) - len(line.lstrip())
+            while above and above[-1][0] >= indent:
+                above.pop()
+            yield at, text, [heading for _, heading in above]
+            if text.endswith((":", "{")):
+                above.append((indent, text))
+
+
+def _values(text: str, size: int) -> list[str]:
+    """The cells that a text starts with."""
+    cells = split(re.split(r"[,;](?=[^\W\d]\w*\s*[=:])|}", text, maxsplit=1)[0], size) or [""]
+    count = next((at for at, cell in enumerate(cells) if at and not is_value(cell)), len(cells))
+    return cells[: count + bool(_GOES_ON_APART.match(" ".join(cells[count:])))]
+
+
+def _spelled(name: str) -> str:
+    return r"\s+".join(map(re.escape, name.split()))
+
+
+def in_lines(lines: Sequence[str], name: str, size: int, outputs: Collection[str]) -> Iterator[Mention]:
+    """``name = value``, ``name: value``, or Dakota's ``value name``."""
+    # In "max stress = 4", the longest of the outputs' names is the one that matches.
+    longer = [each for each in outputs if canonical(each).endswith(f" {canonical(name)}")]
+    assigned = re.compile(
+        rf"""(?<!\w)(?<!\w[./-])({"|".join(map(_spelled, [*longer, name]))})["']?(?:\s*{_UNIT})?\s*[=:]""",
+        re.IGNORECASE,
+    )
+    dakota, sought = re.compile(rf"(\S+)\s+({_spelled(name)})", re.IGNORECASE), name.split()[0].lower()
+    for at, shown, headings in _under_headings(lines):
+        if sought not in shown.lower():
+            continue
+        line, under = re.sub(r"^(\*+)\s(.*)\s\1$", r"\2", shown), _words(" ".join(headings))  # It may be in a box.
+        if (match := dakota.fullmatch(line)) and is_value(match[1]) and _is_called(match[2], name):
+            yield Mention((under, _words(line)), at, shown, split(match[1], size))
+        for match in assigned.finditer(line):
+            before, after = line[max(match.start() - _CONTEXT, 0) : match.start()], line[match.end() :]
+            cells, whole = _values(after, size), bool(_BEFORE_NAME.search(before))
+            if _is_called(match[1], name) and (whole or is_value(cells[0])):
+                wording = under, _words(before), _words(f"{match[0]} {after[:_CONTEXT]}")
+                yield Mention(wording, at, shown, cells, whole)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    line = " ".join(line.split()) if separator == " " else line.strip(" |")
+    with suppress(csv.Error):
+        row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        return [cell.strip() for cell in row if separator != " " or cell != "|"]
+    return []
+
+
+class _Header(NamedTuple):
+    line: int
+    separator: str
+    cells: list[str]
+    #: Where the output is: in one column, or in one for each entry.
+    columns: list[int]
+
+
+def _header(at: int, line: str, name: str, size: int) -> _Header | None:
+    if canonical(name) not in canonical(line):
+        return None
+    # Between blanks, a unit would pass for a column. One that is part of the name stays.
+    line = re.sub(rf"((?i:{_spelled(name)}))|(?<=\S)[ ]*{_UNIT}", r"\1", line).lstrip("# ")
+    for separator in "" if _OWN_VALUE.search(line) else "\t;,| ":
+        cells = _cells(line, separator)
+        place = {canonical(cell): column for column, cell in enumerate(cells)}
+        entries = [place.get(canonical(f"{name}[{entry}]"), -1) for entry in range(min(size, len(cells) + 1))]
+        named = [column for column, cell in enumerate(cells) if _is_called(cell, name)]
+        if (named or min(entries) >= 0) and not (separator == " " and any(map(_NUMBER.fullmatch, cells))):
+            return _Header(at, separator, cells, named or entries)
+    return None
+
+
+def _in_table(lines: Sequence[str], header: _Header, stop: int, size: int) -> Iterator[Mention]:
+    """Each row, or for a series the column. A row below other text has another wording than those above it."""
+    width, is_column = len(header.cells), len(header.columns) < size
+    # Words between single blanks may be a sentence, so they need numbers right below them.
+    prose = header.separator == " " and not re.search(r"\S\s\s+\S", lines[header.line])
+    rows: list[Mention] = []
+    numbered, ended, between = False, False, 0
+    for at in range(header.line + 1, stop):
+        if not (line := lines[at].strip()):
+            continue
+        cells = _cells(lines[at], header.separator)
+        is_remark = line.startswith("#") or (
+            _OWN_VALUE.search(line) and not _NUMBER.fullmatch("".join(cells[:1]).rstrip(":"))
+        )
+        is_text = is_remark or not any(map(is_value, cells))
+        starts, fits = not is_text and is_value(cells[0] or "0"), len(cells) == width
+        if not rows:
+            if is_text:
+                between += bool(_words(re.sub(UNIT, "", line)))
+                if prose and between > 1:
+                    return
+                continue
+            if not (starts if prose else fits or starts) or (prose and not fits and _words(line)):
+                return
+            numbered = starts
+        elif is_text or names_totals(cells[0]) or (not starts and (not fits or (numbered and (ended or is_column)))):
+            ended = True
+            continue
+        if ended and (is_column or not fits):
+            continue
+        if not fits:
+            raise ValueError(f"the row {line[:60]!r} does not fit its header {lines[header.line].strip()[:60]!r}")
+        if len({canonical(header.cells[each]) for each in header.columns}) < len(header.columns):
+            raise ValueError(f"the header {lines[header.line].strip()[:60]!r} names it twice")
+        wording = tuple(header.cells), _words(line), ended
+        rows.append(Mention(wording, at, line, [cells[each] for each in header.columns], not (prose and between)))
+    if rows and is_column:
+        yield rows[-1]._replace(wording=tuple(header.cells), cells=[row.cells[0] for row in rows])
+    else:
+        yield from rows
+
+
+def in_tables(lines: Sequence[str], name: str, size: int) -> Iterator[Mention]:
+    headers = [header for at, line in enumerate(lines) if (header := _header(at, line, name, size))]
+    for header, stop in zip(headers, [*(each.line for each in headers[1:]), len(lines)]):
+        yield from _in_table(lines, header, stop, size)
