@@ -3,8 +3,10 @@
 import re
 
 import pytest
+from scipy import stats
 
-from mlski_plugin.models.solvers.templates import Template
+from mlski_plugin.inputs.joint import read_inputs
+from mlski_plugin.models.solvers.templates import Template, require_digits
 from mlski_plugin.studies.config import read_config
 from mlski_plugin.studies.solving.printed import Reader, as_text
 from mlski_plugin.studies.solving.table import read_solver
@@ -139,6 +141,31 @@ def test_a_deck_keeps_its_encoding_and_line_ends(encoding):
     assert template.fill_bytes({"a": 0.1 + 0.2, "n": 4.0}) == filled.encode(encoding)
 
 
+@pytest.mark.parametrize(("form", "text"), [("10.3F", "     1.500"), ("#.5g", "1.5000"), ("+08.2f", "+0001.50")])
+def test_a_format(form, text):
+    assert Template(f"{{{{ a:{form} }}}}", "deck", ["a"]).fill({"a": 1.5}) == text
+
+
+@pytest.mark.parametrize(
+    ("dist", "coarse", "fine"),
+    [
+        ((1e-7, 2e-7), "12.6f", "12.3e"),
+        ((0.9, 1.1), ".2f", ".3f"),
+        ((1e6, 1e6 + 1), "g", ".10g"),
+        ((1, 9), "d", ".2f"),
+        (stats.lognorm(3), ".0e", ".3e"),
+        (1e-7, ".6f", ".7f"),
+        ({0.001: 0.5, 0.002: 0.5}, ".2f", ".3f"),
+        (["steel1", "steel2"], ".5s", "8s"),
+    ],
+)
+def test_a_format_must_resolve_its_input(dist, coarse, fine):
+    inputs = read_inputs({"a": dist, "b": (0, 1)})
+    require_digits([Template(f"{{{{ a:{fine} }}}}", "deck", ["a"])], inputs)
+    with pytest.raises(ValueError, match=r"deck, line 2: .* does not suit a"):
+        require_digits([Template(f"{{{{ a }}}}\n{{{{ a:{coarse} }}}}", "deck", ["a"])], inputs)
+
+
 def test_a_value_must_fit_its_field():
     with pytest.raises(ValueError, match="wider than 4"):
         Template("{{ a:4.2f }}", "deck", ["a"]).fill({"a": 12.5})
@@ -149,6 +176,8 @@ def test_a_value_must_fit_its_field():
     [
         ('command = ["echo", "{{ b }}"]', "names no input"),
         ('command = ["echo", "{{ a }"]', "must end with"),
+        ('command = ["echo", "{{ a:F10.3 }}"]', "is no format"),
+        ('command = ["echo", "{{ a:%10.3f }}"]', "is no format"),
         ('command = ["echo"]', "never gets a"),
         ('command = "echo {{ a }}"', "must be a list"),
         ('command = ["sh", "-ec", "echo {{ a }}"]', "a shell would"),

@@ -5,11 +5,19 @@ from __future__ import annotations
 import codecs
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
+from mlski_plugin.inputs.joint import Inputs
+
 _PLACEHOLDER = re.compile(r"\{\{([^{}\r\n]*)\}\}")
-_FORMATTED = re.compile(r"(.*?)\s*:\s*([<>]?\+?0?(\d{0,3})(?:\.\d{1,2})?[deEfgGs]?)")
+_FORMAT = re.compile(r"[<>^]?[-+]?#?0?(\d{0,3})(?:\.\d{1,2})?[deEfFgGs]?")
+#: Rounding may move an input by this share of its spread. Three decimals then suit 0.9 to 1.1, and two do not.
+_COARSEST = 0.01
+#: Formats are tried on so many draws. They are unlikely to miss a value whose probability is over 2%.
+_DRAWS = 200
 _WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 
 
@@ -38,6 +46,23 @@ def _spell(value: Any, form: str) -> str:
     return format(value, form)
 
 
+def _require_resolved(values: list[Any], form: str) -> None:
+    texts = [_spell(value, form).strip() for value in values]
+    if any(isinstance(value, str | bool) for value in values):
+        if len(set(texts)) < len(set(values)):
+            raise ValueError("it writes different labels alike; widen it")
+        return
+    errors, (low, high) = np.abs(np.array(texts, dtype=float) - values), np.quantile(values, [0.16, 0.84])
+    # Far out in a long tail, a format such as .4e is coarse beside the spread, but not beside the distance.
+    spread = np.maximum(high - low or np.ptp(values) or abs(high), np.abs(values - np.median(values)))
+    if (errors > _COARSEST * spread).any():
+        worst = int((errors / spread).argmax())
+        raise ValueError(
+            f"it writes {values[worst]:.10g} as {texts[worst]}, which is off by over {_COARSEST:.0%} of the input's "
+            "spread; give it more digits, or an exponent as in 14.7e"
+        )
+
+
 class Template:
     def __init__(self, source: bytes | str, where: str, inputs: Collection[str]) -> None:
         self._where = where
@@ -47,12 +72,17 @@ class Template:
         #: For the text of each placeholder: the input, its format, and the width of its field or 0.
         self._fields: dict[str, tuple[str, str, int]] = {}
         for match in _PLACEHOLDER.finditer(self.text):
-            name, form, width = unicodedata.normalize("NFC", match[1].strip()), "", ""
-            if name not in known and (parts := _FORMATTED.fullmatch(name)):
-                name, form, width = parts.groups()
+            name, form = unicodedata.normalize("NFC", match[1].strip()), ""
+            if name not in known:
+                name, _, form = map(str.strip, name.rpartition(":"))
             if name not in known:
                 raise ValueError(f"{self._line(match)}: {match[0]} names no input; the inputs are {', '.join(inputs)}")
-            self._fields[match[0]] = known[name], form, int(width or 0)
+            if not (parts := _FORMAT.fullmatch(form)):
+                raise ValueError(
+                    f"{self._line(match)}: {form!r} in {match[0]} is no format; write the width, the decimals and "
+                    f"then d, e, f, g or s, as in {{{{ {name}:10.3f }}}}"
+                )
+            self._fields[match[0]] = known[name], form, int(parts[1] or 0)
         masked = _PLACEHOLDER.sub(lambda match: " " * len(match[0]), self.text)
         for name in known:
             if broken := re.search(rf"\{{\{{\s*{re.escape(name)}(?!\w)", masked):
@@ -65,6 +95,17 @@ class Template:
     @property
     def names(self) -> set[str]:
         return {name for name, *_ in self._fields.values()}
+
+    def require_digits(self, draws: Mapping[str, list[Any]]) -> None:
+        """Refuse a format that would blur these values of its input."""
+        first = {match[0]: match for match in reversed(list(_PLACEHOLDER.finditer(self.text)))}
+        for placeholder, (name, form, _) in self._fields.items():
+            try:
+                if form:
+                    _require_resolved(draws[name], form)
+            except ValueError as error:
+                where = self._line(first[placeholder])
+                raise ValueError(f"{where}: {placeholder} does not suit {name}: {error}") from None
 
     def fill(self, values: Mapping[str, Any]) -> str:
         def spell(match: re.Match[str]) -> str:
@@ -83,3 +124,11 @@ class Template:
 
     def fill_bytes(self, values: Mapping[str, Any]) -> bytes:
         return self.fill(values).encode(self._encoding)
+
+
+def require_digits(templates: Iterable[Template], inputs: Inputs) -> None:
+    """Refuse a format that would give the solver other inputs than the study takes it to have."""
+    scores = np.random.default_rng(0).standard_normal((len(inputs), _DRAWS))
+    draws = {name: row.tolist() for name, row in inputs.by_name(inputs.to_physical(inputs.at_scores(scores))).items()}
+    for template in templates:
+        template.require_digits(draws)
