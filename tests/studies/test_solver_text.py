@@ -178,6 +178,7 @@ def test_a_value_must_fit_its_field():
         ('command = ["echo", "{{ a }"]', "must end with"),
         ('command = ["echo", "{{ a:F10.3 }}"]', "is no format"),
         ('command = ["echo", "{{ a:%10.3f }}"]', "is no format"),
+        ('command = ["echo", "{{ a:.1f }}"]', "does not suit a"),
         ('command = ["echo"]', "never gets a"),
         ('command = "echo {{ a }}"', "must be a list"),
         ('command = ["sh", "-ec", "echo {{ a }}"]', "a shell would"),

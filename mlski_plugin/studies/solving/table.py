@@ -14,7 +14,7 @@ from typing import Any
 from mlski_plugin.models.solvers.caller import INPUTS, RESULTS
 from mlski_plugin.models.solvers.solver import Command, Function, Server, Solver
 from mlski_plugin.models.solvers.supervisor import RECORDS, STDERR, STDOUT
-from mlski_plugin.models.solvers.templates import Template
+from mlski_plugin.models.solvers.templates import Template, require_digits
 from mlski_plugin.studies.config import Config
 from mlski_plugin.studies.solving.printed import Reader
 
@@ -157,6 +157,8 @@ def read_solver(config: Config, path: Path) -> tuple[Solver, Reader]:
         raise ValueError(f"{path} has no [solver] table; add one, or make the runs yourself with ask and tell")
     try:
         solver = _solver(config.solver, config, path)
+        arguments = solver.arguments if isinstance(solver, Command) else []
+        require_digits([*(deck for _, deck in solver.templates.values()), *arguments], config.joint)
         return solver, Reader(config.output_shapes, _patterns(config.solver.get("patterns", {}), config.outputs))
     except ValueError as error:
         raise ValueError(f"{path}: [solver]: {error}") from None
