@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import re
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +13,8 @@ import click
 from mlski_plugin.cli.output import file_option, plot_option, save_figure, write_csv, write_text
 from mlski_plugin.reports import status as standing
 from mlski_plugin.reports.plots import plain, plot_sobol, pyplot
-from mlski_plugin.reports.study import QUANTILES, as_page, as_text, read_threshold, summarise
-from mlski_plugin.studies.config import TEMPLATE, read_config
+from mlski_plugin.reports.study import QUANTILES, Threshold, as_page, as_text, read_threshold, summarise
+from mlski_plugin.studies.config import TEMPLATE, Config, read_config
 from mlski_plugin.studies.exchange import import_runs, predictions
 from mlski_plugin.studies.filed import FiledStudy
 from mlski_plugin.studies.snapshot import snapshot
@@ -28,6 +30,40 @@ _MOST_PANELS = 12
 
 def _write_table(path: str, header: list[str], rows: list[list[Any]]) -> None:
     write_csv(path, header, rows, {cell for row in rows for cell in row if isinstance(cell, str)})
+
+
+def _spans(_: Any, __: Any, words: tuple[str, ...]) -> list[range]:
+    """Ids as status prints them: 0-12, 15."""
+    spans = []
+    for word in " ".join(words).replace(",", " ").split():
+        match = re.fullmatch(r"\+?(\d+)(?:-(\d+))?", word)
+        if not match or not (span := range(int(match[1]), int(match[2] or match[1]) + 1)):
+            raise click.BadParameter(f"{word!r} is neither an id nor a rising range of ids, such as 7-12")
+        spans.append(span)
+    return spans
+
+
+class _UnlessFailed(click.Argument):
+    """It is required unless the eager option ``--failed`` stands in for it."""
+
+    def process_value(self, ctx: click.Context, value: Any) -> Any:
+        try:
+            return super().process_value(ctx, value)
+        except click.MissingParameter:
+            if ctx.params.get("failed") is True:
+                return []
+            raise click.UsageError("give the ids of the runs, or --failed") from None
+
+
+def _threshold(side: str, text: str, config: Config) -> Threshold:
+    name, _, number = (part.strip() for part in text.rpartition("="))
+    if name in config.columns and name not in config.outputs:
+        series = name.rpartition("[")[0]
+        raise ValueError(
+            f"--{side} {text}: {name} is an entry of a series; write --{side} {shlex.quote(f'{series}={number}')}, "
+            "which gives the probability for each entry"
+        )
+    return read_threshold(side, text, config.outputs)
 
 
 @click.group()
@@ -78,31 +114,33 @@ def tell(config: Path, results: tuple[Any, ...], decimal: str | None) -> None:
 
 @study.command()
 @_config
-@click.argument("ids", nargs=-1, required=True, type=int)
-def forget(config: Path, ids: tuple[int, ...]) -> None:
-    """Retract the values of the runs with these IDS, so that ask lists them again."""
+@click.argument("ids", cls=_UnlessFailed, nargs=-1, required=True, callback=_spans)
+@click.option("--failed", is_flag=True, is_eager=True, help="Forget every failed or skipped run. No IDS are needed.")
+def forget(config: Path, ids: list[range], failed: bool) -> None:
+    """Retract the values or skips of the runs with these IDS, such as 3 7-12, so that they are made again."""
     filed = FiledStudy(config)
-    filed.forget(ids)
-    click.echo(f"Forgot {len(set(ids)):,} run{'s' * (len(set(ids)) > 1)}: {filed.progress()}.")
+    runs = sorted({*filed.known(ids), *(each.index for each in filed.study.failures if failed)})
+    filed.forget(runs)
+    click.echo(f"Forgot {counted(len(runs), 'run')}: {filed.progress()}.")
 
 
 @study.command()
 @_config
-@click.argument("ids", nargs=-1, type=int)
+@click.argument("ids", nargs=-1, callback=_spans)
 @click.option("--failed", is_flag=True, help="Skip every run that has failed.")
 @click.option("--pending", is_flag=True, help="Skip every run of this round that has no value, failed or not.")
-def skip(config: Path, ids: tuple[int, ...], failed: bool, pending: bool) -> None:
-    """Go on without the runs with these IDS. To take that back, forget them."""
+def skip(config: Path, ids: list[range], failed: bool, pending: bool) -> None:
+    """Go on without the runs with these IDS, such as 3 7-12. To take that back, forget them."""
     if not (ids or failed or pending):
         raise click.UsageError("give the ids of the runs, or --failed, or --pending")
     filed = FiledStudy(config)
-    waiting, before = filed.waiting(), len(filed.unfinished()[1])
-    runs = [*ids, *(waiting if pending else [each.index for each in filed.unfinished()[0] if failed])]
+    waiting, named, before = filed.waiting(), filed.known(ids), len(filed.unfinished()[1])
+    runs = [*named, *(waiting if pending else [each.index for each in filed.unfinished()[0] if failed])]
     if not filed.finished and set(waiting) <= set(runs):
         raise ValueError("no run has succeeded, so nothing would be left; mend the solver. 'status' shows the causes")
     filed.skip(runs)
     skipped = {each.index for each in filed.unfinished()[1]}
-    if kept := sorted(set(ids) - skipped):
+    if kept := sorted(set(named) - skipped):
         click.echo(f"Not skipped, as they have values: {', '.join(map(str, kept))}. Forget them first.", err=True)
     click.echo(f"Skipped {counted(len(skipped) - before, 'run')}: {filed.progress()}.")
 
@@ -159,7 +197,8 @@ def export(config: Path, output: str | None, surrogate: Path | None) -> None:
         filed.protect(Path(output or "-"))
         _write_table(output or "-", *filed.all_runs())
     if surrogate:
-        if surrogate.suffix != ".mlski" or surrogate.resolve() == config.resolve():
+        filed.protect_parts(surrogate)
+        if surrogate.suffix != ".mlski":
             filed.protect(surrogate)
         filed.require_surrogate().save(surrogate)
 
@@ -199,16 +238,18 @@ def report(
     if json_file and json_file == html_file:
         raise click.UsageError("--json and --html would write to the same place; give each its own file")
     filed = FiledStudy(config)
-    thresholds = [read_threshold(side, text, filed.config.outputs) for side in sorted(sides) for text in sides[side]]
+    thresholds = [_threshold(side, text, filed.config) for side in sorted(sides) for text in sides[side]]
+    for file in filter(None, (json_file, html_file)):
+        filed.protect(Path(file))
+    if plot:
+        filed.protect_parts(Path(plot))
     surrogate = filed.require_surrogate()
     summary = summarise(filed, surrogate, levels, thresholds)
     if "-" not in (json_file, html_file):
         click.echo(as_text(summary))
     if json_file:
-        filed.protect(Path(json_file))
         write_text(json_file, json.dumps(summary, indent=1))
     if html_file:
-        filed.protect(Path(html_file))
         write_text(html_file, as_page(filed, surrogate, summary))
     if plot:
         names, outputs = filed.config.inputs, filed.config.outputs[:_MOST_PANELS]

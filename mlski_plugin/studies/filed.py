@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +16,10 @@ from mlski_plugin.models.packing import pack
 from mlski_plugin.studies.config import read_config
 from mlski_plugin.studies.declared import as_declared
 from mlski_plugin.studies.scattered import fit_scattered
-from mlski_plugin.studies.sheets.points import spelled, unused_name
+from mlski_plugin.studies.sheets.points import spelled
 from mlski_plugin.studies.sheets.results import Result, read_results
 from mlski_plugin.studies.sheets.table import NoHeader
+from mlski_plugin.studies.sheets.text import unused_name
 from mlski_plugin.studies.sheets.workbook import is_workbook, read_workbook
 from mlski_plugin.studies.study import Study
 from mlski_plugin.support.wording import counted
@@ -129,7 +132,7 @@ class FiledStudy:
         ledger, config, (failed, skipped) = self._ledger, self.config, self.unfinished()
         states = dict.fromkeys(ledger.pending(), ("pending", "")) | dict.fromkeys(ledger.results, ("finished", ""))
         for state, runs in (("failed", failed), ("skipped", skipped)):
-            states |= {each.index: (state, each.cause) for each in runs}
+            states |= {each.index: (state, " | ".join(each.cause.splitlines())) for each in runs}
         header, ids, blank = ["id", *config.inputs, *config.columns], sorted(states), np.full(config.fields.size, "")
         rows = [
             [run, *inputs, *ledger.results.get(run, blank).tolist(), *states[run]]
@@ -137,12 +140,32 @@ class FiledStudy:
         ]
         return [*header, *(unused_name(each, header) for each in ("status", "cause"))], rows
 
+    def _parts(self) -> Iterator[Path]:
+        """The study's own files, and the files and folders that its ``[solver]`` table names. That is unchecked."""
+        solver, home = self.config.solver or {}, self._config_path.parent
+
+        def texts(key: str) -> list[str]:
+            listed = value if isinstance(value := solver.get(key), list) else [value]
+            return [each for each in listed if isinstance(each, str)]
+
+        yield from (self.path, self._config_path)
+        yield from (home / name for name in (*texts("templates"), *texts("copy")))
+        yield from (home / name.rpartition(":")[0] for name in texts("python") if ":" in name)
+        # A relative name in the command is of a file in the run's folder.
+        words = [part for word in texts("command") for part in (word, word.partition("=")[2])]
+        yield from (Path(word) for word in words if os.path.isabs(word) and os.path.isfile(word))
+
+    def protect_parts(self, target: Path) -> None:
+        """Refuse to overwrite the study, or a file that its solver needs."""
+        places = [target, *target.resolve().parents, *Path(os.path.abspath(target)).parents] if target.is_file() else []
+        if any(place.samefile(part) for part in filter(os.path.exists, self._parts()) for place in places):
+            raise ValueError(f"{target} is part of the study; write to another file")
+
     def protect(self, target: Path, only_sheets: bool = False) -> None:
         """Refuse to overwrite the study, a sheet with results that it lacks, or, if asked, any other file."""
         if not target.is_file():
             return
-        if target.samefile(self.path) or target.samefile(self._config_path):
-            raise ValueError(f"{target} is part of the study; write to another file")
+        self.protect_parts(target)
         data, config = target.read_bytes(), self.config
         if is_workbook(data) and len(read_workbook(str(target), data)) > 1:
             raise ValueError(f"{target} has several worksheets, which would be lost; write to another file")
@@ -163,10 +186,19 @@ class FiledStudy:
         if run not in self._ledger:
             raise ValueError(f"{where}id {run} is unknown; the ids so far are 0 to {self._ledger.next_run - 1}")
 
+    def known(self, spans: Iterable[range]) -> list[int]:
+        """The runs in these ranges of ids, each once."""
+        runs: dict[int, None] = {}
+        for run in chain.from_iterable(spans):
+            self._require_run(run)
+            runs[run] = None
+        return list(runs)
+
     def forget(self, runs: Sequence[int]) -> None:
         for run in runs:
             self._require_run(run)
-        self._ledger.forget(runs)
+        if runs:
+            self._ledger.forget(runs)
 
     def _check(self, result: Result) -> None:
         self._require_run(result.run, f"{result.where}: ")

@@ -172,6 +172,9 @@ class Ledger:
         flat = np.frombuffer(b"".join([self._points[run] for run in np.asarray(runs).tolist()]))
         return flat.reshape(-1, self._dimension).T.copy()
 
+    def all_points(self) -> Array:
+        return self.points(list(self._points))
+
     def find(self, points: Array) -> list[int]:
         """The run at each point, or −1."""
         return [self._run_at.get(key, -1) for key in point_keys(points)]
@@ -264,15 +267,21 @@ class Ledger:
             self.record(new.items(), [(runs[row], cause) for row, cause in causes.items()])
         return len(new)
 
-    def bring(self, points: Array, values: Values, failures: Sequence[Failure], fields: Fields | None) -> None:
-        """Store runs that were made elsewhere. Those that failed are skipped."""
+    def bring(
+        self, points: Array, values: Values, failures: Sequence[Failure], fields: Fields | None, renew: bool = True
+    ) -> None:
+        """Store runs that were made elsewhere. Those that failed are skipped.
+
+        Without ``renew``, a run that has failed before keeps its cause, and stays pending if it is.
+        """
         with self.lock:
             with self.current():
-                runs = self._number(points, added=True)
-            self.accept(
-                runs, values, {each.index: each.cause for each in failures}, lambda row: f"points[:, {row}]", fields
-            )
-            self.skip([runs[each.index] for each in failures])
+                runs, kept = self._number(points, added=True), {} if renew else dict(self._failed)
+            causes = {
+                each.index: kept[run].cause if (run := runs[each.index]) in kept else each.cause for each in failures
+            }
+            self.accept(runs, values, causes, lambda row: f"points[:, {row}]", fields)
+            self.skip([runs[row] for row in causes if runs[row] not in kept])
 
     def skip(self, runs: Sequence[int]) -> None:
         """Go on without these runs, unless they have a value."""

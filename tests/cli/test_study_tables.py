@@ -162,3 +162,80 @@ def test_a_study_of_the_first_release_goes_on_without_repeating_a_run(run):
     found = study.run(lambda x: asked.append(x) or {"y": np.exp(x["a"]) * x["b"], "z": x["b"]})
     assert len(asked) == found.evaluations - status["finished"]
     assert found.mean()["y"] == pytest.approx(np.e - 1, rel=1e-4)
+
+
+@pytest.mark.parametrize("digits", [9, 15, 16])
+def test_rounded_inputs_are_imported_as_the_runs_that_they_were(run, digits):
+    write("max_evaluations = 8" + PLAIN)
+    run("init")
+    asked = rows(run("ask"))
+    body = "".join(f"{float(each['a']):.{digits}g},{float(each['b']):.{digits}g},{each['id']}\n" for each in asked)
+    write(f"a,b,value\n{body}", "old.csv")
+    assert "Imported 8 new runs: 8 runs finished, 0 pending" in run("import", "old.csv")
+    assert "Imported 0 new runs: 8 runs" in run("import", "old.csv")
+    write(f"a,b,value\n{float(asked[0]['a']):.2f},{float(asked[0]['b']):.2f},5\n", "near.csv")
+    assert "Imported 1 new run" in run("import", "near.csv")
+
+
+@pytest.mark.parametrize("command", ["import", "tell"])
+def test_a_status_overrules_a_value(run, command):
+    write(PLAIN)
+    run("init")
+    body = [f"{x['id']},{x['a']},{x['b']},0,{word}" for x, word in zip(rows(run("ask")), ["FAILED_MESH", "ok", "3"])]
+    write("\n".join(["id,a,b,value,Status", *body, ""]), "r.csv")
+    run(command, "r.csv")
+    assert [each["value"] for each in rows(run("export"))[:3]] == ["", "0.0", "0.0"]
+
+
+def troubled(run):
+    """Runs 0 and 1 are finished, 2 has failed, and 3 to 5 and 7 are skipped."""
+    write("max_evaluations = 8" + PLAIN)
+    run("init")
+    filed = FiledStudy(Path("s.toml"))
+    for number in (0, 1):
+        filed.store(number, {"value": number})
+        filed.fail(number + 2, "exit 1\n1,2\n# no licence")
+    assert "Skipped 4 runs" in run("skip", "3-5,", 7)
+
+
+def test_an_export_comes_back_with_its_failures(cli, run):
+    troubled(run)
+    write(before := run("export"), "all.csv")
+    assert "Imported 0 new runs:" in run("import", "all.csv") and run("export") == before
+    Path("s.sqlite").unlink()
+    assert "Imported 2 new runs and 5 failed" in run("import", "all.csv")
+    assert rows(run("export"))[3] == rows(before)[3]
+
+
+def test_failed_runs_and_ranges_are_forgotten(cli, run):
+    troubled(run)
+    for ids, message in (([], "or --failed"), (["5-3"], "rising range"), (["0-99999999999"], "id 8 is unknown")):
+        assert message in cli("study", "forget", "s.toml", *ids)[2]
+    assert "Forgot 5 runs: 2 runs finished, 6 pending" in run("forget", "--failed")
+    assert "Forgot 0 runs" in run("forget", "--failed")
+    assert "Forgot 2 runs: 0 runs finished, 8 pending" in run("forget", "0-1")
+
+
+def test_no_command_overwrites_what_the_solver_needs(cli, run):
+    files = ["deck.in", "s.mlski", "mesh/a.svg", "m.py", "data.txt"]
+    solver = (
+        f'templates = ["deck.in"]\ncopy = ["s.mlski", "mesh"]\npython = "m.py:f"\ncommand = ["{Path.cwd()}/data.txt"]'
+    )
+    write("order = 1" + PLAIN)
+    mlski.Study.from_file("s.toml").run(lambda x: x["a"])
+    write(f"order = 1{PLAIN}[solver]\n{solver}")
+    write("a,b\n0.5,0.5\n", "at.csv")
+    Path("mesh").mkdir()
+    for file in files:
+        write("", file)
+    writers = ["ask -o", "export -o", "export --surrogate", "status --json", "report --html", "predict at.csv -o"]
+    for line in [*(f"{each} {file}" for each in writers for file in files), "report --plot mesh/a.svg"]:
+        command, *arguments = line.split()
+        assert "is part of the study" in cli("study", command, "s.toml", *arguments)[2]
+    assert not any(Path(file).read_bytes() for file in files)
+
+
+def test_a_threshold_for_an_entry_says_what_to_type(cli, run):
+    write("order = 1" + FILE)
+    run("init")
+    assert "write --above shape=2," in cli("study", "report", "s.toml", "--above", "shape[1]=2")[2]

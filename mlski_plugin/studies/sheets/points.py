@@ -13,9 +13,9 @@ import numpy as np
 
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.studies.sheets.layout import decoration, is_numeric, names_totals
-from mlski_plugin.studies.sheets.numbers import MARKS, decimal_marks, marks_failure
+from mlski_plugin.studies.sheets.numbers import MARKS, Number, decimal_marks, marks_failure
+from mlski_plugin.studies.sheets.status import Status
 from mlski_plugin.studies.sheets.table import Table
-from mlski_plugin.studies.sheets.text import canonical
 from mlski_plugin.support.arrays import Array
 
 
@@ -24,16 +24,15 @@ class Row(NamedTuple):
     point: list[float]
     #: NaN if the run failed.
     values: list[float]
+    #: The place value of each coordinate's last digit.
+    units: list[float]
+    #: Why the run failed, if the row says so.
+    cause: str
 
 
 def spelled(inputs: Inputs, points: Array) -> list[tuple[Any, ...]]:
     """A row for each of the ``(d, n)`` points, with labels in place of their codes."""
     return list(zip(*(column.tolist() for column in inputs.by_name(points).values())))
-
-
-def unused_name(name: str, header: Sequence[str]) -> str:
-    """A name for a column of our own, beside the user's."""
-    return unused_name(f"{name}_", header) if canonical(name) in map(canonical, header) else name
 
 
 @contextmanager
@@ -81,30 +80,31 @@ def read_rows(name: str, data: bytes, inputs: Inputs, outputs: Sequence[str], de
         for columns in ([at for at, axis in axes.items() if axis not in labels], results)
     )
 
-    def read(number: int, at: int, cell: str) -> float:
+    def read(number: int, at: int, cell: str) -> Number:
         if at in axes and axes[at] in labels:
-            return table.label(number, at, cell, labels[axes[at]])
+            return Number(table.label(number, at, cell, labels[axes[at]]), 0.0)
         own, other = (input_marks, result_marks) if at in axes else (result_marks, input_marks)
         shown = "," if "," in cell else "."
         confirmed = not own and (other or ({"."} if table.delimiter != ";" else set())) == {shown}
         mark = MARKS[decimal] or (next(iter(own)) if len(own) == 1 else shown if confirmed else None)
-        return table.number(number, at, cell, mark).value
+        return table.number(number, at, cell, mark)
 
-    found = []
+    found, status = [], Status(table, [*names, *outputs])
     for number, cells in rows:
         # No id checks these cells, so a short row is safe only if all that it lacks is results.
         cells = table.padded(number, cells, table.delimiter != " " and len(cells) <= min(results, default=-1))
         texts = [cells[at] for at in results]
-        if results and not any(texts):
+        failed = bool(results and status.failure(number, cells, texts)) or any(map(marks_failure, texts))
+        if results and not any(texts) and not failed:
             table.passed_over[number] = "no result"
             continue
-        given = inputs.fixed | {
+        given = {axis: Number(value, 0.0) for axis, value in inputs.fixed.items()} | {
             axis: read(number, at, cells[at]) for at, axis in axes.items() if cells[at] or axis not in inputs.fixed
         }
-        failed = any(map(marks_failure, texts))
-        values = [math.nan if failed else read(number, at, cells[at]) for at in results]
-        found.append(Row(table.where(number), [given[axis] for axis in range(len(names))], values))
-    doubts = table.omissions()
+        values = [math.nan if failed else read(number, at, cells[at]).value for at in results]
+        point, units = map(list, zip(*(given[axis] for axis in range(len(names)))))
+        found.append(Row(table.where(number), point, values, units, status.cause(cells)))
+    doubts = table.omissions() + status.doubts()
     if outputs and found and found[-1].where == table.where(len(table.lines)):
         doubts.append(f"{found[-1].where} has no line end, so the file may be cut off inside its last number")
     for doubt in doubts:

@@ -13,6 +13,7 @@ import numpy as np
 from mlski_plugin.models.failures import usable
 from mlski_plugin.studies.sheets.layout import decoration
 from mlski_plugin.studies.sheets.numbers import MARKS, Number, decimal_marks, marks_failure
+from mlski_plugin.studies.sheets.status import Status
 from mlski_plugin.studies.sheets.table import Table
 
 Labels = Mapping[int, Sequence[str | bool]]
@@ -37,7 +38,7 @@ class _Sheet:
         self._id = table.columns["id"]
         self._inputs = {axis: table.columns[name] for axis, name in enumerate(inputs) if name in table.columns}
         self._outputs = [table.columns[output] for output in outputs]
-        self._is_output = set(self._outputs)
+        self._is_output, self._status = set(self._outputs), Status(table, [*inputs, *outputs])
         self.rows: list[tuple[int, list[str]]] = []
         ids: list[int] = []
         for number, cells in table.rows:
@@ -93,7 +94,8 @@ class _Sheet:
             for axis, at in self._inputs.items()
             if padded[at]
         }
-        if not (failure := next(filter(marks_failure, texts), None)):
+        failure = self._status.failure(number, padded, texts) or next(filter(marks_failure, texts), None)
+        if not failure:
             values = [parse(at).value for at in self._outputs]
             if usable(np.array(values)):
                 return Result(where, int(run), coordinates, values, None)
@@ -103,7 +105,7 @@ class _Sheet:
 
     def doubts(self, results: Sequence[Result]) -> Iterator[str]:
         """What the user should check, although the sheet could be read."""
-        yield from self._table.omissions()
+        yield from self._table.omissions() + self._status.doubts()
         if results and results[-1].where == self._table.where(len(self._table.lines)):
             yield (
                 f"{results[-1].where} has no line end, so the file may be cut off inside its last number. If run "

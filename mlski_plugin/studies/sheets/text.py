@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import unicodedata
+from collections.abc import Sequence
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -42,3 +43,8 @@ def decode(data: bytes, name: str, guess: bool = False) -> str:
 def canonical(name: str) -> str:
     """A column's name without case, padding, or the apostrophes that keep it text."""
     return " ".join(unicodedata.normalize("NFKC", name).replace("'", "").replace("’", "").casefold().split())
+
+
+def unused_name(name: str, header: Sequence[str]) -> str:
+    """A name for a column of our own, beside the user's."""
+    return unused_name(f"{name}_", header) if canonical(name) in map(canonical, header) else name
