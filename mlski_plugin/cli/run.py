@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import asyncio
 import importlib.util
+import logging
 import sys
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import click
@@ -18,7 +20,35 @@ from mlski_plugin.reports.digits import beside_spread
 from mlski_plugin.studies.config import read_config
 from mlski_plugin.studies.solving.driver import Driver, Halted, open_study
 from mlski_plugin.studies.solving.table import read_solver, runs_folder
+from mlski_plugin.studies.solving.versions import note_version
 from mlski_plugin.support.wording import counted
+
+#: Seconds without a run under way, after which a cluster is said to lack workers. An idle one starts a run sooner.
+_PATIENCE = 3.0
+
+
+async def _check_scheduler(address: str) -> None:
+    """Dask's client hangs at the address of a dashboard, and cannot be closed after some other mistakes."""
+    import dask
+    from distributed import Security
+    from distributed.comm.addressing import parse_address
+    from distributed.comm.registry import get_backend
+    from distributed.core import rpc
+
+    remedy = "give the scheduler's own address, such as tcp://127.0.0.1:8786, not its dashboard's"
+    try:
+        get_backend(scheme := parse_address(address)[0])
+    except ValueError:
+        raise ValueError(f"--scheduler {address} is no address of a Dask scheduler; {remedy}") from None
+    if scheme != "tcp":  # The client may get its credentials from a plugin.
+        return
+    seconds = dask.utils.parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+    security = Security().get_connection_args("client")  # type: ignore[no-untyped-call]
+    with suppress(OSError):
+        async with asyncio.timeout(seconds), rpc(address, connection_args=security) as peer:  # type: ignore[no-untyped-call]
+            if (await peer.identity())["type"] != "Worker":
+                return
+    raise ValueError(f"no Dask scheduler answers at {address}; start it, or {remedy}")
 
 
 @contextmanager
@@ -31,7 +61,13 @@ def _executor(jobs: int | None, scheduler: str | None) -> Iterator[Executor]:
         raise ImportError("--scheduler needs: pip install 'mlski-plugin[dask]'")
     from distributed import Client
 
-    with Client(scheduler, set_as_default=False) as client:  # type: ignore[no-untyped-call]
+    asyncio.run(_check_scheduler(scheduler))
+    with ExitStack() as stack:
+        log = logging.getLogger("distributed.client")
+        stack.callback(log.setLevel, log.level)
+        client = stack.enter_context(Client(scheduler, set_as_default=False))  # type: ignore[no-untyped-call]
+        # Closing a client that has lost its scheduler logs a traceback, which would bury our message.
+        stack.callback(log.setLevel, logging.CRITICAL)
         yield client.get_executor(pure=False)
 
 
@@ -45,14 +81,17 @@ def _estimate(driver: Driver) -> str:
     return ""
 
 
-def _drive(driver: Driver) -> None:
+def _drive(driver: Driver, scheduler: str | None) -> None:
     from tqdm import tqdm
 
-    estimate, stale = "", driver.done > 0
+    estimate, stale, waiting = "", driver.done > 0, False
     with tqdm(bar_format="[{elapsed}] {desc}", file=sys.stderr, disable=None, leave=False) as line:
 
         def show() -> None:
-            nonlocal estimate, stale
+            nonlocal estimate, stale, waiting
+            said, waiting = waiting, driver.idle >= _PATIENCE
+            if scheduler and waiting and not said:
+                line.write(f"Waiting for a free worker at {scheduler}; Ctrl-C stops the study.", file=sys.stderr)
             if stale and not line.disable:  # The next round has started, so no worker waits for this fit.
                 estimate, stale = _estimate(driver), False
             line.set_description_str(f"{counted(driver.done, 'run')} done, {len(driver.failed):,} failed{estimate}")
@@ -86,8 +125,9 @@ def run(config: Path, jobs: int | None, retries: int, scheduler: str | None) -> 
     jobs = jobs if scheduler else jobs or 1
     with claimed(runs_folder(config)) as folders, _executor(jobs, scheduler) as executor:
         filed = open_study(config, jobs or 1)
+        note_version(filed, solver, reader)
         try:
-            _drive(Driver(filed, solver, reader, folders, executor, jobs, retries))
+            _drive(Driver(filed, solver, reader, folders, executor, jobs, retries), scheduler)
         except Halted as error:
             click.echo(f"mlski: error: {error}\n{filed.progress()}.", err=True)
             return 1

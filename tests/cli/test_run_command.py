@@ -20,10 +20,12 @@ from mlski_plugin.surrogates.surrogate import Surrogate
 
 INPUT = 'inputs.a = { distribution = "uniform", lower = 0, upper = 1 }'
 COMMAND = 'command = ["sh", "solver.sh", "{{ a }}"]\ncopy = ["solver.sh"]'
-#: The first run prints half a result and hangs, with a child that ignores SIGTERM.
-HANGS = """
+#: The first run prints half a result and hangs, with a child that ignores SIGTERM, in a process group of its own.
+APART = f"'{sys.executable}' -S -c 'import os, time; os.setpgid(0, 0); open(\"apart\", \"w\"); time.sleep(60)'"
+HANGS = f"""
 if mkdir ../../hung; then
-  echo "value = 7"; (trap "" TERM; exec sleep 60) & echo $$ $! > pids; mv pids ../../pids; wait
+  echo "value = 7"; (trap "" TERM; exec {APART}) &
+  until [ -e apart ]; do sleep 0.02; done; echo $$ $! > pids; mv pids ../../pids; wait
 fi
 echo "value = $1"
 """
@@ -120,11 +122,126 @@ def test_a_broken_solver_stops_the_study(capsys):
     assert len(list(Path("s.runs").glob("[0-9]*"))) == 5
 
 
-def test_a_time_out_ends_the_group_and_a_grid_cannot_skip(capsys):
+@pytest.mark.parametrize("value", ["3.4028235E+38", "0.1234+201", "what the study does not store"])
+def test_a_result_that_cannot_be_used_is_retried_then_skipped(value, monkeypatch, capsys):
+    if " " in value:
+        store, value = FiledStudy.store, 1
+        monkeypatch.setattr(FiledStudy, "store", lambda self, run, outputs: run == 3 or store(self, run, outputs))
+    write(f'case $PWD in */3|*/3.2) echo "value = {value}";; *) echo "value = $1";; esac', "max_evaluations = 6")
+    assert run("-j2") == 0
+    assert "Skipped run 3" in capsys.readouterr().err and not Path("s.runs/3.3").exists()
+
+
+@pytest.mark.parametrize("budget, fault", [(32, "exit 1"), (4, "echo value = 1e200; exit")])
+def test_an_outage_skips_nothing(budget, fault, capsys):
+    script = f'echo >> ../../calls; [ $(wc -l < ../../calls) -gt 3 ] && {{ {fault}; }}; echo "value = $1"'
+    write(script, f"max_evaluations = {budget}")
+    assert run("--retries", "0") == 1
+    assert "had succeeded and now fails too" in capsys.readouterr().err
+    assert FiledStudy(Path("s.toml")).progress() == f"3 runs finished, {budget - 3} pending"
+    assert len(Path("calls").read_text()) <= 3 + 5 + 1
+
+
+def test_a_resumed_study_skips_the_failures_of_the_model_as_an_unbroken_one_does(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    write('awk "BEGIN { if ($1 > 0.6) exit 1; print $1 }"', "max_evaluations = 16")
+    with monkeypatch.context() as patch:
+        patch.setattr(FiledStudy, "skip", interrupt)
+        assert run("-j2", "--retries", "0") == 130
+    beyond = [run for run, inputs in FiledStudy(Path("s.toml")).pending() if inputs["a"] > 0.6]
+    assert run("--retries", "0") == 0
+    filed = FiledStudy(Path("s.toml"))
+    assert [each.index for each in filed.unfinished()[1]] == beyond and len(beyond) >= 5
+    assert filed.finished == 16 - len(beyond)
+
+
+def test_a_solver_that_can_only_repeat_itself_stops_the_study(monkeypatch, capsys):
+    monkeypatch.setattr("mlski_plugin.studies.solving.driver._HOPELESS", 4)
+    write('case $PWD in */[0-3]|*/[0-3].*) echo "value = $1";; esac', "batch = 4\nrtol = 1e-12\nmax_evaluations = 99")
+    assert run("-j2", "--retries", "0") == 1
+    assert "runs all failed" in capsys.readouterr().err
+
+
+def test_a_run_that_is_cut_off_is_not_skipped(capsys):
+    write('case $PWD in */1) kill $PPID; sleep 9;; esac; echo "value = $1"', "max_evaluations = 4")
+    assert run("--retries", "0") == 1
+    assert "no failure of the model" in capsys.readouterr().err
+    assert not FiledStudy(Path("s.toml")).unfinished()[1]
+
+
+def test_a_grid_goes_on_once_its_failed_runs_are_skipped(capsys):
+    write('case $PWD in */3|*/3.*) exit 1;; esac; echo "value = $1"')
+    assert run("-j2") == 1
+    assert "mlski study skip --failed" in capsys.readouterr().err
+    assert main(["study", "skip", "s.toml", "--failed"]) == run() == 0
+
+
+def test_the_environment_names_the_folder_of_the_run(monkeypatch):
+    monkeypatch.setenv("PWD", os.getcwd())
+    Path("deck").write_text("{{ a }}\n")
+    program = 'BEGIN { getline value < (ENVIRON["PWD"] "/deck"); print value }'
+    write(settings="order = 1", solver=f"command = ['awk', '{program}']\ntemplates = ['deck']")
+    assert run() == 0
+    assert mean() == pytest.approx(0.5)
+
+
+def test_an_edited_solver_is_reported_while_its_results_are_in_use(capsys):
+    def warns():
+        assert run("-j2") == 0
+        return "the solver has changed (solver.sh)" in capsys.readouterr().err
+
+    write("exit 1", "order = 1")
+    assert run("-j2", "--retries", "0") == 1
+    for script, expected in [("echo $1", False), ("echo $1", False), ("echo 2", True), ("echo 2", True)]:
+        write(script, "order = 1")
+        assert warns() == expected
+    assert main(["study", "forget", "s.toml", "0"]) == 0 and warns()
+    write("echo $1", "order = 1")
+    assert warns()  # Run 0 is now the odd one.
+    assert main(["study", "forget", "s.toml", "0"]) == 0 and not warns()
+
+
+@pytest.mark.parametrize("word", ["<", ">", "|", "2>&1", "<deck.in"])
+def test_shell_syntax_is_refused(word, capsys):
+    write(solver=COMMAND.replace('}}"]', f'}}}}", "{word}", "deck.in"]'))
+    assert run() == 2
+    assert '["sh", "-c",' in capsys.readouterr().err and not Path("s.runs").exists()
+
+
+def test_a_shell_gives_a_deck_to_standard_input():
+    Path("deck").write_text("{{ a }}|0\n")
+    write(settings="order = 1", solver="command = ['sh', '-c', 'cut -d \"|\" -f 1 < deck']\ntemplates = ['deck']")
+    assert run() == 0
+    assert mean() == pytest.approx(0.5)
+
+
+def test_an_orphan_s_session_number_is_not_trusted_alone(tmp_path):
+    import fcntl
+
+    from mlski_plugin.models.solvers.folders import Attempt
+    from mlski_plugin.models.solvers.supervisor import RECORDS, SESSION
+
+    if sys.platform != "linux":
+        pytest.skip("it needs /proc")
+    code = "import subprocess as s; p = s.Popen('cat', process_group=0); print(p.pid, flush=True); p.wait()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    RECORDS.mkdir()
+    with subprocess.Popen([sys.executable, "-c", code], **pipes, start_new_session=True) as stranger:
+        stranger.stdout.readline()
+        with SESSION.open("w") as record:
+            fcntl.flock(record, fcntl.LOCK_EX)
+            print(stranger.pid, os.uname().nodename, file=record, flush=True)
+            Attempt(tmp_path).end_orphans()
+        assert stranger.communicate(b"alive")[0] == b"alive"
+
+
+def test_a_time_out_ends_the_session_and_stops_a_grid(capsys):
     write(HANGS, solver=f"{COMMAND}\ntimeout = 1")
     assert run("--retries", "0") == 1
     error = capsys.readouterr().err
-    assert "cannot skip" in error and "timed out after 1 s" in error
+    assert "needs all its runs" in error and "timed out after 1 s" in error
     until(solvers_are_gone)
     assert run() == 0
     assert mean() == pytest.approx(0.5)
@@ -236,6 +353,35 @@ def test_a_dask_cluster(cluster):
     used = {int(each.read_text()) for each in Path("s.runs").glob("*/worker")}
     assert used and used <= {each.pid for each in cluster.workers.values()}
     assert mean() == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("scheme", ["http://", ""])
+def test_the_address_of_the_dashboard_is_refused(cluster, scheme, capsys):
+    import dask
+
+    write()
+    with dask.config.set({"distributed.comm.timeouts.connect": "0.3s"}):
+        assert run("--scheduler", f"{scheme}127.0.0.1:{cluster.scheduler.http_server.port}") == 2
+    assert "not its dashboard's" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_a_cluster_without_workers_that_is_then_lost(capfd):
+    distributed = pytest.importorskip("distributed")
+    write(settings="max_evaluations = 20")
+    with (
+        distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as empty,
+        started("--scheduler", empty.scheduler_address) as process,
+    ):
+        try:
+            until(lambda: "Waiting for a free worker" in capfd.readouterr().err)
+            empty.close()
+            assert process.wait(20) == 1
+        finally:
+            process.kill()
+    error = capfd.readouterr().err
+    assert "scheduler was lost" in error and "distributed.client - ERROR" not in error
+    assert FiledStudy(Path("s.toml")).progress() == "0 runs finished, 20 pending"
 
 
 @pytest.mark.slow

@@ -9,13 +9,14 @@ import json
 import os
 import re
 import signal
+import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from mlski_plugin.models.solvers.supervisor import ENDED, GROUP, RECORDS, STOP, signal_group
+from mlski_plugin.models.solvers.supervisor import ENDED, RECORDS, SESSION, STOP, members, signal_session
 
 #: The fingerprint of an attempt, kept until its result is stored.
 _CLAIM = RECORDS / "claim"
@@ -32,16 +33,37 @@ def _is_locked(file: IO[str]) -> bool:
     return False
 
 
+def _is_open_in(session: int, file: Path) -> bool:
+    """A daemon can keep our lock after it has left the session, whose number may then go to a stranger."""
+    if sys.platform != "linux":
+        return True
+    for process in members(session):
+        with suppress(OSError):
+            for opened in Path(f"/proc/{process}/fd").iterdir():
+                with suppress(OSError):
+                    if opened.samefile(file):
+                        return True
+    return False
+
+
 class Attempt:
     def __init__(self, path: Path) -> None:
         self.path = path
 
     def ending(self) -> dict[str, Any]:
-        """The ``cause`` of failure or None, and the exit ``status`` if there is one."""
+        """The ``cause`` of failure or None, any exit ``status``, and ``outage`` if the solver was denied its chance."""
         try:
             return json.loads((self.path / ENDED).read_bytes())
         except (OSError, ValueError):
-            return {"cause": "it was cut off"}
+            return {"cause": "it was cut off", "outage": True}
+
+    @property
+    def begun(self) -> bool:
+        return (self.path / SESSION).exists()
+
+    @property
+    def under_way(self) -> bool:
+        return self.begun and not (self.path / ENDED).exists()
 
     def succeeded_at(self, fingerprint: str) -> bool:
         try:
@@ -59,14 +81,15 @@ class Attempt:
             (self.path / STOP).touch()
 
     def end_orphans(self) -> None:
-        """End a solver that may have lost its supervisor. Its lock shows that the recorded group is still its own."""
+        """End a solver that may have lost its supervisor. Its lock shows that the recorded session is still its own."""
         if (self.path / ENDED).exists():
             return
         self.stop()
-        with suppress(OSError, ValueError), (self.path / GROUP).open("r+") as record:
-            group, host = record.read().split()
-            if host == os.uname().nodename and int(group) > 1 and _is_locked(record):
-                signal_group(int(group), signal.SIGKILL)
+        with suppress(OSError, ValueError), (self.path / SESSION).open("r+") as record:
+            number, host = record.read().split()
+            here = host == os.uname().nodename and (session := int(number)) > 1
+            if here and _is_locked(record) and _is_open_in(session, self.path / SESSION):
+                signal_session(session, signal.SIGKILL)
 
 
 class RunFolders:

@@ -19,6 +19,16 @@ from mlski_plugin.models.solvers import caller, supervisor
 from mlski_plugin.models.solvers.templates import Template
 
 
+def _digest(source: Path) -> str:
+    """Of the contents of a file or folder, so that moving or touching it changes nothing."""
+    digest = hashlib.sha256()
+    for file in sorted((source, *source.rglob("*"))):
+        if file.is_file() and "__pycache__" not in (place := file.relative_to(source)).parts:
+            with file.open("rb") as stream:
+                digest.update(bytes(place) + hashlib.file_digest(stream, "sha256").digest())
+    return digest.hexdigest()
+
+
 @dataclass(frozen=True)
 class Solver(ABC):
     #: The keys of ``templates`` and ``copies`` are places in a run's folder.
@@ -43,6 +53,11 @@ class Solver(ABC):
         decks = {str(place): template.fill(inputs) for place, (_, template) in self.templates.items()}
         return hashlib.sha256(json.dumps([inputs, decks, self.command(inputs), self._stamps]).encode()).hexdigest()
 
+    def version(self) -> dict[str, Any]:
+        """What decides the results, wherever the study lies, by the names that a user knows."""
+        files = self.copies | {place: source for place, (source, _) in self.templates.items()}
+        return {str(place): _digest(source) for place, source in files.items()}
+
     def _furnish(self, folder: Path, inputs: Mapping[str, Any]) -> None:
         for place, source in self.copies.items():
             (folder / place).parent.mkdir(parents=True, exist_ok=True)
@@ -65,7 +80,7 @@ class Solver(ABC):
         if (folder / supervisor.STOP).exists():
             return
         try:
-            (folder / supervisor.GROUP).touch(exist_ok=False)
+            (folder / supervisor.SESSION).touch(exist_ok=False)
         except FileExistsError:  # Dask repeats the task of a lost worker, but this folder is used.
             raise OSError("its worker was lost") from None
         self._furnish(folder, inputs)
@@ -85,6 +100,12 @@ class Command(Solver):
 
     def command(self, inputs: Mapping[str, Any]) -> list[str]:
         return [each.fill(inputs) for each in self.arguments]
+
+    def version(self) -> dict[str, Any]:
+        return super().version() | {
+            "the command": [each.text for each in self.arguments],
+            "the results file": self.results,
+        }
 
 
 @dataclass(frozen=True)
@@ -108,6 +129,9 @@ class Function(_Called):
     def command(self, inputs: Mapping[str, Any]) -> list[str]:
         return self._call("python", str(self.file), self.name)
 
+    def version(self) -> dict[str, Any]:
+        return super().version() | {"the function": [self.name, _digest(self.file)]}
+
 
 @dataclass(frozen=True)
 class Server(_Called):
@@ -117,3 +141,6 @@ class Server(_Called):
 
     def command(self, inputs: Mapping[str, Any]) -> list[str]:
         return self._call("umbridge", self.url, self.model, self.config)
+
+    def version(self) -> dict[str, Any]:
+        return {"the UM-Bridge model or its config": [self.model, self.config]}

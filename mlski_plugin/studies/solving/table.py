@@ -8,6 +8,8 @@ import math
 import os
 import re
 import shutil
+import warnings
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +26,8 @@ _KEYS = {
     "umbridge": ("model", "config", "timeout"),
 }
 _SHELLS = ("sh", "bash", "dash", "zsh", "ksh", "csh", "tcsh", "fish")
+#: A pipe, "&&" or a redirection, which may touch its file's name.
+_SHELL_SYNTAX = re.compile(r"\|[|&]?|&&|(<|[12&]?>>?)(&[12]|[A-Za-z_./][\w./-]*)?")
 
 
 def runs_folder(path: Path) -> Path:
@@ -77,9 +81,22 @@ def _check_program(program: str, files: dict[Path, Path], home: Path) -> None:
         raise ValueError(f"command: {sources[0]} is missing or not executable; see chmod +x")
 
 
+def _check_syntax(words: list[str]) -> None:
+    for before, word in pairwise(words):
+        if _SHELL_SYNTAX.fullmatch(word):
+            message = (
+                f'command: no shell reads it, so the program would get "{word}" as an argument; to redirect or pipe, '
+                'write command = ["sh", "-c", "./solver < deck.in"]'
+            )
+            if word != "|" or not before.startswith("-"):
+                raise ValueError(message)
+            warnings.warn(f"{message}. If it is the value of {before}, join the two in one word", stacklevel=2)
+
+
 def _arguments(words: list[str], inputs: list[str], templates: list[Template]) -> list[Template]:
     if not words:
         raise ValueError("command is empty")
+    _check_syntax(words)
     arguments = [Template(word, "command", inputs) for word in words]
     shell = next((at for at, word in enumerate(words) if Path(word).name in _SHELLS), len(words))
     for at in range(shell + 1, len(words) - 1):

@@ -1,0 +1,41 @@
+"""Remember which version of the solver made each run, so that an edit cannot mix two models unnoticed."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import warnings
+from typing import Any
+
+from mlski_plugin.models.solvers.solver import Solver
+from mlski_plugin.studies.filed import FiledStudy
+from mlski_plugin.studies.solving.printed import Reader
+from mlski_plugin.support.wording import counted
+
+
+def note_version(filed: FiledStudy, solver: Solver, reader: Reader) -> None:
+    """Record the solver that is about to run, and warn for as long as the study holds results of another."""
+    parts = solver.version() | {f"the pattern of {name}": each.pattern for name, each in reader.patterns.items()}
+    now = {name: hashlib.sha256(json.dumps(part, sort_keys=True).encode()).hexdigest() for name, part in parts.items()}
+    ledger = filed._ledger
+    with ledger.current():
+        # Pairs of a version and its runs. The last has made whichever runs the others have not.
+        stored = ledger.meta.get("solvers", [[now, []]])
+        left = set(ledger.results) - ledger._added
+        versions: list[list[Any]] = []
+        for version, runs in stored[:-1]:
+            if kept := left.intersection(runs):
+                versions.append([version, sorted(kept)])
+                left -= kept
+        if left and stored[-1][0] != now:
+            versions.append([stored[-1][0], sorted(left)])
+        if (updated := [*versions, [now, []]]) != ledger.meta.get("solvers"):
+            ledger.store.set("solvers", updated)
+    if others := [(version, runs) for version, runs in versions if version != now]:
+        changed = {name for version, _ in others for name in version | now if version.get(name) != now.get(name)}
+        warnings.warn(
+            f"the solver has changed ({', '.join(sorted(changed))}) since it made "
+            f"{counted(sum(len(runs) for _, runs in others), 'finished run')}, whose old results are still used. "
+            f"If the change affects them, undo it, or move {filed.path} away and run again to start afresh",
+            stacklevel=2,
+        )
