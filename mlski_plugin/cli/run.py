@@ -125,6 +125,7 @@ def run(config: Path, jobs: int | None, retries: int, scheduler: str | None) -> 
     jobs = jobs if scheduler else jobs or 1
     with claimed(runs_folder(config)) as folders, _executor(jobs, scheduler) as executor:
         filed = open_study(config, jobs or 1)
+        filed.protect_parts(page := config.with_suffix(".html"))
         note_version(filed, solver, reader)
         try:
             _drive(Driver(filed, solver, reader, folders, executor, jobs, retries), scheduler)
@@ -134,7 +135,7 @@ def run(config: Path, jobs: int | None, retries: int, scheduler: str | None) -> 
     surrogate = filed.study.surrogate()
     surrogate.summary()
     if all(map(importlib.util.find_spec, ("matplotlib", "jinja2"))):
-        surrogate.report(page := config.with_suffix(".html"))
+        surrogate.report(page)
         click.echo(f"Wrote {page}.")
     else:
         click.echo("For a report with figures: pip install 'mlski-plugin[plot]'", err=True)

@@ -288,6 +288,13 @@ def test_a_result_on_disk_is_picked_up_only_for_its_own_point(monkeypatch, moved
     assert mean() == pytest.approx(1.5 if moved else 0.5)
 
 
+def test_the_report_does_not_replace_a_template(capsys):
+    Path("s.html").write_text("{{ a }}")
+    write(solver=f'{COMMAND}\ntemplates = ["s.html"]')
+    assert run() == 2 and "is part of the study" in capsys.readouterr().err
+    assert Path("s.html").read_text() == "{{ a }}"
+
+
 def test_a_forgotten_run_is_made_again():
     write()
     assert run() == main(["study", "forget", "s.toml", "0"]) == run() == 0
