@@ -77,10 +77,16 @@ def _is_stepped(event: Event, probe: Probe, near: Mask, step: Array) -> bool:
     return bool(near.any() and np.median(_ripple(probe.draws[near], event.runs - event.fitted)) > step / 4)
 
 
+def _is_scattered(probe: Probe) -> bool:
+    """Whether the runs are in general position. On a grid, a smooth model repeats its values too."""
+    nodes, distributions = probe.response.nodes, probe.response.inputs.distributions
+    return all(each.discrete or 2 * len(np.unique(row)) > len(row) for each, row in zip(distributions, nodes))
+
+
 def share(event: Event, probe: Probe, error: float) -> tuple[float, float]:
     """The probability that was counted in the event but seems to be on a plateau, and the most that may be.
 
-    Both are 0 if the error dwarfs them.
+    Both are 0 if the error dwarfs them. The first is 0 on a grid, whose evidence is too weak to change a value.
     """
     values, weights = probe.sample
     inside, (flat, doubtful) = event.margin(values) > 0, np.zeros((2, len(values)), dtype=bool)
@@ -94,4 +100,5 @@ def share(event: Event, probe: Probe, error: float) -> tuple[float, float]:
                 doubtful |= rippling
                 near = near if near.any() else rippling
         flat |= near
-    return (float(weights @ flat), most) if (most := float(weights @ (flat | doubtful))) > error / 2 else (0.0, 0.0)
+    most = float(weights @ (flat | doubtful))
+    return (float(weights @ flat) * _is_scattered(probe), most) if most > error / 2 else (0.0, 0.0)
