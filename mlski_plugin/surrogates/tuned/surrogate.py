@@ -22,6 +22,10 @@ from mlski_plugin.surrogates.series import Series, joining
 from mlski_plugin.surrogates.surrogate import Anova, Surrogate
 from mlski_plugin.surrogates.tuned.moments import Moments, moments
 
+#: The errors behind quantiles and probabilities are widened by this. Without it, 9% of the quantiles of the league's
+#: problems, at 50 to 200 runs, lay outside their 95% intervals.
+_WIDENED = 1.5
+
 
 @dataclass(frozen=True)
 class _Joined:
@@ -151,7 +155,7 @@ class TunedSurrogate(Surrogate):
             """The columns are the second axis."""
             return join([function(each, self._inputs.to_standard(x)).swapaxes(1, -1) for each in parts]).swapaxes(1, -1)
 
-        return Columns(partial(joined, Series.values), partial(joined, Series.errors))
+        return Columns(partial(joined, Series.values), lambda x: _WIDENED * joined(Series.errors, x))
 
     def _conditional_means(self, axis: int, x: Array) -> Array:
         marginal = self._inputs.marginals[axis]
