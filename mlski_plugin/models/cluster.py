@@ -26,7 +26,7 @@ class _NotStarted:
 
 def _run(name: str, model: bytes, x: Any) -> Any:
     # Each run has its own copy of the model, as a worker's threads could not safely share one.
-    return _NotStarted() if name in _halted else pickle.loads(model)(x)
+    return _NotStarted() if name in _halted else pickle.loads(model).task(x)
 
 
 def _halt(name: str, dask_worker: Any) -> list[Any]:

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any
 
 from mlski_plugin.models.interrupts import Interrupt
-from mlski_plugin.models.tasks import Guarded, Raised, Task
+from mlski_plugin.models.tasks import Guarded, Raised, Task, TaskFailed
 
 #: Tasks that an executor of unknown size holds at once: enough for any cluster, without a future for each of a
 #: million nodes.
@@ -57,7 +57,7 @@ class PoolDispatcher(Dispatcher):
         self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
 
     def _submit(self, argument: Any) -> Future[Any]:
-        return self._executor.submit(self._model, argument)
+        return self._executor.submit(self._model.task, argument)
 
     def _withdraw(self) -> None:
         """Take back the tasks that have not started."""
@@ -99,12 +99,15 @@ class PoolDispatcher(Dispatcher):
             return None
         if (error := future.exception()) is None:
             return span, future.result()
+        if isinstance(error, TaskFailed):
+            return span, error.raised
         if isinstance(error, KeyboardInterrupt):
             interrupt.requested = True
             return None
         if isinstance(error, BrokenExecutor):
             self.trouble = f"the executor broke ({Raised.of(error).cause})"
-        return span, Raised.of(error, certain=False)
+        # Some executors raise an error of their own, which quotes the task's.
+        return span, Raised.of(error, certain=TaskFailed.__name__ in str(error))
 
     def _next(self, interrupt: Interrupt) -> tuple[slice, Any] | None:
         """Wait a little for a task to end."""

@@ -41,6 +41,17 @@ class Raised:
         return Raised, (self.cause,)
 
 
+class TaskFailed(Exception):
+    """Carries a `Raised` through an executor, which retries only a task that raises."""
+
+    @property
+    def raised(self) -> Raised:
+        return self.args[0]
+
+    def __str__(self) -> str:
+        return self.raised.cause
+
+
 @dataclass(frozen=True)
 class Guarded:
     """The model, returning what it raises."""
@@ -55,3 +66,9 @@ class Guarded:
             return self.model(x) if os.getpid() == self._home else shield.run(self.model, x)
         except (Exception, SystemExit) as error:
             return Raised.of(error)
+
+    def task(self, x: Any) -> Any:
+        """The call for an executor to make."""
+        if isinstance(result := self(x), Raised):
+            raise TaskFailed(result)
+        return result
