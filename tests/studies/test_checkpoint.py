@@ -6,6 +6,7 @@ import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import chaospy as cp
@@ -104,6 +105,17 @@ def test_a_cut_file_of_format_1_is_refused_and_salvaged(missing, tmp_path):
     with pytest.warns(UserWarning, match="6 finished runs were intact"):
         surrogate = mlski.Study(3, order=1, checkpoint=path, salvage=True).run(recording(field, calls))
     assert len(calls) == 1 and np.array_equal(surrogate.values, mlski.fit(field, 1, 3).values)
+
+
+def test_salvage_needs_no_optional_part_of_sqlite(tmp_path, monkeypatch):
+    class Plain(sqlite3.Connection):
+        deserialize = serialize = None
+
+    monkeypatch.setattr(sqlite3, "connect", partial(sqlite3.connect, factory=Plain))
+    mlski.Study(3, order=1, checkpoint=(path := tmp_path / "runs")).run(smooth)
+    alter_a_value(path)
+    with pytest.warns(UserWarning, match="6 finished runs were intact"):
+        mlski.Study(3, order=1, checkpoint=path, salvage=True)
 
 
 def test_misplaced_nodes_of_format_1_are_planned_again(tmp_path):

@@ -6,9 +6,10 @@ import itertools
 import os
 import shutil
 import sqlite3
+import tempfile
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +23,18 @@ from mlski_plugin.studies.checkpoint.rows import TABLES, FailedRun, Meta, Planne
 _SHORTEST_ROW = 12
 
 
+@contextmanager
+def _opened(data: bytes) -> Iterator[sqlite3.Connection]:
+    """By way of a file, since some builds of Python lack `Connection.deserialize`."""
+    with tempfile.TemporaryDirectory() as folder:
+        (copy := Path(folder, "copy").absolute()).write_bytes(data)
+        with closing(sqlite3.connect(f"{copy.as_uri()}?immutable=1", uri=True)) as database:
+            yield database
+
+
 def _readable(data: bytes, table: str) -> Iterator[tuple[Any, ...]]:
     """Row by row, so that one bad page does not hide those after it."""
-    with closing(sqlite3.connect(":memory:")) as database:
-        database.deserialize(data)
+    with _opened(data) as database:
         for position in range(len(data) // _SHORTEST_ROW):
             with suppress(sqlite3.DatabaseError, UnicodeDecodeError):
                 found = database.execute(
