@@ -3,6 +3,8 @@
 import re
 
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 from scipy import stats
 
 from mlski_plugin.inputs.joint import read_inputs
@@ -139,6 +141,17 @@ def test_a_deck_keeps_its_encoding_and_line_ends(encoding):
     template = Template(deck.format("{{ a }}", "{{a:10.2e}}", "{{ n:d }}").encode(encoding), "deck", ["a", "n"])
     filled = deck.format("0.30000000000000004", "  3.00e-01", "4")
     assert template.fill_bytes({"a": 0.1 + 0.2, "n": 4.0}) == filled.encode(encoding)
+
+
+@given(st.floats(-1e300, 1e300) | st.floats(-1e-3, 1e-3))
+@example(7.850000000000001e-09)
+@example(-1.2345678901234567e-100)
+@example(-0.00012345678901234567)
+@example(1e-5)
+def test_a_number_without_a_format_fits_twenty_columns(value):
+    text = Template("{{ a }}", "deck", ["a"]).fill({"a": value})
+    assert len(text) <= 20 and re.fullmatch(r"-?\d+\.\d+(e[-+]\d+)?", text)  # A float even to YAML 1.1.
+    assert float(text) == pytest.approx(value, rel=5e-13 * (len(repr(value)) > 20), abs=0)
 
 
 @pytest.mark.parametrize(("form", "text"), [("10.3F", "     1.500"), ("#.5g", "1.5000"), ("+08.2f", "+0001.50")])

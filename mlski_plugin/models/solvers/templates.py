@@ -6,6 +6,7 @@ import codecs
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from mlski_plugin.inputs.joint import Inputs
 
 _PLACEHOLDER = re.compile(r"\{\{([^{}\r\n]*)\}\}")
 _FORMAT = re.compile(r"[<>^]?[-+]?#?0?(\d{0,3})(?:\.\d{1,2})?[deEfFgGs]?")
+#: CalculiX reads so many characters of a number, and silently drops the rest: 7.850000000000001e-09 becomes 7.85.
+_WIDEST = 20
 #: Rounding may move an input by this share of its spread. Three decimals then suit 0.9 to 1.1, and two do not.
 _COARSEST = 0.01
 #: Formats are tried on so many draws. They are unlikely to miss a value whose probability is over 2%.
@@ -35,15 +38,20 @@ def _encoding(data: bytes) -> str:
     return "latin-1"
 
 
+def _free_format(value: float) -> str:
+    """Exact if that fits in `_WIDEST` characters, and otherwise with all the digits that do: 13 at least."""
+    # YAML, for one, takes 1e-05 for text.
+    exact = re.sub(r"^(-?\d)e", r"\1.0e", repr(value))
+    rounded = (format(value, f".{decimals}e") for decimals in count(_WIDEST, -1))
+    return next(text for text in chain([exact], rounded) if len(text) <= _WIDEST)
+
+
 def _spell(value: Any, form: str) -> str:
     if form.endswith("d") and not isinstance(value, str):
         if value != int(value):
             raise ValueError("it is not a whole number")
         return format(int(value), form)
-    if isinstance(value, float) and not form:
-        # YAML, for one, takes 1e-05 for text.
-        return re.sub(r"^(-?\d)e", r"\1.0e", repr(value))
-    return format(value, form)
+    return _free_format(value) if isinstance(value, float) and not form else format(value, form)
 
 
 def _require_resolved(values: list[Any], form: str) -> None:
