@@ -59,11 +59,27 @@ def _server(inputs: dict[str, Any], url: str, name: str, config: dict[str, Any])
 
 
 def _plain(value: Any) -> Any:
+    value = value.to_numpy() if hasattr(value, "to_numpy") else value
     return value.tolist() if hasattr(value, "tolist") else float(value)
+
+
+def _with_names(result: Any, sizes: dict[str, int]) -> Any:
+    """A mapping, if the result's labels name the outputs. The import is slow, so plain results go without it."""
+    names = getattr(getattr(result, "dtype", None), "names", None)
+    if not names and not any(hasattr(result, each) for each in ("axes", "columns", "_fields")):
+        return result
+    from mlski_plugin.support.fields import Fields
+    from mlski_plugin.support.labels import Mislabelled, by_names
+
+    try:
+        return by_names(result, Fields(tuple(sizes), tuple((size,) for size in sizes.values())), many=False)
+    except Mislabelled as error:
+        sys.exit(f"the model's result {error}")
 
 
 def _by_name(result: Any, sizes: dict[str, int]) -> dict[str, Any]:
     """A result without names has the outputs in order, each series whole or entry by entry."""
+    result = _with_names(result, sizes)
     if isinstance(result, Mapping):
         return {name: result[name] for name in sizes if name in result}
     plain = json.loads(json.dumps([result], default=_plain))

@@ -6,18 +6,13 @@ import re
 from collections.abc import Sequence
 
 from mlski_plugin.studies.sheets.numbers import marks_failure
+from mlski_plugin.support.names import UNIT as UNIT
 
-#: A unit after a column's name, as in "stress (Pa)", "k [W/(m K)]" or "k (W/(m K))".
-UNIT = r"(?:\((?:[^()]|\([^()]*\))*\)|\[[^\[\]]*\])"
 _RULE = re.compile(r"[-=_~+:|\s\u2013\u2014\u2500-\u257f]*")
 _SUM = re.compile(r"(grand |sub-? ?)?(totals?|sums?|summe|gesamt|σ)\b", re.IGNORECASE)
 _STATISTIC = re.compile(r"(mean|average|avg|median|min(imum)?|max(imum)?|std|st\.? ?dev|count)\b", re.IGNORECASE)
 #: It starts as a number does. "1/s" is a unit.
 _NUMERIC = re.compile(r"'?[+\-−]?[.,]?\d(?!/)")
-
-
-def without_unit(name: str) -> str:
-    return re.sub(rf"\s*{UNIT}$", "", name)
 
 
 def names_totals(cell: str) -> bool:

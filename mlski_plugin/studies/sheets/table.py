@@ -8,10 +8,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from mlski_plugin.studies.sheets.layout import UNIT, without_unit
 from mlski_plugin.studies.sheets.numbers import Number, read_number
-from mlski_plugin.studies.sheets.text import canonical, decode
+from mlski_plugin.studies.sheets.text import decode
 from mlski_plugin.studies.sheets.workbook import UNCALCULATED, is_workbook, read_workbook
+from mlski_plugin.support.names import UNIT, canonical, without_unit
 
 #: A space stands for any run of blanks, as in Fortran's output.
 _DELIMITERS = ",;\t| "

@@ -1,10 +1,11 @@
-"""Bytes to text, and names to a form that survives a spreadsheet."""
+"""Bytes to text, and names for columns of our own."""
 
 from __future__ import annotations
 
 import codecs
-import unicodedata
 from collections.abc import Sequence
+
+from mlski_plugin.support.names import canonical as canonical
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -38,11 +39,6 @@ def decode(data: bytes, name: str, guess: bool = False) -> str:
             raise ValueError(f"{name} has a byte on line {line} that is not UTF-8; save it as UTF-8") from None
         text = data.decode("cp1252", errors="replace")
     return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def canonical(name: str) -> str:
-    """A column's name without case, padding, or the apostrophes that keep it text."""
-    return " ".join(unicodedata.normalize("NFKC", name).replace("'", "").replace("’", "").casefold().split())
 
 
 def unused_name(name: str, header: Sequence[str]) -> str:
