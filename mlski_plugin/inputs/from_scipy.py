@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,17 @@ def describe(dist: Any) -> str:
         arguments = [*map(str, dist.args), *(f"{key}={value}" for key, value in dist.kwds.items())]
         return f"{dist.dist.name}({', '.join(arguments)})"
     return str(dist) if hasattr(dist, "icdf") else type(dist).__name__
+
+
+@dataclass(frozen=True, eq=False)
+class _Member:
+    """A family at its shape parameters. SciPy's ``freeze`` builds the family anew, without a subclass's arguments."""
+
+    family: Any
+    shapes: tuple[Any, ...]
+
+    def __getattr__(self, method: str) -> Callable[..., Any]:
+        return lambda *x: getattr(self.family, method)(*x, *self.shapes)
 
 
 def _support(dist: Any) -> tuple[float, float]:
@@ -56,9 +69,9 @@ def _integer_atoms(dist: Any, survival: Function) -> Atoms:
     return Atoms.of(values, dist.pmf(values), (first < lower, upper < last))
 
 
-def _needs_density(standard: Any, built_in: bool) -> bool:
+def _needs_density(standard: _Member, built_in: bool) -> bool:
     """Whether the quantiles must come from the density, as there is no formula for them and no sound CDF."""
-    family = standard.dist
+    family = standard.family
     if internals.has_formula(family, "ppf"):
         return False
     if not internals.has_formula(family, "cdf"):
@@ -69,15 +82,12 @@ def _needs_density(standard: Any, built_in: bool) -> bool:
     return internals.has_formula(family, "pdf") and bool(standard.cdf(1e100) < 0.5)
 
 
-def _read_frozen(dist: Any) -> Source:
+def _read_classic(family: Any, shapes: tuple[float, ...] = (), shift: float = 0.0, scale: float = 1.0) -> Source:
     from scipy import stats
 
-    _support(dist)
-    family = dist.dist
-    shapes, shift, scale = internals.arguments(dist)
     if hasattr(family, "xk"):
         return Source(Atoms.of(family.xk, family.pk), shift)
-    standard = family(shapes) if family.name == "poisson_binom" else family(*shapes)
+    standard = _Member(family, (shapes,) if family.name == "poisson_binom" else shapes)
     if isinstance(family, stats.rv_discrete):
         return Source(_integer_atoms(standard, standard.sf), shift)
     built_in = type(family) is type(getattr(stats, family.name, None))
@@ -91,7 +101,7 @@ def _read_frozen(dist: Any) -> Source:
         quantile = from_cdf(standard.cdf, lower, upper)
     else:
         quantile = from_ppf(standard.ppf, standard.isf if internals.has_formula(family, "isf") else None)
-    key = (family.name if built_in else dist, shapes, lower, upper)
+    key = (family.name if built_in else family, shapes, lower, upper)
     return Source(Continuous(key, quantile, lower, upper, built_in), shift, scale)
 
 
@@ -116,7 +126,8 @@ def read_scipy(dist: Any) -> Source:
     if hasattr(dist, "freeze"):
         if dist.numargs:
             raise ValueError(f"it lacks its parameters; call it with {dist.shapes}")
-        dist = dist.freeze()
+        return _read_classic(dist)
     if not hasattr(dist, "kwds"):
         raise TypeError("it has no quantile function; pass a one-dimensional distribution, or use chaospy")
-    return _read_frozen(dist)
+    _support(dist)
+    return _read_classic(dist.dist, *internals.arguments(dist))

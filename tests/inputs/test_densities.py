@@ -70,3 +70,39 @@ def test_a_density_that_is_not_normalised_is_refused():
 @pytest.mark.parametrize("p", [[0.1, 0.6, 0.7, 0.8], [0.3]])
 def test_poisson_binomial(p):
     assert moments(stats.poisson_binom(p, loc=2)) == pytest.approx((2 + sum(p), sum(q * (1 - q) for q in p)))
+
+
+class Power(stats.rv_continuous):
+    def __init__(self, k=1, **settings):
+        super().__init__(**{"a": 0, "b": 1, **settings})
+        self.k = k
+
+    def _pdf(self, x):
+        return self.k * x ** (self.k - 1)
+
+
+class Inverted(Power):
+    def __init__(self, k):
+        super().__init__(k)
+
+    def _ppf(self, q):
+        return q ** (1 / self.k)
+
+
+def test_a_subclass_keeps_the_arguments_of_its_constructor():
+    adjusted = Power()(loc=1)
+    adjusted.dist.k = 4
+    nodes, weights = mlski.quadrature(2, [Power(4), Power(2), Inverted(3), adjusted])
+    assert nodes @ weights == pytest.approx([4 / 5, 2 / 3, 3 / 4, 1 + 4 / 5])
+
+
+def test_a_discrete_subclass_keeps_them_too():
+    class Coin(stats.rv_discrete):
+        chance = 0.5
+
+        def _pmf(self, k):
+            return np.where(k, self.chance, 1 - self.chance)
+
+    coin = Coin(a=0, b=1)
+    coin.chance = 0.9
+    assert moments(coin) == pytest.approx((0.9, 0.09))
