@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,9 +13,10 @@ import numpy as np
 
 from mlski_plugin.inputs import chaospy_internals as internals
 from mlski_plugin.inputs.categories import is_label
-from mlski_plugin.inputs.from_openturns import as_distribution, descriptions, is_openturns
+from mlski_plugin.inputs.from_openturns import as_distribution, descriptions, given_names, is_openturns
 from mlski_plugin.inputs.from_salib import is_salib, read_salib
 from mlski_plugin.inputs.from_scipy import is_scipy
+from mlski_plugin.inputs.samples import advice, check_not_a_sample
 from mlski_registry.distributions import is_pair
 
 KINDS = (
@@ -58,6 +60,8 @@ def _from_mapping(dist: Mapping[Any, Any]) -> Entries:
             raise ValueError(
                 f"dist[{key!r}] holds {width(item)} inputs; give one name for each, as in {{('a', 'b'): joint}}"
             )
+        if is_openturns(item) and sorted(theirs := descriptions(item)) == sorted(own) and theirs != list(own):
+            warnings.warn(f"dist[{key!r}] renames inputs that its distribution lists as {theirs}", stacklevel=2)
         names += map(str, own)
     return Entries(items, names, by_name=True)
 
@@ -66,7 +70,7 @@ def _from_list(dist: Any) -> Entries:
     items = list(map(_entry, dist))
     if not any(map(is_openturns, items)):
         return Entries(items)
-    given = [name for item in items for name in (descriptions(item) if is_openturns(item) else [None] * width(item))]
+    given = given_names([descriptions(item) if is_openturns(item) else [""] * width(item) for item in items])
     names = [name or f"x{axis}" for axis, name in enumerate(given)]
     # Descriptions need not be distinct, and then they name nothing.
     return Entries(items, names if any(given) and len(set(names)) == len(names) else ())
@@ -78,9 +82,12 @@ def read_entries(dist: Any) -> Entries:
     if internals.is_distribution(dist) or is_scipy(dist) or is_pair(dist) or is_openturns(dist):
         return _from_list([dist])
     if not isinstance(dist, Mapping | list | tuple | np.ndarray) or getattr(dist, "ndim", 1) == 0:
-        raise TypeError(f"dist={dist!r} is not understood; pass {KINDS}")
+        raise TypeError(f"dist={dist!r:.80} is not understood; pass {KINDS}{advice(dist)}")
     if not len(dist):
         raise ValueError(f"dist is empty; pass {KINDS}")
     if all(isinstance(item, Real | str) for item in (dist.values() if isinstance(dist, Mapping) else dist)):
-        raise TypeError(f"dist={dist!r:.80} is not understood, as none of its inputs varies; pass {KINDS}")
+        raise TypeError(
+            f"dist={dist!r:.80} is not understood, as none of its inputs varies; pass {KINDS}{advice(dist)}"
+        )
+    check_not_a_sample(dist)
     return _from_mapping(dist) if isinstance(dist, Mapping) else _from_list(dist)

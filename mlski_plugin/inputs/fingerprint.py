@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mlski_plugin.inputs.dependence import Block, ChaospyMap
+from mlski_plugin.inputs.from_openturns import is_numbered
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.support.arrays import Array
 
@@ -42,7 +43,9 @@ def differences(stored: list[dict[str, Any]], given: list[dict[str, Any]]) -> li
     found = []
     for index, (old, new) in enumerate(zip(stored, given)):
         a, b = np.array(old["numbers"]), np.array(new["numbers"])
-        if "name" in old and "name" in new and old["name"] != new["name"]:
+        # Earlier versions stored a position in place of an OpenTURNS name such as X2.
+        unnamed = old.get("name") == f"x{index}" and is_numbered(new.get("name", ""))
+        if "name" in old and "name" in new and old["name"] != new["name"] and not unnamed:
             found.append(f"its input {index} is called {old['name']!r}, not {new['name']!r}")
             continue
         relabelled = old.get("categories") != new.get("categories")

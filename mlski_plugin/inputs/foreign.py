@@ -13,6 +13,7 @@ from mlski_plugin.inputs.entries import read_entries, width
 from mlski_plugin.inputs.from_openturns import is_openturns
 from mlski_plugin.inputs.joint import Inputs, read_inputs
 from mlski_plugin.inputs.marginals import Normal, Uniform
+from mlski_plugin.inputs.samples import check_not_a_sample
 from mlski_plugin.support.arrays import Array
 from mlski_registry.distributions import is_pair
 
@@ -65,6 +66,7 @@ def for_foreign_rule(dist: Any) -> Foreign:
     given = dist if isinstance(dist, list | tuple | np.ndarray) and np.iterable(dist) and not is_pair(dist) else ()
     ours = any(is_constant(item) or is_listed(item) or is_openturns(item) for item in given)
     if not (ours or isinstance(dist, Mapping) or is_openturns(dist)):
+        check_not_a_sample(dist)
         return Foreign(dist)
     inputs, start = read_inputs(dist), 0
     items: list[Any] = []

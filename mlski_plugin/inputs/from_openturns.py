@@ -42,9 +42,26 @@ def describe(dist: Any) -> str:
     return " ".join(str(dist).split())
 
 
-def descriptions(dist: Any) -> list[str | None]:
-    """The names that the user gave. OpenTURNS's own are X0, X1, …"""
-    return [None if not name or (name[0] == "X" and name[1:].isdigit()) else name for name in dist.getDescription()]
+def descriptions(dist: Any) -> list[str]:
+    return list(dist.getDescription())
+
+
+def is_numbered(name: str) -> bool:
+    return name[:1] == "X" and name[1:].isdigit()
+
+
+def given_names(described: Sequence[Sequence[str]]) -> list[str]:
+    """The names that the user gave, from the descriptions of each distribution in a list. The others are empty.
+
+    OpenTURNS's own are X0, X1, … in that order. Any other numbering, such as one from X1, is the user's.
+    """
+    names = [name for each in described for name in each]
+    own = [
+        all(name == f"X{at}" for at, name in enumerate(each) if is_numbered(name)) for each in described for _ in each
+    ]
+    if all(ours or name == f"X{axis}" for axis, (name, ours) in enumerate(zip(names, own)) if is_numbered(name)):
+        own = [True] * len(names)
+    return ["" if ours and is_numbered(name) else name for name, ours in zip(names, own)]
 
 
 def _support(dist: Any) -> tuple[float, float]:
@@ -106,6 +123,19 @@ def read_marginal(dist: Any, reader: Reader) -> Marginal:
     return reader.marginal(_read_one(dist), describe(dist))
 
 
+def _conditional_quantiles(copula: Any, q: Array) -> Array:
+    """The inverse Rosenblatt map of one point. Where a formula fails, as Plackett's does near 1/2, the CDF serves."""
+    from scipy.optimize import brentq
+
+    def excess(trial: float, axis: int) -> float:
+        return (trial if trial in (0, 1) else copula.computeConditionalCDF(trial, u[:axis])) - q[axis]
+
+    u = np.array(copula.computeSequentialConditionalQuantile(q))
+    for axis in np.flatnonzero(np.logical_or.accumulate(np.isnan(u))).tolist():
+        u[axis] = brentq(excess, 0, 1, (axis,), xtol=_EDGE / 100)
+    return u
+
+
 @dataclass(frozen=True, eq=False)
 class OpenTurnsMap(CodedMap):
     """``dist`` is a joint distribution. Its copula gives each input's normal score, and ``marginals`` its value."""
@@ -121,7 +151,7 @@ class OpenTurnsMap(CodedMap):
             return sum((column[:, None] * row for column, row in zip(self.factor.T, z)), np.zeros((len(z), 1)))
         copula = self.dist.getCopula()
         distinct, inverse = np.unique(ndtr(z).T.clip(_EDGE, 1 - _EDGE), axis=0, return_inverse=True)
-        u = np.array([copula.computeSequentialConditionalQuantile(q) for q in distinct])
+        u = np.array([_conditional_quantiles(copula, q) for q in distinct])
         return ndtri(u.clip(_EDGE, 1 - _EDGE))[inverse.ravel()].T
 
     def _forward(self, z: Array) -> Array:
@@ -175,8 +205,10 @@ def linked(dist: Any) -> list[list[int]]:
 
 def read_block(dist: Any, axes: list[int], reader: Reader) -> tuple[list[Marginal], Block]:
     """The scores of dependent inputs, and their map."""
-    if not dist.isContinuous():
+    if not all(dist.getMarginal(axis).isContinuous() for axis in range(len(axes))):
         raise ValueError("a discrete input cannot depend on others; make it independent")
+    if not dist.isContinuous():
+        raise ValueError("their copula has no density; choose one that has")
     parts = [read_marginal(dist.getMarginal(axis), reader) for axis in range(len(axes))]
     score = reader.marginal(Source(Normal()), "")
     scores = [replace(score, label=f"dependent {part.label}") for part in parts]

@@ -26,6 +26,7 @@ from mlski_plugin.inputs.dependence import Block
 from mlski_plugin.inputs.entries import Entries, read_entries
 from mlski_plugin.inputs.from_scipy import describe, is_scipy, read_scipy
 from mlski_plugin.inputs.marginals import Distribution, Marginal
+from mlski_plugin.inputs.samples import advice
 from mlski_plugin.inputs.sources import Reader, quietly
 from mlski_plugin.support.arrays import Array
 from mlski_plugin.support.limits import MAX_DIMENSION
@@ -250,8 +251,9 @@ class _Collected:
                 lower, upper = (float(end) for end in item.support())
                 return replace(marginal, lower=max(marginal.lower, lower), upper=min(marginal.upper, upper))
         raise TypeError(
-            f"input {_called(self._names, axis)!r}, {item!r}, is not understood; pass a distribution, a (low, high) "
-            "pair, a number, a list of labels, or a mapping of labels or numbers to probabilities"
+            f"input {_called(self._names, axis)!r}, {item!r:.80}, is not understood; pass a distribution, "
+            "a (low, high) pair, a number, a list of labels, or a mapping of labels or numbers to probabilities"
+            + advice(item)
         )
 
     def add(self, item: Any) -> None:

@@ -98,3 +98,44 @@ def test_a_salib_problem_without_groups_has_none():
     spec = pytest.importorskip("SALib").ProblemSpec({"names": ["a", "b"], "bounds": [[0, 1], [0, 1]], "groups": None})
     assert not read_inputs(spec).groups
     assert mlski.fit(sum, 2, spec).sobol_group("a") == pytest.approx(0.5)
+
+
+def described(ot, *names):
+    dist = ot.JointDistribution([ot.Uniform(0, 1)] * len(names)) if len(names) > 1 else ot.Uniform(0, 1)
+    dist.setDescription(names)
+    return dist
+
+
+def test_openturns_names_that_count_from_one_are_kept(ot):
+    s = mlski.fit(lambda x: x @ [1, 2, 3], 2, described(ot, "X1", "X2", "X3"))
+    assert s.input_names == ["X1", "X2", "X3"] and s.sobol_group("X1") == pytest.approx(1 / 14)
+    for dist, names in [
+        (ot.Normal(3), "x0 x1 x2"),
+        ([ot.Normal(), ot.Normal(2)], "x0 x1 x2"),
+        ([described(ot, "X0"), described(ot, "X1")], "x0 x1"),
+        ([described(ot, "X1"), described(ot, "X2"), ot.Normal()], "X1 X2 x2"),
+        (ot.Normal(3).getMarginal([0, 2]), "X0 X2"),
+        (described(ot, "E", "X1"), "E x1"),
+    ]:
+        assert read_inputs(dist).names == names.split()
+    with pytest.warns(UserWarning, match=r"lists as \['E', 'F'\]"):
+        read_inputs({("F", "E"): described(ot, "E", "F")})
+
+
+def test_a_checkpoint_that_holds_a_position_for_such_a_name_resumes(ot, tmp_path):
+    mlski.Study({"E": (0, 1), "x1": (0, 1)}, order=1, checkpoint=tmp_path / "runs").run(lambda x: x["x1"])
+    study = mlski.Study(described(ot, "E", "X2"), order=1, checkpoint=tmp_path / "runs")
+    assert study.input_names == ["E", "X2"] and not study.ask().size
+
+
+@pytest.mark.parametrize("theta", [4, 0.2])
+def test_placketts_copula(ot, theta):
+    spearman = (theta + 1) / (theta - 1) - 2 * theta * np.log(theta) / (theta - 1) ** 2
+    for order, tolerance in ((2, 1e-2), (4, 1e-4)):
+        found = mlski.integrate(np.prod, order, ot.PlackettCopula(theta))
+        assert abs(found.value - (spearman + 3) / 12) < min(found.error, tolerance)
+
+
+def test_a_singular_copula_is_refused_as_such(ot):
+    with pytest.raises(ValueError, match="copula has no density"):
+        read_inputs(ot.MarshallOlkinCopula(0.5, 0.5))
