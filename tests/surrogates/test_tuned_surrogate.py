@@ -131,7 +131,8 @@ def test_the_projection_of_a_trend_is_exact():
     dist = cp.J(cp.Uniform(-1, 2), cp.Normal(1, 0.5))
     surrogate, expansion = mlski.adapt(lambda x: np.exp(x[0] - x[1]), dist), cp.generate_expansion(3, dist)
     nodes, weights = cp.generate_quadrature(20, dist, rule="gaussian")
-    expected = cp.fit_quadrature(expansion, nodes, weights, np.exp(nodes[0] - nodes[1]))
+    expected, coefficients = cp.fit_quadrature(expansion, nodes, weights, np.exp(nodes[0] - nodes[1]), retall=True)
+    np.testing.assert_allclose(surrogate._coefficients_in(expansion), coefficients, atol=1e-7)
     np.testing.assert_allclose(surrogate.to_pce(expansion)(*nodes[:, ::40]), expected(*nodes[:, ::40]), atol=1e-7)
 
 

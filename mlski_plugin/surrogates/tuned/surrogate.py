@@ -16,7 +16,7 @@ from mlski_plugin.support.arrays import Array, Index, Values
 from mlski_plugin.surrogates.conclusion import Conclusion, StopReason
 from mlski_plugin.surrogates.diagnostics import Convergence, CrossValidation, watched
 from mlski_plugin.surrogates.outputs import real_columns
-from mlski_plugin.surrogates.projection import Factor, TensorSum, project
+from mlski_plugin.surrogates.projection import Factor, TensorSum, coefficients_in, project
 from mlski_plugin.surrogates.sampling.response import Columns
 from mlski_plugin.surrogates.series import Series, joining
 from mlski_plugin.surrogates.surrogate import Anova, Surrogate
@@ -185,21 +185,38 @@ class TunedSurrogate(Surrogate):
     def _decompose(self) -> Anova:
         return self._moments
 
-    def _project(self, expansion: Any) -> tuple[Index, Values]:
+    def _tensor_sums(self) -> list[TensorSum]:
+        """One for each series, before its loadings, with one more column for the constant."""
+
         def rule(marginal: Marginal, _: int) -> tuple[Array, Array, Array]:
             found = variables(marginal.distribution)
             return found.points, marginal.shift + marginal.scale * found.points, found.weights / found.weights.sum()
 
-        found = []
-        for series in self._series:
-            factors = [
-                Factor(each, partial(rule, each), f.values) for each, f in zip(self._inputs.marginals, series.functions)
-            ]
-            # One more column, for the constant.
-            columns = np.hstack([series.coefficients, np.eye(len(series.indices), 1)])
-            exponents, projected = project(TensorSum(factors, series.grid, columns), expansion)
-            found.append(series.loaded(projected[:, :-1]) + projected[:, -1:] * series.offset)
-        return exponents, joining(self._series)(found)
+        return [
+            TensorSum(
+                [Factor(m, partial(rule, m), f.values) for m, f in zip(self._inputs.marginals, each.functions)],
+                each.grid,
+                np.hstack([each.coefficients, np.eye(len(each.indices), 1)]),
+            )
+            for each in self._series
+        ]
+
+    def _as_columns(self, images: Sequence[Array]) -> Array:
+        """The surrogate's real columns, from what a linear map makes of each of `_tensor_sums`."""
+        pairs = zip(self._series, images)
+        return joining(self._series)(
+            [each.loaded(image[:, :-1]) + image[:, -1:] * each.offset for each, image in pairs]
+        )
+
+    def _project(self, expansion: Any) -> tuple[Index, Array]:
+        exponents, images = zip(*(project(each, expansion) for each in self._tensor_sums()))
+        return exponents[0], self._as_columns(images)
+
+    def _coefficients_in(self, expansion: Any) -> Values:
+        """The same projection, as ``(len(expansion), ...)`` multiples of the expansion's own polynomials."""
+        return self._outputs.values(
+            self._as_columns([coefficients_in(expansion, each) for each in self._tensor_sums()])
+        )
 
 
 #: The parts of its file. "scores" are the nodes in the independent variables, if those differ, and "given" says that
