@@ -32,6 +32,8 @@ class Entries:
     items: Sequence[Any]
     names: Sequence[str] = ()
     groups: Sequence[str] = ()
+    #: The names of the model's outputs.
+    outputs: Sequence[str] = ()
     #: Whether the model takes a mapping.
     by_name: bool = False
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +26,10 @@ class Foreign:
     #: None if the rule gets the user's own ``dist``. That is never read, as the rule may serve more than we do.
     inputs: Inputs | None = None
     rows: tuple[int, ...] = ()
+
+    @property
+    def output_names(self) -> Sequence[str]:
+        return () if self.inputs is None else self.inputs.output_names
 
     def order(self, order: Any) -> Any:
         each_its_own = self.inputs is not None and np.shape(order) == (len(self.inputs),)

@@ -57,8 +57,8 @@ def _distribution(family: str, bounds: Any) -> Any:
     raise ValueError(f"the bounds of {family!r} are {_BOUNDS[family]}, which {bounds!r} cannot be")
 
 
-def read_salib(problem: Mapping[str, Any]) -> tuple[list[Any], list[str], list[str]]:
-    """Each input's distribution, name and group. The last two lists may be empty."""
+def read_salib(problem: Mapping[str, Any]) -> tuple[list[Any], list[str], list[str], list[str]]:
+    """Each input's distribution, name and group, and the outputs' names. All lists but the first may be empty."""
     count = len(problem["bounds"])
     lists = {key: [] if problem.get(key) is None else list(problem[key]) for key in ("names", "dists", "groups")}
     lengths = {key: len(each) for key, each in lists.items() if each} | {"num_vars": problem.get("num_vars", count)}
@@ -71,6 +71,7 @@ def read_salib(problem: Mapping[str, Any]) -> tuple[list[Any], list[str], list[s
             items.append(_distribution(family, bounds))
         except ValueError as error:
             raise ValueError(f"input {names[index] if names else index!r}: {error}") from None
-    groups = list(map(str, lists["groups"]))
+    groups, outputs = list(map(str, lists["groups"])), problem.get("outputs")
+    outputs = [] if outputs is None else [outputs] if isinstance(outputs, str) else list(map(str, outputs))
     # A ProblemSpec without groups fills in the names.
-    return items, names, [] if groups == names else groups
+    return items, names, [] if groups == names else groups, outputs if len(set(outputs)) == len(outputs) else []

@@ -52,6 +52,8 @@ class Inputs:
     whole: Sequence[int] = ()
     #: What the model takes. An array holds the codes of labels; a list or a mapping holds the labels.
     form: Literal["array", "list", "mapping"] = "array"
+    #: A SALib problem's names for the entries of the model's result, which stays an array.
+    output_names: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(self.marginals)
@@ -291,5 +293,7 @@ def read_inputs(dist: Any) -> Inputs:
     with quietly():
         for item in entries.items:
             read.add(item)
-    inputs = Inputs(read.marginals, read.blocks, entries.names, entries.groups, read.whole)
+    inputs = Inputs(
+        read.marginals, read.blocks, entries.names, entries.groups, read.whole, output_names=entries.outputs
+    )
     return replace(inputs, form="mapping" if entries.by_name else "list" if inputs.categories else "array")

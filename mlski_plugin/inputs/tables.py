@@ -10,13 +10,17 @@ import numpy as np
 
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.support.arrays import Array
-from mlski_plugin.support.fields import columns_of
+from mlski_plugin.support.labels import columns_of, in_rows, is_named_tuple, is_pandas
 
 
 def _by_name(inputs: Inputs, x: Any) -> Mapping[Any, Any] | None:
     if isinstance(x, Mapping):
         return x
     names, columns = set(inputs.names), columns_of(x)
+    if is_named_tuple(x) and all(
+        name in x._fields for axis, name in enumerate(inputs.names) if axis not in inputs.fixed
+    ):
+        return x._asdict()
     if columns is not None and names & set(columns):
         return columns
     # A row of a data frame, or a frame with a row for each input.
@@ -69,3 +73,22 @@ def as_rows(inputs: Inputs, x: Any, what: str) -> Any:
         shapes = {name: row.shape for name, row in zip(names, rows) if row.size != 1}
         raise ValueError(f"the inputs in {what} have different shapes, {shapes}; give each one value for each point")
     return np.array(np.broadcast_arrays(*rows))
+
+
+def paired(inputs: Inputs, points: Any, values: Any) -> tuple[Any, Any]:
+    """The points as `as_rows` gives them, and their values. Rows go by the points' pandas index, if they have one."""
+    columns = _by_name(inputs, points)
+    if columns is not None:
+        parts = {name: columns[name] for name in inputs.names if name in columns}
+    elif isinstance(points, list | tuple):
+        parts = dict(zip(inputs.names, points))
+    else:  # A frame with a row for each input, or the Series of a lone input.
+        parts = {"": points} if np.ndim(points) > 1 or len(inputs) == 1 else {}
+    index = next((each.axes[-1] for each in parts.values() if is_pandas(each)), None)
+    if index is None:
+        return as_rows(inputs, points, "points"), values
+    if isinstance(points, Mapping):
+        points = {**points, **in_rows(parts, index, "points")}
+    elif isinstance(points, list | tuple) and len(points) == len(inputs):
+        points = list(in_rows(parts, index, "points").values())
+    return as_rows(inputs, points, "points"), in_rows(values, index, "values")

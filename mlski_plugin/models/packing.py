@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from mlski_plugin.models.failures import as_numbers, grid_error, one_row_each, unusable, usable
-from mlski_plugin.models.labels import Labels, aligned
 from mlski_plugin.models.tasks import Naming
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.fields import Fields
+from mlski_plugin.support.labels import (
+    ENTRIES,
+    Labels,
+    Mislabelled,
+    by_names,
+    in_known_order,
+    in_order_of,
+    warn_if_shuffled,
+)
 
 
 class Misfit(ValueError):
@@ -36,17 +44,32 @@ def pack(outputs: Mapping[Any, Any], count: int | None, what: str) -> tuple[Valu
 
 
 def read_values(
-    values: Any, count: int | None, what: str, labels: Labels | None = None
+    values: Any,
+    count: int | None,
+    what: str,
+    labels: Labels | None = None,
+    outputs: Fields | None = None,
+    order: Sequence[str] = (),
 ) -> tuple[Values, Fields | None]:
-    """As `pack`, for values with or without names. Series follow the earlier ``labels``, which gain any new ones."""
-    known = dict(labels or {})
+    """As `pack`, for values with or without names.
+
+    Labelled values go by the ``outputs`` that are expected, or else by the ``order`` of the entries of an array.
+    Other labels follow the earlier ``labels``, which gain any new ones.
+    """
+    known, many, fault = dict(labels or {}), count is not None, None
+    if many:
+        warn_if_shuffled(values, what)
     try:
-        values, fault = aligned(values, known, count is not None), None
-    except LookupError as error:
+        if outputs:
+            values = by_names(values, outputs, many)
+        elif order and ENTRIES not in known:
+            values = in_order_of(values, order, many)
+        values = in_known_order(values, known, many)
+    except Mislabelled as error:
         fault = Misfit(f"{what} {error}")
     rows, fields = _by_position(values, count, what)
     # What a failed run is labelled does not matter.
-    if known and any(map(usable, rows)):
+    if (known or fault) and any(map(usable, rows)):
         if fault:
             raise fault
         if labels is not None:
@@ -73,11 +96,20 @@ def conform(rows: Values, fields: Fields, earlier: Fields | None, what: str) -> 
     return np.hstack([rows[:, fields.place(name)] for name in earlier.names])
 
 
+def as_declared(values: Values, fields: Fields | None, declared: Fields) -> Values:
+    """Flat rows in the order of a study file's outputs. Values without names are taken to be in that order."""
+    if fields is None and values.size == len(values) * declared.size:
+        return values.reshape(len(values), declared.size)
+    if fields is None or dict(zip(fields.names, fields.shapes)) != dict(zip(declared.names, declared.shapes)):
+        raise Misfit(f"a result holds {fields or f'the shape {values.shape[1:]}'}, but the study file names {declared}")
+    return conform(values, fields, declared, "each value")
+
+
 def finite_values(
     values: Any, count: int, nodes: Callable[[], Array], naming: Naming | None
 ) -> tuple[Values, Fields | None]:
     """The user's values for a grid, checked. The nodes are asked for only to name the bad ones."""
-    checked, fields = read_values(values, count, "values")
+    checked, fields = read_values(values, count, "values", order=naming.output_names if naming else ())
     if not usable(checked):
         raise grid_error(unusable(checked, nodes(), 0, fields), checked, None, naming, fields)
     return checked, fields

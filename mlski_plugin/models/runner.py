@@ -16,12 +16,12 @@ from mlski_plugin.models.cluster import DaskDispatcher, is_dask
 from mlski_plugin.models.dispatch import Dispatcher, PoolDispatcher
 from mlski_plugin.models.failures import Failure, grid_error, keep_values, unusable, usable
 from mlski_plugin.models.interrupts import Interrupt
-from mlski_plugin.models.labels import Labels
-from mlski_plugin.models.packing import Misfit, conform, read_values
+from mlski_plugin.models.packing import Misfit, as_declared, conform, read_values
 from mlski_plugin.models.tasks import Guarded, Naming, Raised, Task
 from mlski_plugin.models.tasks import Model as Model
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.fields import Fields
+from mlski_plugin.support.labels import Labels
 from mlski_plugin.support.progress import progress_bar
 
 #: A vectorized model's points are split into this many tasks, so that all workers get some.
@@ -47,6 +47,8 @@ class Runner:
     naming: Naming | None = None
     #: The names of the outputs, once the model has returned a mapping. Values are then flat rows.
     fields: Fields | None = None
+    #: The outputs that a study file names. Results get their names and order, whether they name them or not.
+    declared: Fields | None = None
     #: Those of the first pandas objects that the model has returned.
     labels: Labels = field(default_factory=dict)
     #: Once it is set, `outcomes` starts no further run, and ends when those in flight have.
@@ -81,9 +83,12 @@ class Runner:
         if isinstance(result, Raised):
             return result
         try:
-            values, fields = read_values(result, count if self.vectorized else None, name, self.labels)
+            runs, order = count if self.vectorized else None, self.naming.output_names if self.naming else ()
+            values, fields = read_values(result, runs, name, self.labels, self.fields, order)
             if not values.size:
                 raise ValueError(f"{name} is empty")
+            if self.declared and any(map(usable, values)):
+                return as_declared(values, fields, self.declared), self.declared
             if fields and (self.fields or self.shape is not None) and any(map(usable, values)):
                 return conform(values, fields, self.fields, name), self.fields
         except Exception as error:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -17,6 +17,9 @@ Task = tuple[slice, Any]
 
 class Naming(Protocol):
     """How points are put to the model, and to the reader of a message. `Inputs` is one."""
+
+    @property
+    def output_names(self) -> Sequence[str]: ...
 
     def argument(self, points: Array) -> Any: ...
 

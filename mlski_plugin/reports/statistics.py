@@ -88,6 +88,11 @@ def noting() -> Iterator[list[str]]:
     notes += [printable(f"{text[:1].upper()}{text[1:].rstrip('.')}.") for text in first.values()]
 
 
+def _of_array(shape: tuple[int, ...], names: Sequence[str]) -> Fields:
+    """The outputs of a model that returns no mapping: a number for each name if they fit, or else the whole array."""
+    return Fields(tuple(names), ((),) * len(names)) if math.prod(shape) == len(names) else Fields(("output",), (shape,))
+
+
 class Statistics:
     """``names`` and ``fields`` replace the surrogate's own names of inputs and outputs."""
 
@@ -98,7 +103,7 @@ class Statistics:
             raise ValueError(f"names has {len(names)} entries; pass {len(self.inputs)} names, one for each input")
         self.names = [printable(str(name)) for name in (self.inputs.names if names is None else names)]
         self.uncertain = np.array([axis for axis in range(len(self.inputs)) if axis not in self.inputs.fixed], int)
-        fields = fields or surrogate._fields or Fields(("output",), (self.surrogate.values.shape[1:],))
+        fields = fields or surrogate._fields or _of_array(self.surrogate.values.shape[1:], self.inputs.output_names)
         #: The outputs as the model returns them.
         self.fields = [Output(printable(name), shape, place.start) for name, shape, place in fields]
         self.size = sum(field.size for field in self.fields)

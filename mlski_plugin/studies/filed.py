@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 
 from mlski_plugin.models.failures import Failure, unusable
-from mlski_plugin.models.packing import pack
+from mlski_plugin.models.packing import as_declared, pack
 from mlski_plugin.studies.config import read_config
-from mlski_plugin.studies.declared import as_declared
 from mlski_plugin.studies.scattered import fit_scattered
 from mlski_plugin.studies.sheets.points import spelled
 from mlski_plugin.studies.sheets.results import Result, read_results

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlski_plugin.adaptive.planner import Round
+from mlski_plugin.adaptive.finished import FinishedRuns
 from mlski_plugin.adaptive.tuned.state import Settings, State
 from mlski_plugin.inputs.joint import Inputs, read_inputs
+from mlski_plugin.inputs.tables import paired
 from mlski_plugin.models.failures import Failure, describe, unusable
 from mlski_plugin.models.packing import read_values
-from mlski_plugin.support.arrays import Array, Index, Mask, Values
-from mlski_plugin.support.fields import Fields, columns_of
+from mlski_plugin.support.arrays import Array, Values
+from mlski_plugin.support.fields import Fields
+from mlski_plugin.support.labels import Labels, columns_of
 from mlski_plugin.surrogates.named import named
 from mlski_plugin.surrogates.points import PointReader
 from mlski_plugin.surrogates.surrogate import Surrogate
@@ -30,49 +31,27 @@ class GivenRuns(NamedTuple):
     fields: Fields | None
 
 
-def _require_aligned(first: Any, second: Any) -> None:
-    if list(first) != list(second) and set(first) == set(second):
-        raise ValueError("points and values have the same rows in different orders; pass values.loc[points.index]")
-
-
-def read_runs(inputs: Inputs, points: Any, values: Any, by_column: bool = True) -> GivenRuns:
-    """With ``by_column``, the columns of a table of values are named outputs."""
+def read_runs(
+    inputs: Inputs,
+    points: Any,
+    values: Any,
+    outputs: Fields | None = None,
+    labels: Labels | None = None,
+    by_column: bool = True,
+) -> GivenRuns:
+    """``outputs`` and ``labels`` are as in `read_values`. With ``by_column``, a table of values names new outputs."""
+    points, values = paired(inputs, points, values)
     reader = PointReader(inputs, None, "points")
     checked, leading = reader.read(points)
     if len(leading) > 1:
         raise ValueError(f"points has shape {(len(inputs), *leading)}; pass ({len(inputs)}, N)")
     for _ in reader.independent(checked):
         pass
-    if hasattr(points, "columns") and hasattr(values, "iloc") and len(points.index) == len(values.index):
-        _require_aligned(points.index, values.index)
-    values = (columns_of(values) if by_column else None) or values
+    values = (columns_of(values) if by_column and not outputs else None) or values
     listed = leading or (not isinstance(values, Mapping) and np.shape(values) == (1,))
-    found, fields = read_values(values, checked.shape[1] if listed else None, "values")
+    count = checked.shape[1] if listed else None
+    found, fields = read_values(values, count, "values", labels, outputs, inputs.output_names)
     return GivenRuns(checked.copy(), found, unusable(found, checked, 0, fields), fields)
-
-
-@dataclass(frozen=True)
-class _Given:
-    """The history of a study that planned nothing. Unlike a ledger, it may hold a point twice."""
-
-    all_points: Array
-    all_values: Values
-    failed: Mask
-    fields: Fields | None
-    rounds: list[Round] = field(default_factory=list)
-    brought: int = 0
-
-    def finished(self) -> Index:
-        return np.flatnonzero(~self.failed)
-
-    def skipped(self) -> Index:
-        return np.flatnonzero(self.failed)
-
-    def points(self, runs: Index) -> Array:
-        return self.all_points[:, runs]
-
-    def values(self, runs: Index) -> Values:
-        return self.all_values if len(runs) == len(self.all_values) else self.all_values[runs]
 
 
 def fit_runs(points: Any, values: Any, dist: Any, *, logarithm: bool = True) -> Surrogate:
@@ -87,7 +66,7 @@ def fit_runs(points: Any, values: Any, dist: Any, *, logarithm: bool = True) -> 
     points
         ``(d, N)``, or a mapping or data frame with a column for each input. Other columns are ignored.
     values
-        ``(N, ...)``, or a mapping or data frame of named outputs.
+        ``(N, ...)``, or a mapping or data frame of named outputs. Rows are paired by their pandas index.
     dist
         The inputs, as in `quadrature`. The statistics are over this distribution, however the points were chosen.
     logarithm
@@ -115,4 +94,5 @@ def fit_runs(points: Any, values: Any, dist: Any, *, logarithm: bool = True) -> 
     failed = np.isin(np.arange(len(found)), [each.index for each in failures])
     if unseen := settings.inputs.unseen(checked[:, ~failed]):
         raise ValueError(f"no run has a value for {unseen}, and other labels say nothing of it; run it, or drop it")
-    return named(State(settings, _Given(checked, found, failed, fields), last=True).surrogate(None, given=True), fields)
+    runs = FinishedRuns(checked, found, failed, fields)
+    return named(State(settings, runs, last=True).surrogate(None, given=True), fields)

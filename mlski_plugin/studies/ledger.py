@@ -14,10 +14,9 @@ import numpy as np
 from mlski_plugin.adaptive.planner import Plan, Round
 from mlski_plugin.models.failures import Failure
 from mlski_plugin.models.memo import point_keys
-from mlski_plugin.models.packing import Misfit, conform
+from mlski_plugin.models.packing import Misfit, as_declared, conform
 from mlski_plugin.studies.checkpoint.rows import FailedRun, Meta, PlannedRound, Result, Run, as_json, pack, unpack
 from mlski_plugin.studies.checkpoint.store import Kind, Store
-from mlski_plugin.studies.declared import as_declared
 from mlski_plugin.support.arrays import Array, Index, Mask, Values
 from mlski_plugin.support.fields import Fields
 

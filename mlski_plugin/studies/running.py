@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from mlski_plugin.models.failures import Failure
-from mlski_plugin.models.labels import Labels
 from mlski_plugin.models.runner import Runner
 from mlski_plugin.studies.ledger import Ledger
 from mlski_plugin.support.arrays import Values
+from mlski_plugin.support.labels import Labels
 
 
 def stored_labels(ledger: Ledger) -> Labels:

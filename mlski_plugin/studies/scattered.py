@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from mlski_plugin.adaptive.finished import FinishedRuns
 from mlski_plugin.adaptive.tuned.state import Settings, State
 from mlski_plugin.inputs.joint import Inputs
-from mlski_plugin.studies.given import _Given
 from mlski_plugin.studies.ledger import Ledger
 from mlski_plugin.surrogates.conclusion import StopReason
 from mlski_plugin.surrogates.surrogate import Surrogate
@@ -21,5 +21,5 @@ def fit_scattered(inputs: Inputs, ledger: Ledger, stopped_by: StopReason | None)
     values = ledger.values(finished)
     values = np.concatenate([values, np.full((len(skipped), *values.shape[1:]), np.nan)])
     failed = np.arange(len(values)) >= len(finished)
-    runs = _Given(ledger.points(np.concatenate([finished, skipped])), values, failed, ledger.fields)
+    runs = FinishedRuns(ledger.points(np.concatenate([finished, skipped])), values, failed, ledger.fields)
     return State(Settings(inputs), runs, last=True).surrogate(stopped_by)

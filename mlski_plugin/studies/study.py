@@ -16,13 +16,11 @@ import numpy as np
 from mlski_plugin.adaptive.planner import OverMemory, Plan, Planner
 from mlski_plugin.designs.options import whole_number
 from mlski_plugin.inputs.joint import Inputs, read_inputs
-from mlski_plugin.inputs.tables import as_rows
+from mlski_plugin.inputs.tables import as_rows, paired
 from mlski_plugin.models.failures import Failure, ModelError, as_numbers, describe, keep_study, unusable
-from mlski_plugin.models.labels import ByLabel
-from mlski_plugin.models.packing import read_values
+from mlski_plugin.models.packing import as_declared, read_values
 from mlski_plugin.models.runner import Model, Runner
 from mlski_plugin.studies.config import Config, read_config
-from mlski_plugin.studies.declared import Declaring, as_declared
 from mlski_plugin.studies.given import read_runs
 from mlski_plugin.studies.ledger import Ledger
 from mlski_plugin.studies.methods import Request, are_names, positions, target_fault
@@ -30,7 +28,8 @@ from mlski_plugin.studies.opening import open_store, stored_options
 from mlski_plugin.studies.running import run_pending, store_labels, stored_labels
 from mlski_plugin.studies.scattered import fit_scattered
 from mlski_plugin.support.arrays import Array
-from mlski_plugin.support.fields import Fields, columns_of
+from mlski_plugin.support.fields import Fields
+from mlski_plugin.support.labels import Labels
 from mlski_plugin.support.progress import progress_bar
 from mlski_plugin.surrogates.conclusion import StopReason
 from mlski_plugin.surrogates.named import named
@@ -128,8 +127,8 @@ class Study:
         self._ledger: Ledger = Ledger(
             store or open_store(checkpoint, self._inputs, salvage), len(self._inputs), settings
         )
-        if earlier:
-            self._ledger.bring(*earlier)
+        if runs is not None:
+            self._bring(*runs)
         self._start(first, checkpoint)
         self._total: int | None = max_evaluations if order is None else self._ledger.spent
 
@@ -166,7 +165,7 @@ class Study:
     def _from_config(cls, config: Config, arguments: dict[str, Any]) -> Study:
         settings = config.settings | config.options | arguments
         if isinstance(runs := settings.get("runs"), tuple | list) and len(runs) == 2:
-            given = read_runs(config.joint, *runs)
+            given = read_runs(config.joint, runs[0], runs[1], config.fields)
             settings["runs"] = given.points, as_declared(given.values, given.fields, config.fields)
         study = cls(config.joint, **settings)
         ledger, names = study._ledger, {"inputs": config.inputs, "outputs": config.columns}
@@ -298,7 +297,7 @@ class Study:
             ``(d, n)`` points as `ask` gave them, or one ``(d,)`` point. They may be given by name.
         values
             ``(n, ...)``, or one value for one point, or a mapping of named outputs, or a list of those.
-            NaN or infinity is recorded as a failure.
+            NaN or infinity is recorded as a failure. If both have a pandas index, rows are paired by it.
 
         Examples
         --------
@@ -308,22 +307,33 @@ class Study:
         >>> study.ask()
         array([[1.]])
         """
-        points = as_rows(self._inputs, points, "points")
+        points, values = paired(self._inputs, points, values)
         runs = self._find(points)
-        values = (columns_of(values) if self._ledger.fields else None) or values
         ledger, count = self._ledger, None if np.ndim(points) == 1 else len(runs)
         with ledger.lock:
             ledger.refresh()
-            checked, fields = read_values(values, count, "values", labels := stored_labels(ledger))
+            labels = stored_labels(ledger)
+            checked, fields = read_values(values, count, "values", labels, ledger.fields, self._inputs.output_names)
             if not runs:
                 return
             causes = {
                 each.index: each.cause for each in unusable(checked, np.reshape(points, (-1, len(runs))), 0, fields)
             }
             ledger.accept(runs, checked, causes, lambda row: f"points[:, {row}]", fields)
-            if labels != ledger.meta.get("labels", {}):
-                with ledger.current():
-                    store_labels(ledger, labels)
+            self._keep(labels)
+
+    def _keep(self, labels: Labels) -> None:
+        if labels != self._ledger.meta.get("labels", {}):
+            with self._ledger.current():
+                store_labels(self._ledger, labels)
+
+    def _bring(self, points: Any, values: Any) -> None:
+        ledger = self._ledger
+        with ledger.lock:
+            ledger.refresh()
+            labels = stored_labels(ledger)
+            ledger.bring(*read_runs(self._inputs, points, values, ledger.fields, labels, not ledger.results))
+            self._keep(labels)
 
     def _require_tuned(self, what: str) -> None:
         if not self._planner.takes_any_runs:
@@ -353,9 +363,7 @@ class Study:
         <Study: 1 inputs, 2 runs finished, ...>
         """
         self._require_tuned("use runs that it did not ask for")
-        self._ledger.refresh()
-        by_column = bool(self._ledger.fields or not self._ledger.results)
-        self._ledger.bring(*read_runs(self._inputs, points, values, by_column))
+        self._bring(points, values)
 
     def skip(self, points: Any) -> None:
         """Go on without some runs, and keep away from where they lie. `forget` undoes it.
@@ -434,9 +442,7 @@ class Study:
         1.3333 from 5 runs
         """
         self._ledger.refresh()
-        runner = Runner(model, vectorized, executor, naming=self._inputs)
-        if declared := self._ledger.declared:
-            runner = replace(runner, model=Declaring(ByLabel(model, declared.names, vectorized), declared, vectorized))
+        runner = Runner(model, vectorized, executor, naming=self._inputs, declared=self._ledger.declared)
         try:
             self._require_targets()
             with progress_bar(self._total, done=self._ledger.spent - len(self._ledger.pending())) as bar:

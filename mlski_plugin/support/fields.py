@@ -3,23 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-
-
-def columns_of(table: Any) -> Mapping[Any, Any] | None:
-    """The named columns of a mapping, a data frame or a structured array, or None for anything else."""
-    if isinstance(table, Mapping):
-        return table
-    names = list((table.dtype.names or ()) if isinstance(table, np.ndarray) else getattr(table, "columns", ()))
-    if not any(isinstance(name, str) for name in names):
-        return None
-    if len(set(names)) < len(names):
-        raise ValueError(f"the table has two columns called {max(names, key=names.count)!r}; drop or rename one")
-    return {name: table[name] for name in names}
 
 
 @dataclass(frozen=True)

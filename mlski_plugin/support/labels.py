@@ -1,7 +1,7 @@
 """The one place where the labels of users' objects are matched, so that nothing is read by position against them.
 
-There are three things to match labels with: the outputs' names (`by_names`), the labels of an earlier result
-(`in_known_order`), and the index of a table of points (`in_rows`). No table library is imported.
+There are three things to match labels with: the outputs' names (`by_names`, `in_order_of`), the labels of an
+earlier result (`in_known_order`), and the index of a table of points (`in_rows`). No table library is imported.
 """
 
 from __future__ import annotations
@@ -65,8 +65,10 @@ def _permutation(own: Sequence[Any], wanted: Sequence[Any]) -> list[int] | None:
 
 
 def _is_list_of_runs(values: Any) -> bool:
-    first = values[0] if isinstance(values, list | tuple) and values and not is_named_tuple(values) else None
-    return isinstance(first, Mapping | np.void) or is_pandas(first) or is_named_tuple(first)
+    """Whether this is a list in which some run may have labels."""
+    runs = values if isinstance(values, list | tuple) and not is_named_tuple(values) else ()
+    one_of_each_type = {type(run): run for run in runs}.values()
+    return any(is_pandas(run) or is_named_tuple(run) or columns_of(run) for run in one_of_each_type)
 
 
 def _labelled_axes(value: Any) -> Iterator[tuple[list[str], Callable[[int], Any]]]:
@@ -111,7 +113,10 @@ def by_names(values: Any, outputs: Fields, many: bool) -> Any:
     Otherwise they are left to be read by position, unless a label says that this would be wrong.
     """
     if many and _is_list_of_runs(values):
-        return [by_names(each, outputs, False) for each in values]
+        runs = [by_names(each, outputs, False) for each in values]
+        # A run without labels, such as a row of NaN, is in the outputs' order.
+        plain = [not isinstance(run, Mapping) and np.size(run) == outputs.size for run in runs]
+        return runs if all(plain) else [outputs.split(np.ravel(run)) if p else run for run, p in zip(runs, plain)]
     for labels, entry in _labelled_axes(values):
         found = _places(labels, outputs)
         if len(found) == len(outputs.names):
@@ -120,6 +125,16 @@ def by_names(values: Any, outputs: Fields, many: bool) -> Any:
         if any(places != list(positions[outputs.place(name)]) for name, places in found.items()):
             lacking = [name for name in outputs.names if name not in found]
             raise Mislabelled(f"has the labels {labels!s:.200}, which lack {lacking!s:.200}; name every output")
+    return values
+
+
+def in_order_of(values: Any, names: Sequence[str], many: bool) -> Any:
+    """The values of one run or ``many`` as an array in the order of these names, if they are its labels."""
+    if many and _is_list_of_runs(values):
+        return [in_order_of(each, names, False) for each in values]
+    for labels, entry in _labelled_axes(values):
+        if places := _permutation(labels, names):
+            return np.stack(list(map(entry, places)), axis=-1)
     return values
 
 

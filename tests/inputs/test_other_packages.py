@@ -1,5 +1,7 @@
 """Inputs from SALib and OpenTURNS, against what those packages make of them."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.special import ndtr
@@ -139,3 +141,35 @@ def test_placketts_copula(ot, theta):
 def test_a_singular_copula_is_refused_as_such(ot):
     with pytest.raises(ValueError, match="copula has no density"):
         read_inputs(ot.MarshallOlkinCopula(0.5, 0.5))
+
+
+SPAN = {"num_vars": 3, "names": ["load", "wind", "span"], "bounds": [[0, 1]] * 3}
+
+
+def test_a_salib_group_goes_before_an_input_of_its_name():
+    s = mlski.fit(sum, 2, SPAN | {"groups": ["load", "load", "span"]})
+    assert [s.sobol_group(each) for each in ("load", ["load"], 0, "wind")] == pytest.approx(
+        [2 / 3, 2 / 3, 1 / 3, 1 / 3]
+    )
+
+
+def test_salib_outputs_name_and_order_the_entries(tmp_path, capsys):
+    pd = pytest.importorskip("pandas")
+    problem = SPAN | {"outputs": ["sag", "stress"]}
+
+    def model(x):
+        return pd.Series({"stress": 100 + x[1], "sag": x[0]})
+
+    points = np.random.default_rng(0).random((3, 12))
+    runs = list(map(model, points.T))
+    for s in (
+        mlski.fit(model, 1, problem),
+        mlski.adapt(model, problem, order=1),
+        mlski.fit_runs(points, runs, problem),
+    ):
+        assert s.mean() == pytest.approx([0.5, 100.5], abs=1e-4)
+    s.save(tmp_path / "s.mlski")
+    mlski.load(tmp_path / "s.mlski").summary()
+    assert re.search(r"^sag +0\.5.*\nstress +100\.5", capsys.readouterr().out, re.MULTILINE)
+    mlski.fit(sum, 1, problem).summary()
+    assert "sag" not in capsys.readouterr().out

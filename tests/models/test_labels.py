@@ -13,7 +13,7 @@ def series(x):
 
 
 def frame(x):
-    result = pd.DataFrame({"u": series([0]) + x[0], "v": series([0])})
+    result = pd.DataFrame({"u": series([0]) + x[0], "v": series([0]) + x[0] - 0.5})
     return result if x[0] <= 0.5 else result.iloc[::-1, ::-1]
 
 
@@ -33,7 +33,7 @@ def test_entries_follow_their_labels(model, mean):
 
 
 def test_a_steady_or_unlabelled_series_is_an_array():
-    assert mlski.integrate(lambda x: pd.Series({"q": 1, "p": x[0]}), 1, 1).value == pytest.approx([1, 0.5])
+    assert mlski.integrate(lambda x: pd.Series({"q": 2 * x[0], "p": x[0]}), 1, 1).value == pytest.approx([1, 0.5])
     assert mlski.integrate(lambda x: pd.Series([x[0], 0.5]).sort_values(), 1, 1).value * 12 == pytest.approx([5, 7])
 
 

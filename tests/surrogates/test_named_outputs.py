@@ -180,8 +180,7 @@ def test_tables_go_by_column():
     for form in (table, table.to_records(), table.T, table.to_dict("list")):
         assert_close(s(form), {"y": table.y})
     assert_close(s(table.iloc[3]), {"y": table.y[3]})
-    with pytest.raises(ValueError, match="different orders"):
-        mlski.fit_runs(table, table.y.sort_values(), DIST)
+    assert mlski.fit_runs(table, table.y.sort_values(), DIST).mean() == pytest.approx(3)
 
 
 def test_compare():
