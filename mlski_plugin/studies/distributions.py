@@ -7,7 +7,7 @@ from collections.abc import Callable
 from inspect import signature
 from typing import Any
 
-from mlski_plugin.studies.sheets.text import canonical
+from mlski_plugin.support.names import canonical
 
 
 def _require(condition: bool, text: str) -> None:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from mlski_plugin.studies.sheets.numbers import marks_failure
-from mlski_plugin.support.names import UNIT as UNIT
+from mlski_plugin.studies.sheets.workbook import UNCALCULATED
 
 _RULE = re.compile(r"[-=_~+:|\s\u2013\u2014\u2500-\u257f]*")
 _SUM = re.compile(r"(grand |sub-? ?)?(totals?|sums?|summe|gesamt|σ)\b", re.IGNORECASE)
@@ -20,7 +20,7 @@ def names_totals(cell: str) -> bool:
 
 
 def is_numeric(cell: str) -> bool:
-    return bool(_NUMERIC.match(cell))
+    return bool(_NUMERIC.match(cell)) or cell == UNCALCULATED
 
 
 def decoration(cells: Sequence[str], id_column: int, ids: Sequence[int]) -> str | None:
@@ -35,10 +35,10 @@ def decoration(cells: Sequence[str], id_column: int, ids: Sequence[int]) -> str 
         return "totals" if _SUM.match(label) and len(ids) > 1 and run == str(sum(ids)) else None
     if all(map(_RULE.fullmatch, filled)):
         return "a rule"
-    if _SUM.match(label) or (_STATISTIC.match(label) and any(map(_NUMERIC.match, filled))):
+    if _SUM.match(label) or (_STATISTIC.match(label) and any(map(is_numeric, filled))):
         return "totals"
     # Above the first run, a 1 among words is the unit of a pure number.
-    numbers = [cell for cell in filled if _NUMERIC.match(cell) and (ids or cell != "1")]
+    numbers = [cell for cell in filled if is_numeric(cell) and (ids or cell != "1")]
     if numbers or all(cell == "1" or marks_failure(cell) for cell in filled):
         return None
     return "text" if ids else "units"

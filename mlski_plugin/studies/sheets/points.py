@@ -66,7 +66,7 @@ def _data_rows(table: Table, numeric: Sequence[int]) -> Iterator[tuple[int, list
 
 
 def read_rows(name: str, data: bytes, inputs: Inputs, outputs: Sequence[str], decimal: str | None) -> list[Row]:
-    """Fixed inputs may be left out. It warns of rows that it passes over, such as those with no results."""
+    """Fixed inputs may be left out. It warns of rows that it passes over, such as runs that lack a number."""
     names, labels = inputs.names, inputs.categories
     varying = [each for axis, each in enumerate(names) if axis not in inputs.fixed]
     table = Table(name, data, [*varying, *outputs], [names[axis] for axis in inputs.fixed])
@@ -89,6 +89,11 @@ def read_rows(name: str, data: bytes, inputs: Inputs, outputs: Sequence[str], de
         mark = MARKS[decimal] or (next(iter(own)) if len(own) == 1 else shown if confirmed else None)
         return table.number(number, at, cell, mark)
 
+    def lacking(cells: list[str]) -> list[str]:
+        """The inputs that vary and have no value. A word such as NA stands for none, unless it may be a label."""
+        absent = (at for at, axis in axes.items() if not cells[at] or (axis not in labels and marks_failure(cells[at])))
+        return [table.names[at] for at in absent if axes[at] not in inputs.fixed]
+
     found, status = [], Status(table, [*names, *outputs])
     for number, cells in rows:
         # No id checks these cells, so a short row is safe only if all that it lacks is results.
@@ -97,6 +102,11 @@ def read_rows(name: str, data: bytes, inputs: Inputs, outputs: Sequence[str], de
         failed = bool(results and status.failure(number, cells, texts)) or any(map(marks_failure, texts))
         if results and not any(texts) and not failed:
             table.passed_over[number] = "no result"
+            continue
+        if unknown := ", ".join(lacking(cells)):
+            if not results:  # Predictions must line up with their points.
+                raise ValueError(f"{table.where(number)} has no value for {unknown}; fill it in, or remove the row")
+            table.passed_over[number] = f"no value for {unknown}"
             continue
         given = {axis: Number(value, 0.0) for axis, value in inputs.fixed.items()} | {
             axis: read(number, at, cells[at]) for at, axis in axes.items() if cells[at] or axis not in inputs.fixed
@@ -110,5 +120,5 @@ def read_rows(name: str, data: bytes, inputs: Inputs, outputs: Sequence[str], de
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
     if not found:
-        raise ValueError(f"{table.name} has no row {'with results ' * bool(outputs)}below its header")
+        raise ValueError(f"{table.name} has no row {'with results and all inputs ' * bool(outputs)}below its header")
     return found

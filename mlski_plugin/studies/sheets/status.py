@@ -31,6 +31,7 @@ class Status:
     def failure(self, number: int, cells: Sequence[str], results: Sequence[str]) -> str | None:
         """The row's status, if it says that the run failed or was skipped."""
         status, has_values = self._cell(cells, self._status), any(results) and not any(map(marks_failure, results))
+        self._table.require_calculated(number, self._status, status)
         first = re.split("[^a-z]", status.lower())[0]  # As in FAILED_MESH.
         if marks_failure(status) or marks_failure(first) or first == "skipped":
             self._overruled += [number] * has_values

@@ -111,11 +111,13 @@ class Table:
             raise ValueError(f"{name} is not readable as CSV: {error}") from None
         counts, column_of = Counter(self.header), {column: at for at, column in enumerate(self.header)}
         keys = {each: canonical(each) for each in (*required, *optional)}
-        for key in keys.values():
+        for each, key in keys.items():
             if counts[key] > 1:
-                raise ValueError(f"{self.where(start + 1)}: the column {key!r} appears twice; remove one")
+                raise ValueError(f"{self.where(start + 1)}: the column {each!r} appears twice; remove one")
         #: The position of each column that was asked for and is there.
         self.columns = {each: column_of[key] for each, key in keys.items() if key in column_of}
+        #: Those columns' names as the study spells them. The ``header`` has lost its case.
+        self.names = {at: each for each, at in self.columns.items()}
         self.width = max(at for at, column in enumerate(self.header) if column) + 1
         #: What each row is that holds no data.
         self.passed_over: dict[int, str] = {}
@@ -132,23 +134,27 @@ class Table:
             )
         return cells + [""] * (self.width - len(cells))
 
-    def number(self, number: int, at: int, cell: str, decimal: str | None) -> Number:
+    def require_calculated(self, number: int, column: str, cell: str) -> None:
         if cell == UNCALCULATED:
             raise ValueError(
-                f"{self.where(number)}: {self.header[at]} is a formula without a saved value; "
-                "open the workbook in a spreadsheet program, and save it"
+                f"{self.where(number)}: {column} is a formula without a saved value; "
+                "open the workbook in a spreadsheet program, recalculate it, and save it"
             )
+
+    def number(self, number: int, at: int, cell: str, decimal: str | None) -> Number:
+        self.require_calculated(number, self.names[at], cell)
         try:
             return read_number(cell, decimal)
         except ValueError as error:
-            raise ValueError(f"{self.where(number)}: {self.header[at]} = {cell!r} {error}") from None
+            raise ValueError(f"{self.where(number)}: {self.names[at]} = {cell!r} {error}") from None
 
     def label(self, number: int, at: int, cell: str, labels: Sequence[str | bool]) -> int:
         """The position of the label that a cell holds. A spreadsheet may have made a number of it."""
+        self.require_calculated(number, self.names[at], cell)
         found = [code for code, label in enumerate(labels) if canonical(str(label)) == canonical(cell)]
         found = found or [code for code, label in enumerate(labels) if _same_number(str(label), cell)]
         if len(found) != 1:
-            raise ValueError(f"{self.where(number)}: {self.header[at]} = {cell!r} is none of the labels {list(labels)}")
+            raise ValueError(f"{self.where(number)}: {self.names[at]} = {cell!r} is none of the labels {list(labels)}")
         return found[0]
 
     def omissions(self) -> list[str]:
