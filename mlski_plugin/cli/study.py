@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 import shlex
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,12 @@ _MOST_PANELS = 12
 
 def _write_table(path: str, header: list[str], rows: list[list[Any]]) -> None:
     write_csv(path, header, rows, {cell for row in rows for cell in row if isinstance(cell, str)})
+
+
+def _warn_of_doubts(filed: FiledStudy) -> None:
+    """For results that have no place to hold them."""
+    for doubt in filed.doubts():
+        warnings.warn(doubt, stacklevel=2)
 
 
 def _spans(_: Any, __: Any, words: tuple[str, ...]) -> list[range]:
@@ -182,6 +189,7 @@ def predict(config: Path, points: Any, output: str, decimal: str | None) -> None
             raise ValueError(f"{output} holds the points; write to another file")
         filed.protect(Path(output))
     _write_table(output, *predictions(filed, points.name, points.read(), decimal))
+    _warn_of_doubts(filed)
 
 
 @study.command()
@@ -201,6 +209,7 @@ def export(config: Path, output: str | None, surrogate: Path | None) -> None:
         if surrogate.suffix != ".mlski":
             filed.protect(surrogate)
         filed.require_surrogate().save(surrogate)
+        _warn_of_doubts(filed)
 
 
 @study.command()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
@@ -29,6 +30,7 @@ from mlski_plugin.inputs.marginals import Distribution, Marginal
 from mlski_plugin.inputs.samples import advice
 from mlski_plugin.inputs.sources import Reader, quietly
 from mlski_plugin.support.arrays import Array
+from mlski_plugin.support.fields import Fields
 from mlski_plugin.support.limits import MAX_DIMENSION
 from mlski_registry.distributions import is_pair
 
@@ -69,6 +71,11 @@ class Inputs:
         for axis, group in enumerate(self.given_groups):
             groups.setdefault(group, []).append(axis)
         return groups
+
+    def named_entries(self, shape: tuple[int, ...]) -> Fields | None:
+        """The ``output_names``, if a result of this shape has an entry for each."""
+        names = tuple(self.output_names)
+        return Fields(names, ((),) * len(names)) if math.prod(shape) == len(names) else None
 
     @cached_property
     def categories(self) -> dict[int, tuple[Any, ...]]:

@@ -16,7 +16,7 @@ import numpy as np
 from mlski_plugin.reports import drawing, tables
 from mlski_plugin.reports.statistics import Output, Statistics, covered, noting, optional
 from mlski_plugin.reports.tables import Table
-from mlski_plugin.reports.text import printable
+from mlski_plugin.reports.text import printable, sentence
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.atomic import replacing
 from mlski_plugin.surrogates.surrogate import Surrogate
@@ -171,8 +171,9 @@ def render(
     title: str = "Uncertainty report",
     facts: Mapping[str, str] = {},
     failed: Table | None = None,
+    doubts: Sequence[str] = (),
 ) -> str:
-    """``facts`` and ``failed`` add what a study knows and its surrogate does not."""
+    """``facts``, ``failed`` and ``doubts`` add what a study knows and its surrogate does not."""
     try:
         import jinja2
         import matplotlib.style
@@ -198,12 +199,12 @@ def render(
         title=printable(title),
         headline=tables.headline(statistics),
         facts=known,
-        notes=notes,
+        notes=[*map(sentence, doubts), *notes],
         failures=failures,
         **contents,
     )
 
 
-def write(surrogate: Surrogate, path: str | os.PathLike[str]) -> None:
+def write(surrogate: Surrogate, path: str | os.PathLike[str], doubts: Sequence[str] = ()) -> None:
     with replacing(path) as file:
-        file.write(render(Statistics(surrogate)).encode())
+        file.write(render(Statistics(surrogate), doubts=doubts).encode())

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from mlski_plugin.reports.text import printable
+from mlski_plugin.reports.text import printable, sentence
 from mlski_plugin.support.arrays import Array, Index, Values
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.surrogates.surrogate import Surrogate
@@ -84,13 +84,8 @@ def noting() -> Iterator[list[str]]:
     messages = [each.message for each in caught if isinstance(each.message, UserWarning)]
     first: dict[str, str] = {}
     for message in messages:
-        first.setdefault(str(message.args[-1:]), " ".join(str(message).split()))
-    notes += [printable(f"{text[:1].upper()}{text[1:].rstrip('.')}.") for text in first.values()]
-
-
-def _of_array(shape: tuple[int, ...], names: Sequence[str]) -> Fields:
-    """The outputs of a model that returns no mapping: a number for each name if they fit, or else the whole array."""
-    return Fields(tuple(names), ((),) * len(names)) if math.prod(shape) == len(names) else Fields(("output",), (shape,))
+        first.setdefault(str(message.args[-1:]), str(message))
+    notes += map(sentence, first.values())
 
 
 class Statistics:
@@ -103,7 +98,8 @@ class Statistics:
             raise ValueError(f"names has {len(names)} entries; pass {len(self.inputs)} names, one for each input")
         self.names = [printable(str(name)) for name in (self.inputs.names if names is None else names)]
         self.uncertain = np.array([axis for axis in range(len(self.inputs)) if axis not in self.inputs.fixed], int)
-        fields = fields or surrogate._fields or _of_array(self.surrogate.values.shape[1:], self.inputs.output_names)
+        shape = self.surrogate.values.shape[1:]
+        fields = fields or surrogate._fields or self.inputs.named_entries(shape) or Fields(("output",), (shape,))
         #: The outputs as the model returns them.
         self.fields = [Output(printable(name), shape, place.start) for name, shape, place in fields]
         self.size = sum(field.size for field in self.fields)

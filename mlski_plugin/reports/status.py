@@ -8,7 +8,7 @@ from typing import Any
 
 from mlski_plugin.reports.digits import beside_spread
 from mlski_plugin.reports.statistics import optional
-from mlski_plugin.reports.study import STATUS, as_data, cause_lines, causes
+from mlski_plugin.reports.study import STATUS, as_data, cause_lines, causes, warning_lines
 from mlski_plugin.reports.text import table
 from mlski_plugin.studies.filed import FiledStudy
 from mlski_plugin.support.wording import counted
@@ -43,6 +43,7 @@ def summarise(filed: FiledStudy) -> dict[str, Any]:
         "pending": sorted(pending),
         "failed": causes(failed),
         "skipped": causes(skipped),
+        "warnings": filed.doubts(),
         "convergence": _convergence(filed, surrogate) if surrogate else {},
     }
 
@@ -62,6 +63,7 @@ def as_text(status: dict[str, Any]) -> str:
         f"{counted(status['finished'], 'run')} finished, {len(pending):,} pending ({len(status['failed']):,} of them "
         f"failed), {len(status['skipped']):,} skipped. The study is {STATUS[status['stopped_by']]}.",
         *[f"Pending: {_ranges(pending)}"] * bool(pending),
+        *warning_lines(status["warnings"]),
         *cause_lines(status["failed"], "failed"),
         *cause_lines(status["skipped"], "is skipped"),
         *["There is no estimate yet."] * (not convergence),

@@ -14,7 +14,7 @@ from mlski_plugin.reports.digits import with_error
 from mlski_plugin.reports.page import render
 from mlski_plugin.reports.statistics import Statistics, optional
 from mlski_plugin.reports.tables import STOPS, Table
-from mlski_plugin.reports.text import printable, table
+from mlski_plugin.reports.text import printable, sentence, table
 from mlski_plugin.studies.filed import FiledStudy
 from mlski_plugin.support.wording import counted
 from mlski_plugin.surrogates.conclusion import StopReason
@@ -63,6 +63,10 @@ def cause_lines(runs: Sequence[dict[str, Any]], what: str) -> list[str]:
     ]
 
 
+def warning_lines(doubts: Sequence[str]) -> list[str]:
+    return [f"Warning: {sentence(each)}" for each in doubts]
+
+
 def summarise(
     filed: FiledStudy, surrogate: Surrogate, levels: Sequence[float] = QUANTILES, thresholds: Sequence[Threshold] = ()
 ) -> dict[str, Any]:
@@ -104,6 +108,7 @@ def summarise(
         "failures": causes(filed.study.failures),
         "skipped": [each.index for each in filed.unfinished()[1]],
         "skipped_probability": surrogate.skipped_probability,
+        "warnings": filed.doubts(),
         "outputs": outputs,
     }
 
@@ -173,7 +178,7 @@ def as_text(summary: dict[str, Any]) -> str:
     lines = [f"From {summary['runs_used']:,} runs; {STATUS[summary['stopped_by']]}."]
     if summary["pending"]:
         lines += [f"{_waiting(summary['pending'])} yet."]
-    lines += cause_lines(summary["failures"], "failed")
+    lines += warning_lines(summary["warnings"]) + cause_lines(summary["failures"], "failed")
     if summary["skipped"]:
         lines += [
             f"{counted(len(summary['skipped']), 'run')} skipped. The solver may fail with a probability of about "
@@ -204,6 +209,5 @@ def as_page(filed: FiledStudy, surrogate: Surrogate, summary: dict[str, Any]) ->
         (str(each["id"]), printable(" | ".join(each["cause"].expandtabs().splitlines())))
         for each in summary["failures"]
     ]
-    return render(
-        statistics, filed.path.stem, facts | _probability_facts(summary), Table("Failed runs", ["id", "cause"], rows)
-    )
+    failed = Table("Failed runs", ["id", "cause"], rows)
+    return render(statistics, filed.path.stem, facts | _probability_facts(summary), failed, summary["warnings"])

@@ -5,11 +5,12 @@ from __future__ import annotations
 import html
 import textwrap
 from collections.abc import Sequence
+from typing import TextIO
 
 from mlski_plugin.reports import tables
 from mlski_plugin.reports.statistics import Statistics, noting, optional
 from mlski_plugin.reports.tables import Table
-from mlski_plugin.reports.text import table
+from mlski_plugin.reports.text import table, writable
 from mlski_plugin.surrogates.surrogate import Surrogate
 
 #: Up to this many outputs each get a table of indices. More share one.
@@ -55,6 +56,10 @@ def as_text(surrogate: Surrogate) -> str:
     opening, found, closing = _contents(surrogate)
     above, below = ("\n".join(textwrap.fill(line, 110) for line in lines) for lines in (opening, closing))
     return "\n\n".join(filter(None, [above, *(_as_text(each) for each in found if each.rows), below]))
+
+
+def show(surrogate: Surrogate, file: TextIO | None) -> None:
+    print(writable(as_text(surrogate), file), file=file)
 
 
 def as_html(surrogate: Surrogate) -> str:

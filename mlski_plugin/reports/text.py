@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TextIO
 
 
 def table(rows: Iterable[Sequence[Any]], headers: Sequence[str], numeric_from: int | None = None) -> str:
@@ -12,6 +13,17 @@ def table(rows: Iterable[Sequence[Any]], headers: Sequence[str], numeric_from: i
 
     left = len(headers) if numeric_from is None else numeric_from
     return tabulate(rows, headers, disable_numparse=True, colalign=["left"] * left + ["right"] * (len(headers) - left))
+
+
+def writable(text: str, stream: TextIO | None) -> str:
+    """With the characters spelled out that the stream's encoding lacks. None stands for standard output."""
+    encoding = getattr(stream or sys.stdout, "encoding", None)
+    return text.encode(encoding, "backslashreplace").decode(encoding) if encoding else text
+
+
+def sentence(warning: str) -> str:
+    text = " ".join(warning.split())
+    return printable(text[:1].upper() + text[1:] + "." * (not text.endswith((".", "?"))))
 
 
 def printable(text: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,35 +10,57 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.studies.config import read_config
+from mlski_plugin.adaptive.planner import Planner
+from mlski_plugin.inputs.joint import Inputs
+from mlski_plugin.inputs.strays import strays
+from mlski_plugin.studies.config import Config, read_config
 from mlski_plugin.studies.filed import USE_TUNED, FiledStudy
-from mlski_plugin.studies.given import read_runs
+from mlski_plugin.studies.given import StrayRuns, read_runs
+from mlski_plugin.studies.methods import Request
 from mlski_plugin.studies.sheets.points import by_line, read_rows, spelled
 from mlski_plugin.studies.sheets.rounded import restored
 from mlski_plugin.studies.sheets.text import unused_name
 from mlski_plugin.studies.study import Study
+from mlski_plugin.support.arrays import Array
+
+
+def _planner(config: Config) -> Planner:
+    """The kind of planner that a new study gets from this file."""
+    method, order = map(config.settings.get, ("method", "order"))
+    return Request(config.joint, method, 0.0, 1, order, None, config.options, []).planner({})[0]
+
+
+def _check_units(inputs: Inputs, name: str, points: Array) -> None:
+    for stray in strays(inputs, points):
+        if stray.whole_column:
+            raise ValueError(f"{name}: {stray.sentence} Correct the column or the study file; nothing was stored")
+        warnings.warn(f"{name}: {stray.sentence}", stacklevel=2)
 
 
 def import_runs(path: Path, files: Sequence[tuple[str, bytes]], decimal: str | None) -> tuple[FiledStudy, int, int]:
     """Store the runs in these named files, all or none. Returns the study, and counts of new values and failures."""
     config, checkpoint = read_config(path), path.with_suffix(".sqlite")
-    if config.settings.get("method") == "mlski" or {"order", "shape", "degree"} & {*config.settings, *config.options}:
+    filed = FiledStudy(path) if checkpoint.exists() else None
+    if not (filed.study._planner if filed else _planner(config)).takes_any_runs:
         raise ValueError(
             f"a grid cannot use runs that it did not ask for; use tell for a sheet from ask, or {USE_TUNED}"
         )
-    rows = [row for name, data in files for row in read_rows(name, data, config.joint, config.columns, decimal)]
-    if filed := FiledStudy(path) if checkpoint.exists() else None:
-        if not filed.study._planner.takes_any_runs:
-            raise ValueError(f"this study began with the multilevel method, which uses only its own runs; {USE_TUNED}")
+    tables = [read_rows(name, data, config.joint, config.columns, decimal) for name, data in files]
+    rows = [row for table in tables for row in table]
+    if filed:
         rows = restored(rows, filed.study._ledger.all_points())
     with by_line(config.joint, rows) as points:
         values = np.array([row.values for row in rows])
         runs = read_runs(config.joint, points, values)
+        # Each file is judged by itself, since a sound one would hide the fault of another.
+        for (name, _), own in zip(files, np.hsplit(points, np.cumsum(list(map(len, tables))))):
+            _check_units(config.joint, name, own)
         causes = [rows[each.index].cause or f"{rows[each.index].where} has no value" for each in runs.failures]
         runs = runs._replace(failures=[replace(each, cause=cause) for each, cause in zip(runs.failures, causes)])
         if not filed:
             # Given before the first round is planned, enough runs take its place.
-            Study._from_config(config, {"checkpoint": checkpoint, "runs": (points, values)})
+            with warnings.catch_warnings(action="ignore", category=StrayRuns):
+                Study._from_config(config, {"checkpoint": checkpoint, "runs": (points, values)})
             filed = FiledStudy(path)
             for run, cause in zip(filed.study._ledger.find(points[:, [each.index for each in runs.failures]]), causes):
                 filed.fail(run, cause)

@@ -14,6 +14,7 @@ import numpy as np
 from mlski_plugin.models.failures import Failure, unusable
 from mlski_plugin.models.packing import as_declared, pack
 from mlski_plugin.studies.config import read_config
+from mlski_plugin.studies.doubts import doubts
 from mlski_plugin.studies.scattered import fit_scattered
 from mlski_plugin.studies.sheets.points import spelled
 from mlski_plugin.studies.sheets.results import Result, read_results
@@ -116,6 +117,10 @@ class FiledStudy:
             if unused and self._ledger.pending() and self.finished > 2 * inputs.varying + 1:
                 found = fit_scattered(inputs, self._ledger, None) or found
             return found and named(found, self.config.fields)
+
+    def doubts(self) -> list[str]:
+        """The warnings that belong beside any of the study's statistics."""
+        return doubts(self._ledger, self.config.joint, self.path)
 
     def require_surrogate(self) -> Surrogate:
         return self.surrogate() or self.study.surrogate()  # The latter says what is lacking.

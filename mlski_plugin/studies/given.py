@@ -11,6 +11,7 @@ import numpy as np
 from mlski_plugin.adaptive.finished import FinishedRuns
 from mlski_plugin.adaptive.tuned.state import Settings, State
 from mlski_plugin.inputs.joint import Inputs, read_inputs
+from mlski_plugin.inputs.strays import strays
 from mlski_plugin.inputs.tables import paired
 from mlski_plugin.models.failures import Failure, describe, unusable
 from mlski_plugin.models.packing import read_values
@@ -54,6 +55,15 @@ def read_runs(
     return GivenRuns(checked.copy(), found, unusable(found, checked, 0, fields), fields)
 
 
+class StrayRuns(UserWarning):
+    """Some of the given runs lie where an input has next to no probability."""
+
+
+def warn_of_strays(inputs: Inputs, points: Array) -> None:
+    for each in strays(inputs, points):
+        warnings.warn(each.sentence, StrayRuns, stacklevel=3)
+
+
 def fit_runs(points: Any, values: Any, dist: Any, *, logarithm: bool = True) -> Surrogate:
     """Fit a surrogate, by the tuned method, to runs that have been made already.
 
@@ -89,6 +99,7 @@ def fit_runs(points: Any, values: Any, dist: Any, *, logarithm: bool = True) -> 
     checked, found, failures, fields = read_runs(settings.inputs, points, values)
     if (finished := len(found) - len(failures)) < (fewest := settings.inputs.varying + 2):
         raise ValueError(f"there are {finished:,} runs with a value, and {fewest - 2} inputs need {fewest}")
+    warn_of_strays(settings.inputs, checked)
     if failures:
         warnings.warn(describe(failures, "run", "They are left out.", settings.inputs), stacklevel=2)
     failed = np.isin(np.arange(len(found)), [each.index for each in failures])

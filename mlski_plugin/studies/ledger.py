@@ -192,6 +192,10 @@ class Ledger:
     def brought(self) -> int:
         return sum(map(self._is_settled, self._added))
 
+    def given(self) -> list[int]:
+        """The runs that were brought along, and have a value."""
+        return sorted(self._added & self.results.keys())
+
     def has_settled(self, points: Array) -> Mask:
         return np.array(list(map(self._is_settled, self.find(points))), dtype=bool)
 

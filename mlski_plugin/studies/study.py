@@ -21,7 +21,8 @@ from mlski_plugin.models.failures import Failure, ModelError, as_numbers, descri
 from mlski_plugin.models.packing import as_declared, read_values
 from mlski_plugin.models.runner import Model, Runner
 from mlski_plugin.studies.config import Config, read_config
-from mlski_plugin.studies.given import read_runs
+from mlski_plugin.studies.doubts import doubts
+from mlski_plugin.studies.given import read_runs, warn_of_strays
 from mlski_plugin.studies.ledger import Ledger
 from mlski_plugin.studies.methods import Request, are_names, positions, target_fault
 from mlski_plugin.studies.opening import open_store, stored_options
@@ -52,16 +53,18 @@ class Study:
     max_evaluations
         Never ask for more runs than this.
     order
-        Use the grid of this order, in one round, instead of adapting.
+        Use the grid of this order, or the kernel rule's nodes, in one round, instead of adapting.
     checkpoint
         An SQLite file that stores every run. If it exists the study resumes from it. With another method, order or
         option, the study is planned again, and no run is repeated. Other inputs are refused.
     batch
         How many runs a round aims for at least. Set it to your number of workers, or more.
     method
-        ``"tuned"``, which learns its kernel from the runs, or ``"mlski"``, the dimension-adaptive multilevel grid.
+        ``"tuned"``, which learns its kernel from the runs; ``"mlski"``, the dimension-adaptive multilevel grid; or
+        ``"kernel"``, which asks for all the nodes of the kernel rule at once, and needs ``order`` or
+        ``max_evaluations`` to size it.
         The default is ``"tuned"``, unless ``shape`` or ``degree`` is given, the checkpoint began with
-        ``"mlski"``, or there are over 200 inputs.
+        another method, or there are over 200 inputs.
     runs
         Earlier ``(points, values)``, as for `add`.
     on_failure
@@ -159,7 +162,11 @@ class Study:
         >>> mlski.Study.from_file("rod.toml", order=1).input_names
         ['length']
         """
-        return cls._from_config(read_config(Path(path)), {"checkpoint": Path(path).with_suffix(".sqlite")} | arguments)
+        arguments = {"checkpoint": Path(path).with_suffix(".sqlite")} | arguments
+        study = cls._from_config(read_config(Path(path)), arguments)
+        for doubt in doubts(study._ledger, study._inputs, arguments["checkpoint"]):
+            warnings.warn(doubt, stacklevel=2)
+        return study
 
     @classmethod
     def _from_config(cls, config: Config, arguments: dict[str, Any]) -> Study:
@@ -205,9 +212,10 @@ class Study:
     def _find_targets(self) -> None:
         """Targets that were given by name get their positions once a result shows where those are."""
         request, ledger = self._request, self._ledger
-        if are_names(request.targets) and ledger.results and (not ledger.fields or ledger.fields != self._targeted):
-            self._planner, _ = replace(request, targets=positions(request.targets, ledger.fields)).planner({})
-            self._targeted = ledger.fields
+        fields = ledger.fields or self._inputs.named_entries(ledger.shape or ())
+        if are_names(request.targets) and ledger.results and (not fields or fields != self._targeted):
+            self._planner, _ = replace(request, targets=positions(request.targets, fields)).planner({})
+            self._targeted = fields
 
     def _advance(self) -> StopReason | None:
         """Plan rounds until some run is pending, or return the reason to stop."""
@@ -332,20 +340,22 @@ class Study:
         with ledger.lock:
             ledger.refresh()
             labels = stored_labels(ledger)
-            ledger.bring(*read_runs(self._inputs, points, values, ledger.fields, labels, not ledger.results))
+            runs = read_runs(self._inputs, points, values, ledger.fields, labels, not ledger.results)
+            warn_of_strays(self._inputs, runs.points)
+            ledger.bring(*runs)
             self._keep(labels)
 
-    def _require_tuned(self, what: str) -> None:
+    def _require_any_runs(self, what: str) -> None:
         if not self._planner.takes_any_runs:
             raise ValueError(
-                f"only the tuned method can {what}; open the study with method='tuned', which keeps its checkpoint's "
-                "runs, or pass the runs to fit_runs"
+                f"a grid cannot {what}; open the study with method='tuned', which keeps its checkpoint's runs, "
+                "or pass the runs to fit_runs"
             )
 
     def add(self, points: Any, values: Any) -> None:
         """Store runs that were not asked for. They do not count against ``max_evaluations``.
 
-        Only the tuned method can use them.
+        The tuned and kernel methods can use them, and a grid cannot.
 
         Parameters
         ----------
@@ -362,13 +372,13 @@ class Study:
         >>> study
         <Study: 1 inputs, 2 runs finished, ...>
         """
-        self._require_tuned("use runs that it did not ask for")
+        self._require_any_runs("use runs that it did not ask for")
         self._bring(points, values)
 
     def skip(self, points: Any) -> None:
         """Go on without some runs, and keep away from where they lie. `forget` undoes it.
 
-        Only the tuned method can skip runs.
+        The tuned and kernel methods can skip runs, and a grid cannot.
 
         Parameters
         ----------
@@ -384,7 +394,7 @@ class Study:
         >>> point in study.ask().T
         False
         """
-        self._require_tuned("skip runs")
+        self._require_any_runs("skip runs")
         self._ledger.skip(self._find(points))
 
     def forget(self, points: Any) -> None:
@@ -458,13 +468,17 @@ class Study:
                 keep_study(error, self)
             raise
 
+    def _target_fault(self, results: Runner | Ledger) -> str | None:
+        shape = results.shape or ()
+        return target_fault(self._request.targets, shape, results.fields or self._inputs.named_entries(shape))
+
     def _has_targets(self, runner: Runner) -> bool:
-        return not target_fault(self._request.targets, runner.shape or (), runner.fields)
+        return not self._target_fault(runner)
 
     def _require_targets(self) -> None:
         """Targets that the model lacks are dropped as they are refused, or the runs so far would be of no use."""
         ledger = self._ledger
-        if ledger.results and (fault := target_fault(self._request.targets, ledger.shape or (), ledger.fields)):
+        if ledger.results and (fault := self._target_fault(ledger)):
             self._request = replace(self._request, targets=None, method="tuned")
             self._planner, _ = self._request.planner({})
             raise ValueError(f"{fault}. Correct targets; if this study is run again, all outputs steer it")

@@ -239,3 +239,25 @@ def test_a_threshold_for_an_entry_says_what_to_type(cli, run):
     write("order = 1" + FILE)
     run("init")
     assert "write --above shape=2," in cli("study", "report", "s.toml", "--above", "shape[1]=2")[2]
+
+
+def test_the_kernel_rule_of_an_order_takes_earlier_runs_and_a_grid_does_not(cli, run):
+    for name, seed in (("a.csv", 0), ("b.csv", 1)):
+        write(
+            "a,b,value\n" + "".join(f"{a},{b},{a + b}\n" for a, b in np.random.default_rng(seed).random((9, 2))), name
+        )
+    write("order = 1" + PLAIN)
+    assert "a grid cannot" in cli("study", "import", "s.toml", "a.csv")[2] and not Path("s.sqlite").exists()
+    write('method = "kernel"\norder = 1' + PLAIN)
+    assert "9 runs finished" in run("import", "a.csv") and "18 runs finished" in run("import", "b.csv")
+    assert json.loads(run("report", "--json"))["outputs"]["value"]["mean"] == pytest.approx(1)
+
+
+def test_a_name_that_the_streams_code_page_lacks_is_spelled_out(run, monkeypatch):
+    write('outputs = ["σ"]\norder = 2' + PLAIN)
+    s = mlski.Study.from_file("s.toml").run(lambda x: x["a"] + x["b"])
+    for call in (lambda: run("report"), lambda: run("status"), s.summary):
+        with monkeypatch.context() as patch:
+            patch.setattr("sys.stdout", stream := io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True))
+            call()
+        assert all(each in stream.buffer.getvalue().decode("cp1252") for each in ("\\u03c3", "±"))

@@ -173,3 +173,9 @@ def test_salib_outputs_name_and_order_the_entries(tmp_path, capsys):
     assert re.search(r"^sag +0\.5.*\nstress +100\.5", capsys.readouterr().out, re.MULTILINE)
     mlski.fit(sum, 1, problem).summary()
     assert "sag" not in capsys.readouterr().out
+
+
+def test_salib_outputs_can_be_targets():
+    problem = {"names": ["a"], "bounds": [[0, 1]], "outputs": ["rough", "smooth"]}
+    s = mlski.adapt(lambda x: [abs(x[0] - 0.3) ** 0.5, x[0]], problem, targets="smooth", max_evaluations=24, batch=8)
+    assert s.stopped_by == "rtol" and s.mean()[1] == pytest.approx(0.5)

@@ -52,7 +52,7 @@ def test_the_command_writes_a_whole_page_in_which_names_are_text(cli):
     cli("study", "tell", "s.toml", "r.csv")
     assert cli("study", "report", "s.toml", "--html", "page.html")[0] == 0
     page = Page("page.html")
-    assert {"<b>y</b>", "$a_1$", "the grid of the given order is complete."} <= set(page.texts)
+    assert {"<b>y</b>", "$a_1$", "the design of the given order is complete."} <= set(page.texts)
     assert not page.tags & {"b", "script", "link"} and all(link.startswith(("data:", "#")) for link in page.links)
     assert list(page.figures) == ["Density", "Which inputs matter", "Main effects", "Convergence", "Cross-validation"]
     assert {"mean of <b>y</b>", "$a_1$"} <= set(page.figures["Main effects"])
