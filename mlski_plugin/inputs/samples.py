@@ -44,7 +44,7 @@ def _are_draws(lower: Array, upper: Array) -> bool:
     if np.linalg.matrix_rank(spread / np.abs([lower, upper]).max(axis=1, keepdims=True).clip(1e-300), 1e-6) < 2:
         return False
     middle = (np.median(lower) + np.median(upper)) / 2
-    return len(lower) >= _MANY_PAIRS or np.mean((lower < middle) & (middle < upper)) >= 0.8
+    return len(lower) >= _MANY_PAIRS or float(np.mean((lower < middle) & (middle < upper))) >= 0.8
 
 
 def check_not_a_sample(dist: Any) -> None:

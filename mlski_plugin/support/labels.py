@@ -88,7 +88,8 @@ def _places(labels: Sequence[str], outputs: Fields) -> dict[str, list[int]]:
     """Where each output is that the labels name, as a sheet's header would: a series, whole or entry by entry."""
     found: dict[str, list[int]] = {}
     for spell, bare in ((str, str), (canonical, str), (canonical, without_unit)):
-        taken, free = {place for places in found.values() for place in places}, defaultdict(list)
+        taken = {place for places in found.values() for place in places}
+        free: defaultdict[str, list[int]] = defaultdict(list)
         for place, label in enumerate(labels):
             free[spell(bare(label))] += [place] * (place not in taken)
         for name, shape, _ in outputs:
