@@ -11,16 +11,24 @@ import json
 import os
 import sys
 from collections.abc import Mapping
+from itertools import accumulate, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 from urllib.parse import urlsplit
 
 INPUTS, RESULTS = "inputs.json", "results.json"
 #: EX_TEMPFAIL of sysexits.h: the solver is out of service, and the point is not to blame.
 UNAVAILABLE = 75
+#: EX_DATAERR: the model does not fit the study, or its result does not. Only this script's exit status says so.
+MISFIT = 65
 
 
-def _function(inputs: dict[str, Any], file: str, name: str) -> Any:
+def _leave(status: int, cause: str) -> NoReturn:
+    print(cause, file=sys.stderr)
+    sys.exit(status)
+
+
+def _function(inputs: dict[str, Any], _: dict[str, int], file: str, name: str) -> Any:
     path = Path(file)
     sys.path.insert(0, str(path.parent))
     spec = importlib.util.spec_from_file_location(path.stem, path)
@@ -38,24 +46,46 @@ def _is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
-def _server(inputs: dict[str, Any], url: str, name: str, config: dict[str, Any]) -> list[Any]:
+def _answer(error: Exception) -> str:
+    """umbridge takes any answer for JSON, so the text of a server's error page is in the error of decoding it."""
+    if hasattr(error, "doc"):
+        return " ".join(error.doc.split())[:150] or "an empty answer"
+    return f"{type(error).__name__}: {error}"
+
+
+def _require_parts(vectors: list[int], sizes: list[int]) -> None:
+    """Each output must lie within one of the server's vectors, or be made of whole ones."""
+    cuts = {0, *accumulate(vectors)}
+    spans = pairwise([0, *accumulate(sizes)])
+    straddles = any(start < cut < end and not {start, end} <= cuts for start, end in spans for cut in cuts)
+    if straddles or sum(vectors) != sum(sizes):
+        _leave(MISFIT, f"the model gives vectors of sizes {vectors}, but the study's outputs have sizes {sizes}")
+
+
+def _server(inputs: dict[str, Any], sizes: dict[str, int], url: str, name: str, config: dict[str, Any]) -> list[Any]:
+    import requests  # type: ignore[import-untyped, unused-ignore]
     import umbridge
 
     if _is_loopback(urlsplit(url).hostname or ""):
         os.environ["no_proxy"] = "*"
     try:
         model = umbridge.HTTPModel(url, name)
-        sizes, values = model.get_input_sizes(config), list(inputs.values())
-    except OSError as error:
-        print(f"no UM-Bridge server answers at {url}: {type(error).__name__}", file=sys.stderr)
-        sys.exit(UNAVAILABLE)
-    if sum(sizes) != len(values):
-        sys.exit(f"the model {name!r} takes vectors of sizes {sizes}, but the study has {len(values)} inputs")
-    vectors = [[float(values.pop(0)) for _ in range(size)] for size in sizes]
-    try:
-        return [value for vector in model(vectors, config) for value in vector]
+        takes, gives = model.get_input_sizes(config), model.get_output_sizes(config)
+    except requests.ConnectionError as error:
+        _leave(UNAVAILABLE, f"no UM-Bridge server answers at {url}: {type(error).__name__}")
     except Exception as error:  # umbridge raises plain exceptions.
-        sys.exit(f"the UM-Bridge server gave no result: {type(error).__name__}: {error}")
+        _leave(UNAVAILABLE, f"the server at {url} answers, but does not describe the model {name!r}: {_answer(error)}")
+    if sum(takes) != len(values := list(inputs.values())):
+        _leave(MISFIT, f"the model {name!r} takes vectors of sizes {takes}, but the study has {len(values)} inputs")
+    _require_parts(gives, list(sizes.values()))
+    try:
+        result = model([[float(values.pop(0)) for _ in range(size)] for size in takes], config)
+    except Exception as error:
+        status = MISFIT if "InvalidOutput" in str(error) else 1
+        _leave(status, f"the UM-Bridge server gave no result: {_answer(error)}")
+    if (found := list(map(len, result))) != gives:
+        _leave(MISFIT, f"the model gave vectors of sizes {found}, but declares {gives}")
+    return [value for vector in result for value in vector]
 
 
 def _plain(value: Any) -> Any:
@@ -74,7 +104,7 @@ def _with_names(result: Any, sizes: dict[str, int]) -> Any:
     try:
         return by_names(result, Fields(tuple(sizes), tuple((size,) for size in sizes.values())), many=False)
     except Mislabelled as error:
-        sys.exit(f"the model's result {error}")
+        _leave(MISFIT, f"the model's result {error}")
 
 
 def _by_name(result: Any, sizes: dict[str, int]) -> dict[str, Any]:
@@ -86,7 +116,9 @@ def _by_name(result: Any, sizes: dict[str, int]) -> dict[str, Any]:
     while any(isinstance(each, list) for each in plain):
         plain = [value for each in plain for value in (each if isinstance(each, list) else [each])]
     if len(plain) != sum(sizes.values()):
-        sys.exit(f"the model returned {len(plain)} values, but the study's outputs need {sum(sizes.values())}")
+        # One NaN or None may stand for a whole result that the model could not give.
+        status = 1 if all(each is None or each != each for each in plain) else MISFIT
+        _leave(status, f"the model returned {len(plain)} values, but the study's outputs need {sum(sizes.values())}")
     return {name: [plain.pop(0) for _ in range(size)] for name, size in sizes.items()}
 
 
@@ -94,5 +126,5 @@ if __name__ == "__main__":
     _kind, _arguments, _sizes = json.loads(sys.argv[1])
     _target = Path(RESULTS).absolute()  # The function may change the directory.
     _call: Any = {"python": _function, "umbridge": _server}[_kind]
-    _result = _call(json.loads(Path(INPUTS).read_bytes()), *_arguments)
+    _result = _call(json.loads(Path(INPUTS).read_bytes()), _sizes, *_arguments)
     _target.write_text(json.dumps(_by_name(_result, _sizes), default=_plain))

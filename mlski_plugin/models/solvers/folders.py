@@ -16,7 +16,16 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from mlski_plugin.models.solvers.supervisor import ENDED, RECORDS, SESSION, STOP, members, signal_session
+from mlski_plugin.models.solvers.supervisor import (
+    ENDED,
+    PATIENCE,
+    RECORDS,
+    SESSION,
+    STOP,
+    members,
+    signal_session,
+    writes,
+)
 
 #: The fingerprint of an attempt, kept until its result is stored.
 _CLAIM = RECORDS / "claim"
@@ -35,15 +44,7 @@ def _is_locked(file: IO[str]) -> bool:
 
 def _is_open_in(session: int, file: Path) -> bool:
     """A daemon can keep our lock after it has left the session, whose number may then go to a stranger."""
-    if sys.platform != "linux":
-        return True
-    for process in members(session):
-        with suppress(OSError):
-            for opened in Path(f"/proc/{process}/fd").iterdir():
-                with suppress(OSError):
-                    if opened.samefile(file):
-                        return True
-    return False
+    return sys.platform != "linux" or any(writes(process, file) for process in members(session))
 
 
 class Attempt:
@@ -51,7 +52,7 @@ class Attempt:
         self.path = path
 
     def ending(self) -> dict[str, Any]:
-        """The ``cause`` of failure or None, any exit ``status``, and ``outage`` if the solver was denied its chance."""
+        """The ``cause`` of failure or None; any exit ``status``; ``late`` or ``outage``, if it timed out or is void."""
         try:
             return json.loads((self.path / ENDED).read_bytes())
         except (OSError, ValueError):
@@ -79,6 +80,11 @@ class Attempt:
         """Ask the supervisor, on whichever machine, to end the solver."""
         with suppress(OSError):
             (self.path / STOP).touch()
+
+    def restart_clock(self) -> None:
+        """Give the solver its whole time-out again."""
+        with suppress(OSError), (self.path / PATIENCE).open("ab") as file:
+            file.write(b".")
 
     def end_orphans(self) -> None:
         """End a solver that may have lost its supervisor. Its lock shows that the recorded session is still its own."""

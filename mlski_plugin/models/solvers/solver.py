@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from mlski_plugin.models.solvers import caller, supervisor
 from mlski_plugin.models.solvers.templates import Template
@@ -36,9 +36,15 @@ class Solver(ABC):
     copies: dict[Path, Path]
     results: str
     timeout: float | None
+    #: Whether the results are whole once the command exits, even if it leaves processes behind.
+    returns: ClassVar[bool] = False
 
     @abstractmethod
     def command(self, inputs: Mapping[str, Any]) -> list[str]: ...
+
+    def is_misfit(self, status: int | None) -> bool:
+        """Whether this exit status says that there was a result, but not of the form that the study declares."""
+        return False
 
     def _sources(self) -> list[Path]:
         return list(self.copies.values())
@@ -84,9 +90,9 @@ class Solver(ABC):
         except FileExistsError:  # Dask repeats the task of a lost worker, but this folder is used.
             raise OSError("its worker was lost") from None
         self._furnish(folder, inputs)
-        job = json.dumps({"command": self.command(inputs), "timeout": self.timeout, "results": self.results})
+        job = {"command": self.command(inputs), "timeout": self.timeout, "results": self.results}
         with subprocess.Popen(
-            [sys.executable, "-I", "-S", supervisor.__file__, job],
+            [sys.executable, "-I", "-S", supervisor.__file__, json.dumps(job | {"returns": self.returns})],
             cwd=folder,
             stdin=subprocess.PIPE,
             start_new_session=True,
@@ -112,6 +118,10 @@ class Command(Solver):
 class _Called(Solver):
     #: How many numbers each output has.
     sizes: dict[str, int]
+    returns = True
+
+    def is_misfit(self, status: int | None) -> bool:
+        return status == caller.MISFIT
 
     def _call(self, kind: str, *arguments: Any) -> list[str]:
         # -P keeps the script's neighbours from shadowing the user's modules.

@@ -12,10 +12,12 @@ import json
 import os
 import select
 import signal
+import stat
 import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -23,25 +25,49 @@ from typing import Any
 #: Our records, inside a run's folder. The solver's processes inherit a lock on SESSION, which says who they are.
 RECORDS = Path(".mlski")
 SESSION, STOP, ENDED = RECORDS / "session", RECORDS / "stop", RECORDS / "ended"
+#: Each byte that is added to it starts the time-out anew.
+PATIENCE = RECORDS / "patience"
 STDOUT, STDERR = "stdout.log", "stderr.log"
 #: Seconds between SIGTERM and SIGKILL, in which an MPI launcher can end its ranks, or a solver return its licence.
 GRACE = 2.0
 _POLL = 0.1
-_STOPPED = "it was stopped"
+#: How a run ends without an exit status of its own. With ``outage``, its point is not to blame.
+_STOPPED = {"cause": "it was stopped", "outage": True}
+_LEFT = {"cause": "it exited while processes that it started were still running; make it wait for them", "outage": True}
 
 
-def members(session: int) -> dict[int, int]:
-    """The group of each process in a session, but for its leader's group."""
+def _processes() -> Iterator[int]:
     if sys.platform == "linux":
         listed = os.listdir("/proc")
     else:
         listed = subprocess.check_output(["/bin/ps", "-A", "-o", "pid="], text=True).split()
+    return filter(None, map(int, filter(str.isdigit, listed)))
+
+
+def _has_ended(process: int) -> bool:
+    """Where nothing reaps orphans, as in many containers, Linux lists them for ever."""
+    return sys.platform == "linux" and Path(f"/proc/{process}/stat").read_bytes().rpartition(b") ")[2][:1] == b"Z"
+
+
+def members(session: int) -> dict[int, int]:
+    """The group of each live process in a session, but for its leader's group."""
     groups = {}
-    for process in map(int, filter(str.isdigit, listed)):
+    for process in _processes():
         with suppress(OSError):
-            if process and os.getsid(process) == session and (group := os.getpgid(process)) != session:
+            if os.getsid(process) == session and (group := os.getpgid(process)) != session and not _has_ended(process):
                 groups[process] = group
     return groups
+
+
+def writes(process: int, file: Path) -> bool:
+    """Whether a process has a file open for writing. Only Linux tells."""
+    target = os.path.realpath(file)
+    with suppress(OSError), os.scandir(f"/proc/{process}/fd") as links:
+        for link in links:
+            with suppress(OSError):  # The link is not followed, since it may lead to a mount that hangs.
+                if os.readlink(link) == target and link.stat(follow_symlinks=False).st_mode & stat.S_IWUSR:
+                    return True
+    return False
 
 
 def signal_session(session: int, number: int) -> bool:
@@ -57,64 +83,87 @@ def signal_session(session: int, number: int) -> bool:
     return bool(signalled)
 
 
-def _closed(pipe: int, seconds: float) -> bool:
-    """Nothing is written to our pipes, so one is readable only once all its writers have gone."""
-    return bool(select.select([pipe], [], [], seconds)[0])
+def _lasts(condition: Callable[[], object]) -> bool:
+    """Whether it still holds after the grace period. Returns as soon as it does not."""
+    end = time.monotonic() + GRACE
+    while condition():
+        if time.monotonic() > end:
+            return True
+        time.sleep(_POLL / 5)
+    return False
 
 
-def _wait(solver: subprocess.Popen[bytes], timeout: float | None, stop: threading.Event) -> str | None:
+def _is_orphaned() -> bool:
+    """Nothing is written to our standard input, so it is readable only once our parent has gone."""
+    return bool(select.select([sys.stdin], [], [], 0)[0])
+
+
+def _wait(solver: subprocess.Popen[bytes], timeout: float | None, stop: threading.Event) -> dict[str, Any] | None:
     """Returns why the solver must be ended, or None once it has exited."""
-    start, waiter = time.monotonic(), threading.Thread(target=solver.wait, daemon=True)
+    start, patience, waiter = time.monotonic(), 0, threading.Thread(target=solver.wait, daemon=True)
     waiter.start()
     while True:
         waiter.join(_POLL)
         if not waiter.is_alive():
-            # A batch system signals the solver too, which may then exit as if it had finished.
-            return _STOPPED if stop.is_set() else None
-        if stop.is_set() or _closed(sys.stdin.fileno(), 0) or STOP.exists():
+            return None
+        if stop.is_set() or _is_orphaned() or STOP.exists():
             return _STOPPED
+        with suppress(OSError):
+            if (size := PATIENCE.stat().st_size) > patience:
+                start, patience = time.monotonic(), size
         if timeout and time.monotonic() - start > timeout:
-            return f"it timed out after {timeout:g} s"
+            return {"cause": f"it timed out after {timeout:g} s", "late": True}
 
 
-def _supervise(command: list[str], timeout: float | None, results: str) -> dict[str, Any]:
+def _is_unfinished(session: int, results: Path) -> bool:
+    """A process that has left the session may be any daemon. It is the solver if it writes the results."""
+    return bool(members(session)) or any(writes(process, results) for process in _processes())
+
+
+def _exit(status: int) -> dict[str, Any]:
+    if status < 0:
+        return {"cause": f"a signal ended it: {signal.strsignal(-status)}", "status": status}
+    return {"cause": f"it exited with status {status}" if status else None, "status": status}
+
+
+def _supervise(command: list[str], timeout: float | None, results: str, returns: bool) -> dict[str, Any]:
     import fcntl
 
     stop, session = threading.Event(), os.getpid()
     for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
-    family, held = os.pipe()
-    with SESSION.open("w") as record, open(STDOUT, "wb") as out, open(STDERR, "wb") as err:
+    with SESSION.open("w") as record:
         with suppress(OSError):  # Some network file systems have no locks.
             fcntl.flock(record, fcntl.LOCK_EX)
         print(session, os.uname().nodename, file=record, flush=True)
+        with open(STDOUT, "wb") as out, open(STDERR, "wb") as err:
+            try:
+                solver = subprocess.Popen(
+                    command,
+                    stdin=subprocess.DEVNULL,
+                    stdout=out,
+                    stderr=err,
+                    env={**os.environ, "PWD": os.getcwd()},
+                    process_group=0,
+                    pass_fds=(record.fileno(),),
+                )
+            except OSError as error:
+                return {"cause": f"{command[0]} could not start: {error.strerror}", "outage": True}
         try:
-            solver = subprocess.Popen(
-                command,
-                stdin=subprocess.DEVNULL,
-                stdout=out,
-                stderr=err,
-                env={**os.environ, "PWD": os.getcwd()},
-                process_group=0,
-                pass_fds=(held, record.fileno()),
-            )
-        except OSError as error:
-            return {"cause": f"{command[0]} could not start: {error.strerror}", "outage": True}
-        try:
-            os.close(held)
-            cause = _wait(solver, timeout, stop)
-            if not (cause or solver.returncode or _closed(family, GRACE)) and members(session):
-                cause = "it exited while processes that it started were still running; make it wait for them"
+            ending = _wait(solver, timeout, stop)
+            if not (ending or solver.returncode or returns) and _lasts(lambda: _is_unfinished(session, Path(results))):
+                ending = _LEFT
+            if stop.is_set():  # A batch system signals the solver too, which may then exit as if it had finished.
+                ending = _STOPPED
         finally:
             if signal_session(session, signal.SIGTERM):
-                _closed(family, GRACE)
+                _lasts(lambda: members(session))
                 signal_session(session, signal.SIGKILL)
-    if (status := solver.wait()) and not cause:
-        cause = f"it exited with status {status}" if status > 0 else f"a signal ended it: {signal.strsignal(-status)}"
+    status = solver.wait()
     # The results reach the disk before the record that vouches for them.
     with suppress(OSError), open(results, "rb") as file:
         os.fsync(file.fileno())
-    return {"cause": cause, "status": status, "outage": cause == _STOPPED}
+    return ending or _exit(status)
 
 
 if __name__ == "__main__":
