@@ -19,6 +19,7 @@ from mlski_plugin.models.solvers.folders import claimed
 from mlski_plugin.reports.digits import beside_spread
 from mlski_plugin.studies.config import read_config
 from mlski_plugin.studies.solving.driver import Driver, Halted, open_study
+from mlski_plugin.studies.solving.queued import driver_for
 from mlski_plugin.studies.solving.table import read_solver, runs_folder
 from mlski_plugin.studies.solving.versions import note_version
 from mlski_plugin.support.wording import counted
@@ -128,7 +129,7 @@ def run(config: Path, jobs: int | None, retries: int, scheduler: str | None) -> 
         filed.protect_parts(page := config.with_suffix(".html"))
         note_version(filed, solver, reader)
         try:
-            _drive(Driver(filed, solver, reader, folders, executor, jobs, retries), scheduler)
+            _drive(driver_for(solver)(filed, solver, reader, folders, executor, jobs, retries), scheduler)
         except Halted as error:
             click.echo(f"mlski: error: {error}\n{filed.progress()}.", err=True)
             return 1

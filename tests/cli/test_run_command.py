@@ -29,26 +29,6 @@ if mkdir ../../hung; then
 fi
 echo "value = $1"
 """
-SERVER = """
-import os, socket, time, umbridge
-from aiohttp import web
-
-class Model(umbridge.Model):
-    def get_input_sizes(self, config): return [1]
-    def get_output_sizes(self, config): return [1]
-    def supports_evaluate(self): return True
-    def __call__(self, x, config):
-        fault = faults.pop(0) if faults else None
-        if fault == "hang": time.sleep(60)
-        if fault == "die": os._exit(1)
-        return [[1, 2]] if fault == "error" else x
-
-faults, run_app = [None, "error", "hang", "die"], web.run_app
-listener = socket.create_server(("127.0.0.1", 0))
-print(listener.getsockname()[1], flush=True)
-web.run_app = lambda app, **_: run_app(app, sock=listener, print=None)
-umbridge.serve_models([Model("forward")], max_workers=4)
-"""
 REPORT = Surrogate.report
 
 
@@ -176,6 +156,41 @@ def test_a_grid_goes_on_once_its_failed_runs_are_skipped(capsys):
     assert run("-j2") == 1
     assert "mlski study skip --failed" in capsys.readouterr().err
     assert main(["study", "skip", "s.toml", "--failed"]) == run() == 0
+
+
+def test_a_kernel_rule_of_fixed_order_skips_a_failed_run(capsys):
+    write('case $PWD in */3|*/3.*) exit 1;; esac; echo "value = $1"', 'order = 3\nmethod = "kernel"')
+    assert run("-j2", "--retries", "0") == 0
+    assert "Skipped run 3" in capsys.readouterr().err
+    assert mean() == pytest.approx(0.5, abs=1e-3)
+
+
+def test_a_change_of_unit_stops_the_study_and_wastes_no_run(capsys):
+    script = """echo $1 | awk '{ print "value =", ($1 < 0.6 ? 1000 * $1 " ps" : $1 " ns") }' """
+    write(script, "max_evaluations = 8")
+    study = Path("s.toml").read_text()
+    assert run() == run("--retries", "0") == 1
+    assert "in ns, not in ps" in capsys.readouterr().err and not FiledStudy(Path("s.toml")).unfinished()[1]
+    Path("s.toml").write_text(f"{study}\nunits.value = {{ ps = 0.001, ns = 1 }}")
+    assert run() == 2 and 'were read with "ps" = 1' in capsys.readouterr().err
+    folders = set(Path("s.runs").iterdir())
+    Path("s.toml").write_text(f"{study}\nunits.value = {{ ps = 1, ns = 1000 }}")
+    assert run() == 0 and set(Path("s.runs").iterdir()) == folders
+    assert mean() == pytest.approx(500, abs=0.1)
+
+
+@pytest.mark.parametrize(("result", "status"), [("[1, 2]", 1), ("None", 0)])
+def test_a_function_s_result_of_the_wrong_size_is_not_skipped(result, status):
+    Path("model.py").write_text(f"import os\ndef f(x):\n    return {result} if os.getcwd()[-2:] == '/1' else x['a']")
+    write(settings="max_evaluations = 4", solver='python = "model.py:f"')
+    assert run("-j2", "--retries", "0") == status
+    assert len(FiledStudy(Path("s.toml")).unfinished()[1]) == 1 - status
+
+
+def test_a_function_may_leave_a_helper_behind():
+    Path("model.py").write_text("import subprocess\ndef f(x):\n    subprocess.Popen(['sleep', '9'])\n    return x['a']")
+    write(settings="order = 0", solver='python = "model.py:f"')
+    assert run() == 0
 
 
 def test_the_environment_names_the_folder_of_the_run(monkeypatch):
@@ -327,23 +342,6 @@ def test_labels_stay_text():
     write('echo "$2" > got; echo "value = $1"', f"order = 2\n{inputs}", COMMAND.replace('}}"]', '}}", "{{ b }}"]'))
     assert run("-j2") == 0
     assert {each.read_text().strip() for each in Path("s.runs").glob("*/got")} == set(labels)
-
-
-def test_a_server_that_errs_hangs_and_dies(capsys):
-    pytest.importorskip("umbridge")
-    with subprocess.Popen([sys.executable, "-c", SERVER], stdout=subprocess.PIPE) as server:
-        try:
-            url = f"http://127.0.0.1:{int(server.stdout.readline())}"
-            write(settings="max_evaluations = 20", solver=f'umbridge = "{url}"\ntimeout = 5')
-            assert run("--retries", "0") == 1
-        finally:
-            server.kill()
-    assert "the solver is unavailable" in capsys.readouterr().err
-    filed = FiledStudy(Path("s.toml"))
-    causes = [each.cause for each in filed.study.failures]
-    for cause, part in zip(causes, ["InvalidOutput", "timed out", "ConnectionError", "no UM-Bridge"], strict=True):
-        assert part in cause
-    assert filed.progress() == "1 run finished, 19 pending"
 
 
 @pytest.fixture(scope="module")

@@ -126,6 +126,25 @@ def test_a_series(text):
         read(text, (4,))
 
 
+def ngspice_pages(*pages):
+    """The layout of ngspice's `.print`."""
+    header = f"Index   time            v(out)          \n{80 * '-'}\n"
+    rows = ("".join(f"{at}\t{2e-11 * at:e}\t{at / 4:e}\t\n" for at in page) for page in pages)
+    return f"{80 * '-'}\n{header}" + f"\f\n{header}".join(rows) + "\n\nTotal analysis time (seconds) = 0.002\n"
+
+
+@pytest.mark.parametrize("pages", [[range(55), range(55, 113), range(113, 171), range(171, 200)], [range(199), [199]]])
+def test_a_column_goes_on_over_pages(pages):
+    text = ngspice_pages(*pages)
+    assert Reader({"v(out)": (200,)}, {}).read(text) == {"v(out)": [at / 4 for at in range(200)]}
+    with pytest.raises(ValueError, match="200 values"):
+        Reader({"v(out)": (29,)}, {}).read(text)
+
+
+def test_a_table_that_starts_again_replaces_the_one_before():
+    assert read("t y\n0 7\n1 8\nt y\n0 1\n1 2", (2,)) == [1, 2]
+
+
 def test_patterns():
     text = "tip 1.0-103\ntip -2.5E-03\n"
     assert read(text, (), r"tip (\S+)") == -2.5e-3
@@ -199,6 +218,7 @@ def test_a_value_must_fit_its_field():
         ('command = ["echo", "{{ a }}"]\ncopy = ["."]', "own folders"),
         ('command = ["echo", "{{ a }}"]\nresults = "../out"', "inside the run's folder"),
         ('command = ["echo", "{{ a }}"]\npatterns.value = "v"', "one group"),
+        ('command = ["echo", "{{ a }}"]\nunits.y.ps = 1', "'y' is no output"),
         ('command = ["echo", "{{ a }}"]\ntimeout = 0', "positive"),
         ('python = "none.py:f"', "existing file"),
         ("timeout = 1", "just one of"),

@@ -1,7 +1,7 @@
 """Make a study's runs, round by round: start, retry, store, skip.
 
 A failed run is blamed on its point only if the solver works afterwards. Where no later run shows that, a *control*
-does: a finished run that is made again.
+does: a finished run that is made again. A result that cannot be read is never blamed on its point.
 """
 
 from __future__ import annotations
@@ -25,6 +25,8 @@ from mlski_plugin.models.solvers.supervisor import GRACE, STDERR, STDOUT
 from mlski_plugin.studies.filed import USE_TUNED, FiledStudy
 from mlski_plugin.studies.sheets.points import spelled
 from mlski_plugin.studies.solving.printed import Reader, as_text
+from mlski_plugin.studies.solving.units import Seen, Unreadable
+from mlski_plugin.support.wording import counted
 
 #: So many failures without a success blame the set-up. A solver that fails at 1 point in 5 does that once in 3,000.
 _FEW = 5
@@ -68,7 +70,7 @@ def _log_end(attempt: Attempt) -> list[str]:
 
 
 @dataclass(frozen=True)
-class _Job:
+class Job:
     run: int
     attempt: Attempt
     #: The suspects when it was submitted. Its success shows that the solver worked after they had failed.
@@ -91,38 +93,52 @@ class Driver:
     failed: dict[int, str] = field(default_factory=dict)
     #: For about how many seconds no worker has been making any of the submitted runs.
     idle: float = 0.0
-    _going: dict[Future[None], _Job] = field(default_factory=dict)
+    _going: dict[Future[None], Job] = field(default_factory=dict)
     #: Failed runs since which the solver has not been seen to work. None of them may be skipped.
     _suspects: set[int] = field(default_factory=set)
+    #: Failed runs whose result could not be read.
+    _unread: set[int] = field(default_factory=set)
     #: Attempts that failed: by run, and of controls since the last success.
     _tries: Counter[int] = field(default_factory=Counter)
     _failed_controls: int = 0
     _outage: Halted | None = None
 
+    def __post_init__(self) -> None:
+        for name, used in self._units().items():
+            self.reader.units_of(name).require_kept(used)
+
+    def _units(self) -> Seen:
+        """Those of the stored results, while any of them is the solver's."""
+        ledger = self.filed._ledger
+        return dict(ledger.meta.get("units", {})) if ledger.results.keys() - ledger._added else {}
+
     @property
     def done(self) -> int:
         return len(self.filed._ledger.results)
 
-    def _collect(self, run: int, attempt: Attempt, control: bool = False) -> str | None:
+    def _collect(self, run: int, attempt: Attempt, control: bool = False) -> ValueError | None:
         """Store the attempt's result, or return why it has none."""
-        if cause := attempt.ending()["cause"]:
-            return cause
-        name, ledger = self.solver.results, self.filed._ledger
+        if (ending := attempt.ending())["cause"]:
+            return (Unreadable if self.solver.is_misfit(ending.get("status")) else ValueError)(ending["cause"])
+        name, ledger, units = self.solver.results, self.filed._ledger, self._units()
         try:
-            outputs = self.reader.read(as_text((attempt.path / name).read_bytes(), name))
+            outputs = self.reader.read(as_text((attempt.path / name).read_bytes(), name), units)
         except OSError as error:
-            return f"it left no readable {name}: {error.strerror}"
+            return ValueError(f"it left no readable {name}: {error.strerror}")
         except ValueError as error:
-            return str(error)
+            return error
         row = np.hstack([outputs[each] for each in self.filed.config.outputs])
         for failure in unusable(row[None], ledger.points([run]), 0, self.filed.config.fields):
-            return failure.cause
+            return ValueError(failure.cause)
         if control:
             return None
+        if units != ledger.meta.get("units", {}):
+            with ledger.current():
+                ledger.store.set("units", units)
         self.filed.store(run, outputs)
         attempt.retire()
         # Whatever the reason, a run that is still pending must use up its attempts, or it would be made for ever.
-        return None if run in ledger.results else "the study did not accept its result"
+        return None if run in ledger.results else ValueError("the study did not accept its result")
 
     def _pick_up(self, run: int, fingerprint: str) -> bool:
         """Store a result that an earlier command left on disk."""
@@ -136,14 +152,14 @@ class Driver:
         error = CancelledError("the cluster cancelled it") if future.cancelled() else future.exception()
         ending = attempt.ending()
         attempt.end_orphans()
-        cause = self._collect(run, attempt, job.control)
+        fault = self._collect(run, attempt, job.control)
         del self._going[future]
-        if not cause:
+        if not fault:
             self._suspects -= job.clears
             self._failed_controls = 0
             return False
         where = f"{attempt.path.parent.name}/{attempt.path.name}"
-        cause = "\n".join([f"{error or cause} (see {where})", *_log_end(attempt)])
+        cause = "\n".join([f"{error or fault} (see {where})", *_log_end(attempt)])
         if future.cancelled():
             self._give_up("the Dask scheduler was lost, or cancelled the runs; run again once it is back", run, cause)
         elif job.control:
@@ -154,10 +170,12 @@ class Driver:
         else:
             self.filed.fail(run, cause)
             self._tries[run] += 1
-            if self._tries[run] <= self.retries:
+            unread = isinstance(fault, Unreadable)
+            # Once a result has stayed unreadable, further attempts at others would only waste runs.
+            if self._may_retry(job) and not (unread and self._unread):
                 return True
             self.failed[run] = cause
-            self._suspects.add(run)
+            (self._unread if unread else self._suspects).add(run)
             if ending.get("status") == UNAVAILABLE:
                 self._give_up("the solver is unavailable; run again once it is back", run, cause)
             elif error or ending.get("outage"):
@@ -165,16 +183,22 @@ class Driver:
                 self._give_up(f"{why}; run again, or if its inputs are to blame, use mlski study skip", run, cause)
         return False
 
+    def _may_retry(self, job: Job) -> bool:
+        return self._tries[job.run] <= self.retries
+
     def _give_up(self, why: str, run: int, cause: str) -> None:
         """Start nothing more. The runs that are under way may finish."""
         self._outage = self._outage or _halt(why, {run: cause})
 
+    def _solver_of(self, job: Job) -> Solver:
+        return self.solver
+
     def _start(self, run: int, inputs: dict[str, Any], fingerprint: str | None) -> None:
         """A control has no fingerprint, so its result is never picked up."""
         attempt = self.folders.new(run, fingerprint or "")
-        job = _Job(run, attempt, frozenset(self._suspects), control=not fingerprint)
+        job = Job(run, attempt, frozenset(self._suspects), control=not fingerprint)
         try:
-            self._going[self.executor.submit(self.solver.execute, attempt.path, inputs)] = job
+            self._going[self.executor.submit(self._solver_of(job).execute, attempt.path, inputs)] = job
         except BaseException as error:
             attempt.stop()
             if isinstance(error, Exception):  # A closed Dask client raises a class of its own.
@@ -232,6 +256,12 @@ class Driver:
             self._fill(queue, points, prints)
         if self._outage:
             raise self._outage
+        if self._unread:
+            raise _halt(
+                f"the result of {counted(len(self._unread), 'run')} could not be read, which is no failure of the "
+                "model; mend the study file or the solver, and run again. If the model did fail, use mlski study skip",
+                {run: self.failed[run] for run in sorted(self._unread)},
+            )
 
     def _fruitless(self) -> int:
         """How many runs the last rounds without any result have, counting those of earlier commands."""
@@ -242,9 +272,9 @@ class Driver:
     def _skip(self, runs: list[int]) -> None:
         causes, remedy = {run: self.failed[run] for run in runs}, "mend the solver and run again"
         skip = "go on without them: mlski study skip --failed, then run again"
-        if "order" in self.filed.config.settings:
-            raise _halt(f"a fixed grid needs all its runs, and {len(runs):,} failed; {remedy}, or {skip}", causes)
         if not self.filed.study._planner.takes_any_runs:
+            if "order" in self.filed.config.settings:
+                raise _halt(f"a fixed grid needs all its runs, and {len(runs):,} failed; {remedy}, or {skip}", causes)
             why = f"the multilevel method cannot skip runs, and {len(runs):,} failed"
             raise _halt(f"{why}; {remedy}, or {USE_TUNED}", causes)
         if (count := self._fruitless()) >= _HOPELESS:

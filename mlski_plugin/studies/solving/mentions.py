@@ -7,12 +7,14 @@ import json
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
-from mlski_plugin.studies.sheets.layout import UNIT, names_totals
+from mlski_plugin.studies.sheets.layout import names_totals
 from mlski_plugin.studies.sheets.numbers import marks_failure
-from mlski_plugin.studies.sheets.text import canonical
+from mlski_plugin.studies.solving.units import Cell, joined, unit_around
+from mlski_plugin.support.names import UNIT, canonical
 
 #: A name this short is a symbol, whose case has meaning: T and t, dT and dt.
 _SYMBOL = 2
@@ -37,7 +39,7 @@ class Mention(NamedTuple):
     wording: tuple[Any, ...]
     line: int
     shown: str
-    cells: list[str]
+    cells: list[Cell]
     #: False if it may be of something else, such as "max area". It can then contradict a result, but not give one.
     certain: bool = True
 
@@ -53,6 +55,10 @@ def is_value(cell: str) -> bool:
     return bool(re.match(r"[-+−]?[.,]?\d", cell)) or marks_failure(cell)
 
 
+def _in_unit(texts: Sequence[str], unit: str) -> list[Cell]:
+    return [Cell(text, unit) for text in texts]
+
+
 def _words(text: str) -> tuple[str, ...]:
     return tuple(_WORD.findall(text))
 
@@ -63,15 +69,27 @@ def _is_called(text: str, name: str) -> bool:
     return canonical(text) == canonical(name)
 
 
-def _members(content: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], tuple[str, ...], Any]]:
-    """The path and value of each member at any depth, and the words of the texts beside it."""
+def _is_unit_label(text: str, name: str) -> bool:
+    """Whether a column or a JSON member of this name holds the output's unit."""
+    return bool(re.fullmatch(rf"({re.escape(canonical(name))}[ _]?)?units?", canonical(text)))
+
+
+def _unit_among(members: dict[str, Any], name: str) -> str:
+    """From ``"unit": "ps"``, ``"y_unit": "ps"`` or ``"units": {"y": "ps"}``."""
+    labelled = [each for key, each in members.items() if _is_unit_label(key, name)]
+    units = [each.get(name) if isinstance(each, dict) else each for each in labelled]
+    return joined(*(each for each in units if isinstance(each, str)))
+
+
+def _members(content: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], tuple[str, ...], dict[str, Any]]]:
+    """The path of each member at any depth, the words of the texts beside it, and its object."""
     if isinstance(content, list):
         for each in content:
             yield from _members(each, path)
     elif isinstance(content, dict):
         beside = _words(" ".join(each for each in content.values() if isinstance(each, str)))
         for key, value in content.items():
-            yield (*path, key), beside, value
+            yield (*path, key), beside, content
             yield from _members(value, (*path, key))
 
 
@@ -89,12 +107,14 @@ def in_json(text: str, names: Collection[str]) -> tuple[dict[str, list[Mention]]
             continue
         line += text.count("\n", end, start)
         before = _words(text[max(start - _CONTEXT, 0) : start].rpartition("\n")[2])
-        for path, beside, value in members:
+        for path, beside, owner in members:
+            value = owner[path[-1]]
             for name in (name for name in names if _is_called(path[-1], name) and not isinstance(value, dict)):
                 cells = list(map(str, value if isinstance(value, list) else [value]))
                 if len(path) == 1 or all(map(is_value, cells)):  # Further in, a text may be the output's unit.
                     shown = f"{'.'.join(path)}: {', '.join(cells)}"
-                    found[name].append(Mention((before, path, beside), line, shown, cells))
+                    unit = _unit_among(owner, path[-1]) or _unit_among(content, path[-1])
+                    found[name].append(Mention((before, path, beside), line, shown, _in_unit(cells, unit)))
         rest += [text[end:start], "{}", "\n" * (inside := text.count("\n", start, stop))]
         end, line = stop, line + inside
     return found, "".join([*rest, text[end:]]).split("\n")
@@ -113,11 +133,15 @@ def _under_headings(lines: Sequence[str]) -> Iterator[tuple[int, str, list[str]]
                 above.append((indent, text))
 
 
-def _values(text: str, size: int) -> list[str]:
-    """The cells that a text starts with."""
+def _values(label: str, text: str, size: int) -> list[Cell]:
+    """The cells that the text after a label starts with."""
     cells = split(re.split(r"[,;](?=[^\W\d]\w*\s*[=:])|}", text, maxsplit=1)[0], size) or [""]
     count = next((at for at, cell in enumerate(cells) if at and not is_value(cell)), len(cells))
-    return cells[: count + bool(_GOES_ON_APART.match(" ".join(cells[count:])))]
+    count += bool(_GOES_ON_APART.match(" ".join(cells[count:])))
+    end = 0
+    for cell in cells[:count]:
+        end = text.index(cell, end) + len(cell)
+    return _in_unit(cells[:count], unit_around(label, text[end:].removeprefix("]")))
 
 
 def _spelled(name: str) -> str:
@@ -138,11 +162,11 @@ def in_lines(lines: Sequence[str], name: str, size: int, outputs: Collection[str
             continue
         line, under = re.sub(r"^(\*+)\s(.*)\s\1$", r"\2", shown), _words(" ".join(headings))  # It may be in a box.
         if (match := dakota.fullmatch(line)) and is_value(match[1]) and _is_called(match[2], name):
-            yield Mention((under, _words(line)), at, shown, split(match[1], size))
+            yield Mention((under, _words(line)), at, shown, _in_unit(split(match[1], size), ""))
         for match in assigned.finditer(line):
             before, after = line[max(match.start() - _CONTEXT, 0) : match.start()], line[match.end() :]
-            cells, whole = _values(after, size), bool(_BEFORE_NAME.search(before))
-            if _is_called(match[1], name) and (whole or is_value(cells[0])):
+            cells, whole = _values(line[match.end(1) : match.end()], after, size), bool(_BEFORE_NAME.search(before))
+            if _is_called(match[1], name) and (whole or is_value(cells[0].text)):
                 wording = under, _words(before), _words(f"{match[0]} {after[:_CONTEXT]}")
                 yield Mention(wording, at, shown, cells, whole)
 
@@ -161,11 +185,24 @@ class _Header(NamedTuple):
     cells: list[str]
     #: Where the output is: in one column, or in one for each entry.
     columns: list[int]
+    #: What the header has in brackets after the output's name.
+    unit: str
+    #: Any column that has the unit for each row.
+    unit_columns: list[int]
 
 
-def _header(at: int, line: str, name: str, size: int) -> _Header | None:
-    if canonical(name) not in canonical(line):
+def _fully_named(line: str, below: str) -> str:
+    """gnucap's first column has no name but the header's ``#``. Each other name starts where its number does."""
+    names, cells = ([match.start() for match in re.finditer(r"\S+", each)][1:] for each in (line, below))
+    aligned = len(names) == len(cells) and all(0 <= name - cell <= 1 for name, cell in zip(names, cells))
+    return f"_{line[1:]}" if aligned and line.startswith("#   ") else line
+
+
+def _header(lines: Sequence[str], at: int, name: str, size: int) -> _Header | None:
+    if canonical(name) not in canonical(lines[at]):
         return None
+    line = _fully_named(lines[at], "".join(lines[at + 1 : at + 2]))
+    bracketed = re.search(rf"(?<!\w)(?i:{_spelled(name)})(?:\[\d+\])? *({_UNIT})", line)
     # Between blanks, a unit would pass for a column. One that is part of the name stays.
     line = re.sub(rf"((?i:{_spelled(name)}))|(?<=\S)[ ]*{_UNIT}", r"\1", line).lstrip("# ")
     for separator in "" if _OWN_VALUE.search(line) else "\t;,| ":
@@ -174,17 +211,34 @@ def _header(at: int, line: str, name: str, size: int) -> _Header | None:
         entries = [place.get(canonical(f"{name}[{entry}]"), -1) for entry in range(min(size, len(cells) + 1))]
         named = [column for column, cell in enumerate(cells) if _is_called(cell, name)]
         if (named or min(entries) >= 0) and not (separator == " " and any(map(_NUMBER.fullmatch, cells))):
-            return _Header(at, separator, cells, named or entries)
+            units = [column for column, cell in enumerate(cells) if _is_unit_label(cell, name)]
+            return _Header(at, separator, cells, named or entries, bracketed[1] if bracketed else "", units)
     return None
 
 
-def _in_table(lines: Sequence[str], header: _Header, stop: int, size: int) -> Iterator[Mention]:
-    """Each row, or for a series the column. A row below other text has another wording than those above it."""
-    width, is_column = len(header.cells), len(header.columns) < size
+def _units_in(line: str, header: _Header) -> list[str] | None:
+    """The unit of each column, if this line below the header may give them."""
+    if _OWN_VALUE.search(line) or not _words(line):
+        return None
+    if len(cells := _cells(line.lstrip("# "), header.separator)) == len(header.cells):
+        return cells
+    # Some columns have none, and we cannot tell which. So each gets them all.
+    return None if _words(re.sub(UNIT, "", line)) else [joined(*re.findall(UNIT, line))] * len(header.cells)
+
+
+class _Row(NamedTuple):
+    mention: Mention
+    #: Its first cell, such as an index or a time, unless that is the output's.
+    key: str
+
+
+def _rows(lines: Sequence[str], header: _Header, stop: int, is_column: bool) -> list[_Row]:
+    """A row below other text has another wording than those above it."""
+    width = len(header.cells)
     # Words between single blanks may be a sentence, so they need numbers right below them.
     prose = header.separator == " " and not re.search(r"\S\s\s+\S", lines[header.line])
-    rows: list[Mention] = []
-    numbered, ended, between = False, False, 0
+    rows: list[_Row] = []
+    numbered, ended, between, below = False, False, 0, [""] * width
     for at in range(header.line + 1, stop):
         if not (line := lines[at].strip()):
             continue
@@ -198,10 +252,11 @@ def _in_table(lines: Sequence[str], header: _Header, stop: int, size: int) -> It
             if is_text:
                 between += bool(_words(re.sub(UNIT, "", line)))
                 if prose and between > 1:
-                    return
+                    return []
+                below = _units_in(line, header) or below
                 continue
             if not (starts if prose else fits or starts) or (prose and not fits and _words(line)):
-                return
+                return []
             numbered = starts
         elif is_text or names_totals(cells[0]) or (not starts and (not fits or (numbered and (ended or is_column)))):
             ended = True
@@ -213,14 +268,35 @@ def _in_table(lines: Sequence[str], header: _Header, stop: int, size: int) -> It
         if len({canonical(header.cells[each]) for each in header.columns}) < len(header.columns):
             raise ValueError(f"the header {lines[header.line].strip()[:60]!r} names it twice")
         wording = tuple(header.cells), _words(line), ended
-        rows.append(Mention(wording, at, line, [cells[each] for each in header.columns], not (prose and between)))
-    if rows and is_column:
-        yield rows[-1]._replace(wording=tuple(header.cells), cells=[row.cells[0] for row in rows])
-    else:
-        yield from rows
+        beside = [cells[each] for each in header.unit_columns]
+        found = [Cell(cells[each], joined(header.unit, below[each], *beside)) for each in header.columns]
+        mention = Mention(wording, at, line, found, not (prose and between))
+        rows.append(_Row(mention, "" if 0 in header.columns else cells[0]))
+    return rows
+
+
+def _continues(rows: list[_Row], page: list[_Row]) -> bool:
+    """Whether the first column runs on in one direction. A table that is printed anew starts again."""
+    try:
+        keys = [float(row.key.lower().replace("d", "e")) for row in (rows[0], rows[-1], page[0], page[-1])]
+    except ValueError:
+        return False
+    steps = [after - before for before, after in pairwise(keys)]
+    return all(step * steps[1] > 0 or (not step and len(part) == 1) for step, part in zip(steps, (rows, [], page)))
 
 
 def in_tables(lines: Sequence[str], name: str, size: int) -> Iterator[Mention]:
-    headers = [header for at, line in enumerate(lines) if (header := _header(at, line, name, size))]
+    """Each row, or for a series the column. That may go on below a repeat of the header, as on a new page."""
+    headers = [header for at in range(len(lines)) if (header := _header(lines, at, name, size))]
+    columns: list[tuple[tuple[str, ...], list[_Row]]] = []
     for header, stop in zip(headers, [*(each.line for each in headers[1:]), len(lines)]):
-        yield from _in_table(lines, header, stop, size)
+        is_column, wording = len(header.columns) < size, tuple(header.cells)
+        rows = _rows(lines, header, stop, is_column)
+        if not (is_column and rows):
+            yield from (row.mention for row in rows)
+        elif columns and columns[-1][0] == wording and _continues(columns[-1][1], rows):
+            columns[-1][1].extend(rows)
+        else:
+            columns.append((wording, rows))
+    for wording, rows in columns:
+        yield rows[-1].mention._replace(wording=wording, cells=[row.mention.cells[0] for row in rows])

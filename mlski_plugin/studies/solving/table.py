@@ -19,9 +19,10 @@ from mlski_plugin.models.solvers.supervisor import RECORDS, STDERR, STDOUT
 from mlski_plugin.models.solvers.templates import Template, require_digits
 from mlski_plugin.studies.config import Config
 from mlski_plugin.studies.solving.printed import Reader
+from mlski_plugin.studies.solving.units import Units
 
 _KEYS = {
-    "command": ("templates", "copy", "results", "patterns", "timeout"),
+    "command": ("templates", "copy", "results", "patterns", "units", "timeout"),
     "python": ("templates", "copy", "timeout"),
     "umbridge": ("model", "config", "timeout"),
 }
@@ -111,13 +112,17 @@ def _arguments(words: list[str], inputs: list[str], templates: list[Template]) -
     return arguments
 
 
-def _patterns(table: Any, outputs: list[str]) -> dict[str, re.Pattern[str]]:
-    if not isinstance(table, dict):
-        raise ValueError("patterns must be a table; start it with the line [solver.patterns]")
+def _by_output(solver: dict[str, Any], key: str, outputs: list[str]) -> dict[str, Any]:
+    if not isinstance(table := solver.get(key, {}), dict):
+        raise ValueError(f"{key} must be a table; start it with the line [solver.{key}]")
+    if unknown := [name for name in table if name not in outputs]:
+        raise ValueError(f"{key}: {unknown[0]!r} is no output; the outputs are {', '.join(outputs)}")
+    return table
+
+
+def _patterns(table: dict[str, Any]) -> dict[str, re.Pattern[str]]:
     patterns = {}
     for name in table:
-        if name not in outputs:
-            raise ValueError(f"patterns: {name!r} is no output; the outputs are {', '.join(outputs)}")
         try:
             patterns[name] = re.compile(_text(table, name), re.MULTILINE)
         except re.error as error:
@@ -176,6 +181,8 @@ def read_solver(config: Config, path: Path) -> tuple[Solver, Reader]:
         solver = _solver(config.solver, config, path)
         arguments = solver.arguments if isinstance(solver, Command) else []
         require_digits([*(deck for _, deck in solver.templates.values()), *arguments], config.joint)
-        return solver, Reader(config.output_shapes, _patterns(config.solver.get("patterns", {}), config.outputs))
+        patterns, units = (_by_output(config.solver, key, config.outputs) for key in ("patterns", "units"))
+        units = {name: Units.read(name, entry) for name, entry in units.items()}
+        return solver, Reader(config.output_shapes, _patterns(patterns), units)
     except ValueError as error:
         raise ValueError(f"{path}: [solver]: {error}") from None
