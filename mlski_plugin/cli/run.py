@@ -136,7 +136,9 @@ def run(config: Path, jobs: int | None, retries: int, scheduler: str | None) -> 
     surrogate = filed.study.surrogate()
     surrogate.summary()
     if all(map(importlib.util.find_spec, ("matplotlib", "jinja2"))):
-        surrogate.report(page)
+        from mlski_plugin.reports.page import write
+
+        write(surrogate, page, filed.doubts())
         click.echo(f"Wrote {page}.")
     else:
         click.echo("For a report with figures: pip install 'mlski-plugin[plot]'", err=True)

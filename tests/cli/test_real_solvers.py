@@ -9,7 +9,6 @@ import pytest
 
 from mlski_plugin.cli import main
 from mlski_plugin.studies.filed import FiledStudy
-from mlski_plugin.surrogates.surrogate import Surrogate
 
 CANTILEVER = """*NODE, NSET=ALL
 1,0,0,0
@@ -54,7 +53,7 @@ def needs(program):
 @pytest.fixture(autouse=True)
 def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(Surrogate, "report", lambda *_: None)
+    monkeypatch.setattr("mlski_plugin.reports.page.write", lambda *_: None)
 
 
 def run(deck, settings, bounds, solver):

@@ -14,9 +14,9 @@ import pytest
 
 import mlski_plugin as mlski
 from mlski_plugin.cli import main
+from mlski_plugin.reports import page
 from mlski_plugin.studies.filed import FiledStudy
 from mlski_plugin.studies.solving.driver import open_study
-from mlski_plugin.surrogates.surrogate import Surrogate
 
 INPUT = 'inputs.a = { distribution = "uniform", lower = 0, upper = 1 }'
 COMMAND = 'command = ["sh", "solver.sh", "{{ a }}"]\ncopy = ["solver.sh"]'
@@ -29,13 +29,13 @@ if mkdir ../../hung; then
 fi
 echo "value = $1"
 """
-REPORT = Surrogate.report
+WRITE = page.write
 
 
 @pytest.fixture(autouse=True)
 def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(Surrogate, "report", lambda *_: None)  # Drawing is slow, and the example tests it.
+    monkeypatch.setattr(page, "write", lambda *_: None)  # Drawing is slow, and the example tests it.
 
 
 def write(script='echo "value = $1"', settings="order = 2", solver=COMMAND):
@@ -75,7 +75,7 @@ def solvers_are_gone():
 def test_the_worked_example(monkeypatch):
     from scipy import integrate, stats
 
-    monkeypatch.setattr(Surrogate, "report", REPORT)
+    monkeypatch.setattr(page, "write", WRITE)
     shutil.copytree(Path(__file__).parents[2] / "docs" / "beam", "beam")
     assert main(["study", "run", "beam/beam.toml", "--jobs", "4"]) == 0
     assert "deflection" in Path("beam/beam.html").read_text(encoding="utf-8")
@@ -202,11 +202,15 @@ def test_the_environment_names_the_folder_of_the_run(monkeypatch):
     assert mean() == pytest.approx(0.5)
 
 
-def test_an_edited_solver_is_reported_while_its_results_are_in_use(capsys):
+def test_an_edited_solver_is_reported_while_its_results_are_in_use(monkeypatch, capsys):
     def warns():
         assert run("-j2") == 0
-        return "the solver has changed (solver.sh)" in capsys.readouterr().err
+        said = "the solver has changed (solver.sh)" in capsys.readouterr().err
+        assert said == ("the solver has changed" in str(doubts.pop()))
+        return said
 
+    doubts = []
+    monkeypatch.setattr(page, "write", lambda surrogate, path, found: doubts.append(found))
     write("exit 1", "order = 1")
     assert run("-j2", "--retries", "0") == 1
     for script, expected in [("echo $1", False), ("echo $1", False), ("echo 2", True), ("echo 2", True)]:

@@ -12,7 +12,6 @@ from mlski_plugin.cli import main
 from mlski_plugin.models.solvers import caller
 from mlski_plugin.studies.filed import FiledStudy
 from mlski_plugin.studies.solving.queued import QueuedDriver
-from mlski_plugin.surrogates.surrogate import Surrogate
 
 SERVER = """
 import os, socket, time, umbridge
@@ -46,7 +45,7 @@ CLIENT = 'echo "$PWD" > ../../queue; until [ -e answer ]; do sleep 0.02; done; e
 @pytest.fixture(autouse=True)
 def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(Surrogate, "report", lambda *_: None)
+    monkeypatch.setattr("mlski_plugin.reports.page.write", lambda *_: None)
 
 
 @contextmanager

@@ -8,9 +8,9 @@ import warnings
 from typing import Any
 
 from mlski_plugin.models.solvers.solver import Solver
+from mlski_plugin.studies.doubts import changed_solver
 from mlski_plugin.studies.filed import FiledStudy
 from mlski_plugin.studies.solving.printed import Reader
-from mlski_plugin.support.wording import counted
 
 
 def note_version(filed: FiledStudy, solver: Solver, reader: Reader) -> None:
@@ -31,11 +31,6 @@ def note_version(filed: FiledStudy, solver: Solver, reader: Reader) -> None:
             versions.append([stored[-1][0], sorted(left)])
         if (updated := [*versions, [now, []]]) != ledger.meta.get("solvers"):
             ledger.store.set("solvers", updated)
-    if others := [(version, runs) for version, runs in versions if version != now]:
-        changed = {name for version, _ in others for name in version | now if version.get(name) != now.get(name)}
-        warnings.warn(
-            f"the solver has changed ({', '.join(sorted(changed))}) since it made "
-            f"{counted(sum(len(runs) for _, runs in others), 'finished run')}, whose old results are still used. "
-            f"If the change affects them, undo it, or move {filed.path} away and run again to start afresh",
-            stacklevel=2,
-        )
+    ledger.refresh()
+    if doubt := changed_solver(ledger, filed.path):
+        warnings.warn(doubt, stacklevel=2)
