@@ -15,7 +15,7 @@ from mlski_registry.distributions import as_chaospy
 from mlski_registry.issued import Origin, remember
 
 Rule = tuple[NDArray[np.float64], NDArray[np.float64]]
-InputKind = Literal["any", "continuous", "bounded", "uniform"]
+InputKind = Literal["any", "continuous", "bounded", "uniform_or_normal", "uniform"]
 
 
 def _check(name: Any, function: Any) -> None:
@@ -65,6 +65,15 @@ class Quadrature:
     check_tensor
         ``check_tensor(order, dist, copies)`` is called before chaospy builds that many copies of the tensor
         grid. It may warn or raise.
+    positive
+        Whether no weight is ever negative.
+    exact_on
+        The kind of input for which ``exactness`` holds, if that is narrower than ``inputs``.
+    scattered
+        Whether the nodes form no grid. chaospy then gets the rule of ``build``, whatever its ``sparse`` is.
+    tuned
+        Whether ``project`` and the `Interpolation` of this name learn from the values. Such a fit may smooth them,
+        and its mean is not their weighted sum. ``project`` then gets them as they are, and not less their mean.
 
     Examples
     --------
@@ -92,11 +101,16 @@ class Quadrature:
     raw_dist: bool = False
     project: Callable[..., Any] | None = None
     check_tensor: Callable[[Any, Any, int], None] | None = None
+    positive: bool = False
+    exact_on: InputKind | None = None
+    scattered: bool = False
+    tuned: bool = False
 
     def __post_init__(self) -> None:
         _check(self.name, self.build)
-        if self.inputs not in get_args(InputKind):
-            raise ValueError(f"inputs={self.inputs!r} must be one of {get_args(InputKind)}")
+        for name, kind in (("inputs", self.inputs), ("exact_on", self.exact_on or self.inputs)):
+            if kind not in get_args(InputKind):
+                raise ValueError(f"{name}={kind!r} must be one of {get_args(InputKind)}")
 
     def prepare(self, dist: Any) -> Any:
         """``dist`` in the form that this backend's functions take."""
@@ -116,6 +130,7 @@ class Quadrature:
             origin = Origin(
                 lambda: build(order, dist, **options),
                 lambda expansion, values: project(expansion, values, order, dist, tensor=tensor, **options),
+                linear=not self.tuned,
             )
             remember(*rule, origin)
 

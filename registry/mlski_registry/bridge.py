@@ -1,8 +1,8 @@
 """Make registered rules selectable in chaospy, which has no plugin system.
 
-The rules' names go into two tables that chaospy reads at call time. ``generate_quadrature`` and ``fit_quadrature``
-are diverted in place, which also reaches them where they were imported earlier. Calls that concern no registered
-rule go on to chaospy's own code.
+The rules' names go into two tables that chaospy reads at call time. ``generate_quadrature``, ``fit_quadrature``
+and ``fit_regression`` are diverted in place, which also reaches them where they were imported earlier. Calls that
+concern no registered rule go on to chaospy's own code.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from mlski_registry import easyvvuq, issued, spectral
+from mlski_registry import easyvvuq, issued, regression, spectral
 from mlski_registry.backends import Quadrature, Rule
 from mlski_registry.discovery import host
 from mlski_registry.distributions import as_chaospy, parts_of
@@ -31,7 +31,8 @@ def _chaospy_parts() -> tuple[Any, dict[str, str], dict[str, Any]]:
     import chaospy
 
     try:
-        chaospy.generate_quadrature.__code__, chaospy.fit_quadrature.__code__  # noqa: B018
+        for function in (chaospy.generate_quadrature, chaospy.fit_quadrature, chaospy.fit_regression):
+            function.__code__  # noqa: B018
         return chaospy, chaospy.quadrature.frontend.SHORT_NAME_TABLE, chaospy.quadrature.INTEGRATION_COLLECTION
     except AttributeError as error:
         raise RuntimeError(
@@ -104,7 +105,7 @@ def _generate_quadrature(
         raise ValueError(f"rule={rule} has {len(names)} entries; pass one name, or one for each input")
     backend = ours[0]
     if len(set(names)) == 1:
-        if sparse:
+        if sparse or backend.scattered:
             return backend(order, dist)
         if backend.check_tensor:
             backend.check_tensor(order, backend.prepare(dist), 1)
@@ -157,10 +158,19 @@ def _fit_quadrature(
     return original(orth, nodes, weights, solves, retall, norms)
 
 
+def _fit_regression(
+    original: Callable[..., Any], /, polynomials: Any, abscissas: Any, evals: Any, model: Any = None, retall: int = 0
+) -> Any:
+    fitted = original(polynomials, abscissas, evals, model, 2)
+    regression.warn_if_bent(np.atleast_2d(np.asarray(abscissas, dtype=float)), fitted[2], evals, fitted[1])
+    return {0: fitted[0], 1: fitted[:2], 2: fitted}[retall]
+
+
 def install() -> None:
     """Let ``chaospy.generate_quadrature`` take every registered rule that chaospy lacks.
 
-    ``chaospy.fit_quadrature`` recognises the nodes and weights of an MLSKI rule, and projects exactly.
+    ``chaospy.fit_quadrature`` recognises the nodes and weights of our rules, and projects their fit exactly.
+    ``chaospy.fit_regression`` warns if their outer nodes bend its fit.
     chaospy's own rules are untouched. Calling this again changes nothing; `uninstall` undoes it.
 
     Examples
@@ -184,6 +194,7 @@ def install() -> None:
         _undo.callback(functions.pop, name, None)
     _divert(chaospy.generate_quadrature, partial(_generate_quadrature, added))
     _divert(chaospy.fit_quadrature, partial(_fit_quadrature, added))
+    _divert(chaospy.fit_regression, _fit_regression)
 
 
 def uninstall() -> None:

@@ -29,6 +29,8 @@ class Origin:
 
     build: Callable[[], tuple[Array, Array]]
     project: Callable[[Any, Any], Any]
+    #: Whether the projection is linear in the values, so that their mean can be kept out of it.
+    linear: bool = True
 
 
 def _slack(rows: Array) -> Array:
@@ -50,10 +52,11 @@ class Issued:
     weights: weakref.ref[Array]
 
     def is_at(self, table: Array, slack: Array) -> bool:
-        return bool((np.abs(table[:, self.columns] - self.sample) <= slack[:, None]).all())
+        """Like `is_among`, it takes a table with or without its last row, the weights."""
+        return bool((np.abs(table[:, self.columns] - self.sample[: len(table)]) <= slack[:, None]).all())
 
     def is_among(self, table: Array, slack: Array) -> bool:
-        return all((np.abs(table.T - column) <= slack).all(axis=1).any() for column in self.sample.T)
+        return all((np.abs(table.T - column) <= slack).all(axis=1).any() for column in self.sample[: len(table)].T)
 
 
 _issued: deque[Issued] = deque(maxlen=_MOST_RULES)
@@ -90,14 +93,14 @@ def _may_be_chaospys(nodes: Array) -> bool:
     return _is_sorted(nodes) and all(len(np.unique(row)) <= 5 for row in nodes)
 
 
-def recall(nodes: Array, weights: Array) -> Issued | None:
-    """The latest rule with these nodes and weights: in this order, or else in any."""
+def recall(nodes: Array, weights: Array | None) -> Issued | None:
+    """The latest rule with these nodes and, if they are given, weights: in this order, or else in any."""
     candidates = [each for each in list(_issued) if each.shape == nodes.shape]
-    if len(weights) == 1:  # A single node is the same in every rule, so only the array itself can tell.
-        return next((each for each in candidates if each.weights() is weights), None)
+    if nodes.shape[1] == 1:  # A single node is the same in every rule, so only the array itself can tell.
+        return next((each for each in candidates if weights is not None and each.weights() is weights), None)
     if not candidates:
         return None
-    table = _table(nodes, weights, slice(None))
+    table = nodes[:_SAMPLED_INPUTS] if weights is None else _table(nodes, weights, slice(None))
     slack = _slack(table)
     found = next((each for each in candidates if each.is_at(table, slack)), None)
     if found or _may_be_chaospys(nodes):
@@ -105,25 +108,37 @@ def recall(nodes: Array, weights: Array) -> Issued | None:
     return next((each for each in candidates if each.is_among(table, slack)), None)
 
 
+def _positions(own: Array, nodes: Array) -> NDArray[np.intp]:
+    positions = np.empty(nodes.shape[1], dtype=np.intp)
+    positions[np.lexsort(own[::-1])] = np.lexsort(nodes[::-1])
+    return positions
+
+
+def weights_of(nodes: Array) -> Array | None:
+    """The weights of the issued rule that has these nodes, in their order."""
+    if (rule := recall(nodes, None)) is None or rule.origin is None:
+        return None
+    own, weights = rule.origin.build()
+    return weights[np.argsort(_positions(own, nodes))] if own.shape == nodes.shape else None
+
+
 def arrangement(origin: Origin, nodes: Array, weights: Array) -> NDArray[np.intp]:
     """For each of the origin's nodes, its position in ``nodes``. Raises `ValueError` if the two rules differ."""
     own, given = np.vstack(origin.build()), np.vstack([nodes, weights])
     if own.shape == given.shape:
-        positions = np.empty(len(weights), dtype=np.intp)
-        positions[np.lexsort(own[-2::-1])] = np.lexsort(given[-2::-1])
+        positions = _positions(own[:-1], nodes)
         if (np.abs(given[:, positions] - own) <= _slack(own)[:, None]).all():
             return positions
     raise ValueError("some nodes or weights differ from the rule's")
 
 
 def looks_nested(nodes: Array, weights: Array) -> bool:
+    return steps_outward(nodes) and bool(np.ptp(weights))
+
+
+def steps_outward(nodes: Array) -> bool:
     """Whether the nodes start at a centre and step to either side of it along an axis, as none of chaospy's do."""
-    if (
-        len(weights) < 3
-        or np.count_nonzero(nodes[:, 0] != nodes[:, 1]) != 1
-        or np.ptp(weights) == 0
-        or _is_sorted(nodes)
-    ):
+    if nodes.shape[1] < 3 or np.count_nonzero(nodes[:, 0] != nodes[:, 1]) != 1 or _is_sorted(nodes):
         return False
     firsts = (row[np.sort(np.unique(row, return_index=True)[1])[:3]] for row in nodes)
     return any(len(first) == 3 and first[1:].min() < first[0] < first[1:].max() for first in firsts)

@@ -18,7 +18,10 @@ from mlski_registry.issued import Array, Issued, arrangement
 _ORTHOGONAL = 1e-8
 
 
-def _exact(rule: Issued | None, expansion: Any, nodes: Array, weights: Array, values: Any) -> Any:
+def _exact(
+    rule: Issued | None, expansion: Any, nodes: Array, weights: Array, values: Any, mean: Any
+) -> tuple[Any, Any]:
+    """The coefficients, and the part of the mean that they lack."""
     if rule is None:
         raise ValueError(
             "these look like the nodes of an MLSKI rule, but not of one that this process has made; "
@@ -26,7 +29,8 @@ def _exact(rule: Issued | None, expansion: Any, nodes: Array, weights: Array, va
         )
     if rule.origin is None:
         raise ValueError("a mix of rules has no interpolant to project; pass one rule for all inputs")
-    return rule.origin.project(expansion, values[arrangement(rule.origin, nodes, weights)])
+    offset = mean * rule.origin.linear
+    return rule.origin.project(expansion, values[arrangement(rule.origin, nodes, weights)] - offset), offset
 
 
 def _summed(polynomials: Array, weights: Array, values: Any, norms: Any) -> tuple[Any, bool]:
@@ -55,7 +59,7 @@ def fit(rule: Issued | None, orth: Any, nodes: Array, weights: Array, solves: An
     mean = values[0] + weights @ (values - values[0]) / weights.sum()
 
     try:
-        coefficients = _exact(rule, expansion, nodes, weights, values - mean)
+        coefficients, mean = _exact(rule, expansion, nodes, weights, values, mean)
     except ValueError as obstacle:
         coefficients, sound = _summed(expansion(*nodes), weights, values - mean, norms)
         if not sound:

@@ -14,7 +14,7 @@ def model(run):
     return {"y": 101325 + run["a"] + run["b"], "product": run["a"] * run["b"]}
 
 
-def campaign_of(vary, folder, sparse=True):
+def campaign_of(vary, folder, sparse=True, rule="mlski"):
     campaign = easyvvuq.Campaign(
         name="mlski",
         params={name: {"type": "float", "default": 1.0} for name in vary},
@@ -22,7 +22,7 @@ def campaign_of(vary, folder, sparse=True):
         work_dir=str(folder),
         verify_all_runs=False,
     )
-    campaign.set_sampler(easyvvuq.sampling.PCESampler(vary, polynomial_order=3, rule="mlski", sparse=sparse))
+    campaign.set_sampler(easyvvuq.sampling.PCESampler(vary, polynomial_order=3, rule=rule, sparse=sparse))
     campaign.execute(sequential=True).collate()
     return campaign
 
@@ -49,6 +49,16 @@ def test_a_campaign_with_the_pce_sampler(installed, tmp_path, sparse):
         assert results.describe("y", "mean") == pytest.approx(101325 + np.exp(0.045), abs=1e-8)
         assert results.describe("y", "std") == pytest.approx(variance**0.5, rel=1e-8)
         assert results.sobols_first("y")["b"] == pytest.approx(1 / variance, rel=1e-8)
+
+
+@pytest.mark.parametrize("sparse", [True, False])
+def test_a_campaign_with_the_kernel_rule(installed, tmp_path, sparse):
+    campaign = campaign_of({"a": chaospy.Uniform(0, 6), "b": chaospy.Normal(0, 1)}, tmp_path, sparse, "kernel")
+    assert campaign.get_active_sampler().n_samples == 20
+    for results in (analysed(campaign, "y"), analysed(reopened(campaign, tmp_path), "y")):
+        assert results.describe("y", "mean") == pytest.approx(101328, abs=1e-6)
+        assert results.describe("y", "std") == pytest.approx(2, rel=1e-6)
+        assert results.sobols_first("y")["b"] == pytest.approx(0.25, rel=1e-6)
 
 
 def test_a_discrete_input_keeps_the_rule_that_was_asked_for(installed, tmp_path):

@@ -39,6 +39,7 @@ BROKEN = [
     ("shapes", replace(SOUND, count=lambda order, dist: 1), FIT, "count says"),
     ("support", altered(lambda _, x, w: (x + 1e-6, w)), FIT, "outside the support"),
     ("weight_sum", altered(lambda _, x, w: (x, w * (1 + 1e-9))), FIT, "sum to"),
+    ("positive", replace(SOUND, positive=True), FIT, "has the weight -"),
     ("exactness", replace(SOUND, exactness=lambda order: 2 * order + 2), FIT, "integrates to"),
     ("nesting", altered(lambda order, x, w: (x + 1e-7 * order, w)), FIT, "is no node of order"),
     ("interpolation", SOUND, lambda values, *rest: FIT(0.999 * values, *rest), "at node"),
@@ -57,7 +58,7 @@ def test_a_check_can_fail(name, quadrature, fit, message):
 
 
 def test_every_check_has_a_broken_backend():
-    assert {check.name for check in checks("mlski")} == {name for name, *_ in BROKEN}
+    assert {check.name for rule in ("mlski", "kernel") for check in checks(rule)} == {name for name, *_ in BROKEN}
 
 
 def test_checks_follow_the_declarations():

@@ -70,5 +70,5 @@ def test_a_backend_off_the_engine_serves_the_whole_interface(monkeypatch):
 
 
 def test_fit_refuses_a_rule_that_only_integrates():
-    with pytest.raises(ValueError, match="cannot interpolate; those that can are mlski"):
+    with pytest.raises(ValueError, match="cannot interpolate; those that can are kernel, mlski"):
         mlski.fit(sum, 1, 2, rule="sobol")

@@ -74,14 +74,16 @@ def checks(
         properties.shapes: True,
         properties.support: True,
         properties.weight_sum: quadrature.normalized,
+        properties.positive: quadrature.positive,
         properties.exactness: quadrature.exactness,
         properties.nesting: quadrature.nested,
-        properties.interpolation: interpolation,
+        properties.interpolation: interpolation and not quadrature.tuned,
         properties.integral: interpolation,
     }
-    drawn = strategies.cases(quadrature.inputs) if cases is None else cases
 
     def bound(verify: Callable[[properties.Trial], None]) -> Check:
+        kind = quadrature.exact_on if verify is properties.exactness else None
+        drawn = strategies.cases(kind or quadrature.inputs) if cases is None else cases
         return Check(
             verify.__name__, lambda case: verify(properties.Trial(quadrature, interpolation, case)), drawn, examples
         )

@@ -67,6 +67,11 @@ def weight_sum(trial: Trial) -> None:
     _require(abs(weights.sum() - 1) <= 1e-12 * np.abs(weights).sum(), f"the weights sum to {weights.sum():.15g}")
 
 
+def positive(trial: Trial) -> None:
+    nodes, weights = trial.rule
+    _require(weights.min() >= 0, f"node {nodes[:, weights.argmin()]} has the weight {weights.min():.3g}")
+
+
 def exactness(trial: Trial) -> None:
     case, declared = trial.case, trial.quadrature.exactness
     nodes, weights = trial.standardised(trial.rule[0]), trial.rule[1]
@@ -151,6 +156,8 @@ def integral(trial: Trial) -> None:
     points, weights = zip(*map(reference_rule, inputs))
     grid = np.meshgrid(*(each.shift + each.scale * x for each, x in zip(inputs, points)))
     exact = np.prod(np.meshgrid(*weights), axis=0).ravel() @ interpolant(np.reshape(grid, (len(inputs), -1)))
-    for name, found in (("the weights give", trial.rule[1] @ values), ("mean() gives", interpolant.mean())):
+    means = {"mean() gives": interpolant.mean()}
+    means = means if trial.quadrature.tuned else {"the weights give": trial.rule[1] @ values} | means
+    for name, found in means.items():
         close = abs(found - exact) <= 1e-6 * np.abs(trial.rule[1]).sum()
         _require(close, f"{name} {found:.10g}, but the interpolant integrates to {exact:.10g}")

@@ -70,7 +70,7 @@ def _placed(family: str, *shapes: st.SearchStrategy[float]) -> st.SearchStrategy
 
 
 def inputs(kind: str = "any") -> st.SearchStrategy[Input]:
-    """Single inputs of a kind that `Quadrature` can declare: uniform, bounded, continuous or any."""
+    """Single inputs of a kind that `Quadrature` can declare, from uniform to any."""
     uniform = [_placed("uniform")]
     # A sharper pole would put mass within one float of the bound, where no reference rule can follow.
     bounded = [
@@ -88,7 +88,13 @@ def inputs(kind: str = "any") -> st.SearchStrategy[Input]:
         st.builds(Input, st.just("randint"), st.tuples(st.integers(-5, 1), st.integers(3, 25))),
         st.builds(Input, st.just("binom"), st.tuples(st.integers(1, 30), st.floats(0.05, 0.95))),
     ]
-    kinds = {"uniform": uniform, "bounded": bounded, "continuous": continuous, "any": continuous + discrete}
+    kinds = {
+        "uniform": uniform,
+        "uniform_or_normal": [*uniform, _placed("norm")],
+        "bounded": bounded,
+        "continuous": continuous,
+        "any": continuous + discrete,
+    }
     if kind not in kinds:
         raise ValueError(f"kind={kind!r} must be one of {', '.join(kinds)}")
     return st.one_of(kinds[kind])
