@@ -26,6 +26,7 @@ nav:
       - solvers.md
       - study-files.md
       - chaospy.md
+      - kernel-rule.md
       - choosing.md
       - plugins.md
   - Background:

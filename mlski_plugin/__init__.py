@@ -3,7 +3,7 @@
 The names in ``__all__`` are the public interface. Everything in a submodule is free to change.
 """
 
-from mlski_plugin.api import Integral, count_nodes, fit, integrate, quadrature
+from mlski_plugin.api import Integral, count_nodes, fit, integrate, kernel_rule, quadrature
 from mlski_plugin.backends import sparse_grid_backends
 from mlski_plugin.bases.protocol import Basis
 from mlski_plugin.comparison.compare import compare
@@ -44,6 +44,7 @@ __all__ = [
     "fit_runs",
     "install",
     "integrate",
+    "kernel_rule",
     "load",
     "plot_band",
     "plot_convergence",

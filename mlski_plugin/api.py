@@ -1,4 +1,4 @@
-"""The functions for a fixed order."""
+"""The functions for a fixed order or size."""
 
 from __future__ import annotations
 
@@ -10,13 +10,19 @@ import numpy as np
 
 from mlski_plugin.backends import SparseRule
 from mlski_plugin.designs.building import build_within, coarser
+from mlski_plugin.designs.options import Options, whole_number
 from mlski_plugin.designs.total_degree import TotalDegreeSet
 from mlski_plugin.inputs.foreign import Foreign, for_foreign_rule
+from mlski_plugin.inputs.joint import read_inputs
+from mlski_plugin.methods.kernel_rule import backend as kernel
+from mlski_plugin.methods.kernel_rule.rule import KernelRule
 from mlski_plugin.models.failures import Failure, grid_error, keep_values
 from mlski_plugin.models.packing import finite_values
 from mlski_plugin.models.runner import Model, Runner
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.progress import progress_bar
+from mlski_plugin.surrogates.flatness import Flatness
+from mlski_plugin.surrogates.points import PointReader
 from mlski_plugin.surrogates.summation import Summation
 from mlski_plugin.surrogates.surrogate import Surrogate
 from mlski_registry import Quadrature
@@ -35,7 +41,8 @@ class Integral:
     value
         The mean, with the shape of one model output, or a mapping if the model returns one.
     error
-        An estimate of its absolute error. It is infinite below order 2, and for other engines' rules.
+        An estimate of its absolute error. It is infinite below order 2, for other engines' rules, and if all runs
+        have one value.
     evaluations
         The number of model runs.
 
@@ -53,13 +60,17 @@ class Integral:
 
 
 def _as_rule_takes(backend: Quadrature, dist: Any) -> Foreign:
-    return Foreign(dist) if isinstance(backend.build, SparseRule) else for_foreign_rule(dist)
+    return (
+        Foreign(dist)
+        if isinstance(backend.build, SparseRule) or backend is kernel.QUADRATURE
+        else for_foreign_rule(dist)
+    )
 
 
 def quadrature(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) -> tuple[Array, Array]:
-    """Nodes ``(d, N)`` and weights ``(N,)`` of a sparse rule, so that E f ≈ Σ weights·f(nodes).
+    """Nodes ``(d, N)`` and weights ``(N,)`` of a rule, so that E f ≈ Σ weights·f(nodes).
 
-    The nodes of one order are the first nodes of the next, bit for bit.
+    On a sparse grid of ours, the nodes of one order are the first nodes of the next, bit for bit.
 
     Parameters
     ----------
@@ -70,7 +81,8 @@ def quadrature(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) ->
         of names to any of those, a SALib problem, or an integer d for the unit cube. A number is a fixed input, and
         a list of labels a categorical one, whose row holds the labels' positions. See docs/inputs.md.
     rule
-        ``"mlski"``, the paper's ``"mlski_classic"`` or ``"ski"``, or any other registered rule.
+        ``"mlski"``, ``"kernel"`` (see `kernel_rule`), the paper's ``"mlski_classic"`` or ``"ski"``, or any other
+        registered rule.
     **options
         ``shape``, ``degree``, ``reach``, ``start_level`` and ``max_bytes``; see docs/reference.md.
 
@@ -79,7 +91,7 @@ def quadrature(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) ->
     nodes : numpy.ndarray
         ``(d, N)``: a column for each point at which to run the model.
     weights : numpy.ndarray
-        ``(N,)``. Some may be negative.
+        ``(N,)``. On a sparse grid, some may be negative.
 
     Examples
     --------
@@ -94,8 +106,54 @@ def quadrature(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) ->
     return given.complete(nodes), weights
 
 
+def kernel_rule(size: int, dist: Any, keep: Any = None, *, reach: float = Options.reach) -> tuple[Array, Array]:
+    """Nodes ``(d, size)`` and weights ``(size,)`` of the kernel rule, whose nodes are placed for the least error.
+
+    The weights are never negative, and sum to 1. The same call gives the same rule on every machine.
+    ``quadrature(k, dist, rule="kernel")`` is this rule with 2·C(d + k, d) nodes. With that many new nodes or more,
+    it is exact to total degree k on independent uniform and normal inputs; see docs/kernel-rule.md.
+
+    Parameters
+    ----------
+    size
+        The number of nodes, up to 4,096. Nodes repeat only if the inputs have too few distinct values.
+    dist
+        The inputs, as in `quadrature`.
+    keep
+        ``(d, M)`` points that have been run already, or a table of them. They are the first M of the nodes, and the
+        others are placed around them.
+    reach
+        The largest normal score of a new node.
+
+    Returns
+    -------
+    nodes, weights : numpy.ndarray
+        As from `quadrature`.
+
+    Examples
+    --------
+    >>> import mlski_plugin as mlski
+    >>> nodes, weights = mlski.kernel_rule(15, [(0, 1), (0, 3)])
+    >>> print(f"{weights @ (nodes[0] * nodes[1]):.6f}")
+    0.750000
+    >>> more, weights = mlski.kernel_rule(25, [(0, 1), (0, 3)], keep=nodes)
+    >>> more.shape, bool((more[:, :15] == nodes).all())
+    ((2, 25), True)
+    """
+    size, reach = whole_number("size", size, 1), Options.read("kernel", {"reach": reach}).reach
+    rule = KernelRule(read_inputs(dist), size, reach)
+    if keep is not None:
+        reader = PointReader(rule.inputs, None, "keep")
+        keep = reader.read(keep)[0].copy()
+        if keep.shape[1] > size:
+            raise ValueError(f"keep has {keep.shape[1]:,} points, more than size={size:,}, which counts them too")
+        for _ in reader.independent(keep):
+            pass
+    return kernel.issue(rule, keep)
+
+
 def count_nodes(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) -> int:
-    """How many nodes `quadrature` would return. The MLSKI rules count without building anything.
+    """How many nodes `quadrature` would return. Our rules count without building anything.
 
     Parameters
     ----------
@@ -145,7 +203,9 @@ def _stream(runner: Runner, index_set: TotalDegreeSet, max_bytes: float | None) 
         raise
     if failures or runner.gave_up:
         raise grid_error(failures, np.concatenate(kept), runner.gave_up, runner.naming, runner.fields)
-    return Integral(runner.by_name(summation.value), runner.by_name(summation.error), design.size)
+    flatness = Flatness.of(summation.varies, runner.fields, design.space.inputs, design.size, design.points)
+    flatness.warn()
+    return Integral(runner.by_name(summation.value), runner.by_name(flatness.widen(summation.error)), design.size)
 
 
 def integrate(
@@ -158,7 +218,7 @@ def integrate(
     executor: Executor | None = None,
     **options: Any,
 ) -> Integral:
-    """The model's mean, with an error estimate. The grid is streamed, so it need not fit in memory.
+    """The model's mean, with an error estimate. A sparse grid is streamed, so it need not fit in memory.
 
     Parameters
     ----------
@@ -195,6 +255,8 @@ def integrate(
     if isinstance(backend.build, SparseRule):
         max_bytes = options.pop("max_bytes", None)
         return _stream(runner, backend.build.index_set(order, dist, **options), max_bytes)
+    if backend is kernel.QUADRATURE:
+        return Integral(*kernel.integrate(runner, order, dist, **options))
     runner.naming = given = for_foreign_rule(dist)
     nodes, weights = backend(given.order(order), given.dist, **options)
     value = np.tensordot(weights, runner.values(nodes), 1)
@@ -211,7 +273,7 @@ def fit(
     executor: Executor | None = None,
     **options: Any,
 ) -> Surrogate:
-    """Interpolate a model on the sparse grid of one order.
+    """Fit a surrogate to a model at the nodes of one order.
 
     Parameters
     ----------
@@ -225,7 +287,8 @@ def fit(
     Returns
     -------
     Surrogate
-        The interpolant. A plugin's rule may return an object of its own.
+        The interpolant or, for the kernel rule, the tuned fit of `fit_runs`. A plugin's rule may return an
+        object of its own.
 
     Raises
     ------
@@ -242,6 +305,8 @@ def fit(
     backend, interpolation = host().quadrature(rule), host().interpolation(rule)
     if isinstance(backend.build, SparseRule) and interpolation.fit == backend.build.fit:
         return backend.build.fit(model_or_values, order, dist, vectorized=vectorized, executor=executor, **options)
+    if interpolation is kernel.FIT:
+        return kernel.fit(model_or_values, order, dist, vectorized=vectorized, executor=executor, **options)
     given = for_foreign_rule(dist)
     if given.inputs and len(given.rows) < len(given.inputs):
         raise ValueError(f"rule {rule!r} has an interpolant of its own, which takes no fixed inputs; use rule='mlski'")

@@ -10,6 +10,7 @@ from typing import Any
 from mlski_plugin.backends import SparseRule
 from mlski_plugin.comparison.baselines import BASELINES
 from mlski_plugin.inputs.joint import read_inputs
+from mlski_plugin.methods.kernel_rule import backend as kernel
 from mlski_plugin.studies.study import adapt
 from mlski_registry import Adaptive, Interpolation, Quadrature, hookimpl
 
@@ -20,6 +21,7 @@ def _exactness(order: int) -> int:
 
 
 _BACKENDS = (
+    (kernel.QUADRATURE, kernel.FIT),
     SparseRule("mlski").backends("Multilevel sparse Gaussian kernels, for any input", exactness=_exactness),
     SparseRule("mlski_classic").backends("The paper's multilevel rule", inputs="bounded", normalized=False),
     SparseRule("ski").backends("The paper's single-level rule", inputs="bounded", normalized=False),

@@ -26,7 +26,8 @@ def rules() -> None:
     rows = []
     for name, rule in found.rules.items():
         fixed = isinstance(rule, Quadrature)
-        does = "adapts" if not fixed else "interpolates" if name in found.interpolations else "integrates"
+        fits = "fits" if getattr(rule, "tuned", False) else "interpolates"
+        does = "adapts" if not fixed else fits if name in found.interpolations else "integrates"
         rows.append((name, found.owners[name], getattr(rule, "inputs", "any"), does, rule.summary))
     click.echo(table(rows, ["rule", "plugin", "inputs", "does", "summary"]))
 

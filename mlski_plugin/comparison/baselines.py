@@ -73,7 +73,7 @@ def score_map(dist: Any) -> ScoreMap:
     return ScoreMap(partial(_by_quantiles, inputs), uniform)
 
 
-def _on_scores(
+def on_scores(
     combine: Callable[..., Rule], normal_rule: str, uniform_rule: str, order: Any, dist: Any, reach: float = np.inf
 ) -> Rule:
     """A normal rule, mapped to each input by its quantiles. Uniform inputs keep a rule of their own.
@@ -113,17 +113,17 @@ _sparse_baseline = partial(_baseline, inputs="continuous", fallback={"reach": 6}
 BASELINES = (
     _sparse_baseline(
         "gauss_hermite_scores",
-        partial(_on_scores, sparse_rule, "gaussian", "gaussian"),
+        partial(on_scores, sparse_rule, "gaussian", "gaussian"),
         "Gauss–Hermite on normal scores, Gauss–Legendre on uniform inputs",
     ),
     _sparse_baseline(
         "gauss_hermite_odd",
-        partial(_on_scores, odd_sparse_rule, "gaussian", "gaussian"),
+        partial(on_scores, odd_sparse_rule, "gaussian", "gaussian"),
         "As gauss_hermite_scores, with 1, 3, 5, … nodes",
     ),
     _sparse_baseline(
         "genz_keister_scores",
-        partial(_on_scores, sparse_rule, "genz_keister_16", "patterson"),
+        partial(on_scores, sparse_rule, "genz_keister_16", "patterson"),
         "Genz–Keister on normal scores, Gauss–Patterson on uniform inputs",
         nested=True,
     ),

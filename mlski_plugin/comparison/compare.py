@@ -23,6 +23,7 @@ from mlski_registry.distributions import as_chaospy
 
 DEFAULT_RULES = (
     "mlski_tuned",
+    "kernel",
     "mlski",
     "clenshaw_curtis",
     "gaussian",

@@ -1,4 +1,4 @@
-"""The options of the three built-in rules, checked."""
+"""The options of the built-in rules, checked."""
 
 from __future__ import annotations
 
@@ -14,7 +14,12 @@ from mlski_plugin.support.limits import MAX_ORDER
 from mlski_tables.level import MAX_SHAPE, MIN_SHAPE
 
 MAX_DEGREE = 8
-_ACCEPTED = {"mlski": ("shape", "degree", "reach"), "mlski_classic": ("shape", "start_level"), "ski": ("shape",)}
+_ACCEPTED = {
+    "mlski": ("shape", "degree", "reach"),
+    "mlski_classic": ("shape", "start_level"),
+    "ski": ("shape",),
+    "kernel": ("reach",),
+}
 
 
 def whole_number(name: str, value: Any, lowest: int, highest: float = math.inf) -> int:

@@ -11,6 +11,7 @@ from mlski_plugin.inputs.categories import is_whole
 from mlski_plugin.inputs.joint import Inputs, read_inputs
 from mlski_plugin.studies.correlation import correlate
 from mlski_plugin.studies.distributions import read_distribution
+from mlski_plugin.studies.methods import method_of_rule
 from mlski_plugin.studies.sheets.text import canonical, decode
 from mlski_plugin.support.fields import Fields
 
@@ -107,7 +108,7 @@ def _whole(value: Any) -> Any:
 
 
 def _read(content: dict[str, Any]) -> Config:
-    known = ("outputs", "inputs", "correlation", "solver", *_SETTINGS, *_OPTIONS)
+    known = ("outputs", "inputs", "correlation", "solver", "rule", *_SETTINGS, *_OPTIONS)
     if unknown := [key for key in content if key not in known]:
         raise ValueError(f"{unknown[0]!r} is no setting; the settings are {', '.join(known)}")
     inputs, outputs = content.get("inputs"), content.get("outputs", ["value"])
@@ -127,6 +128,10 @@ def _read(content: dict[str, Any]) -> Config:
         columns.add(canonical(name))
     if "order" in content and "rtol" in content:
         raise ValueError("order fixes the grid, so rtol would have no effect; remove one of them")
+    if "rule" in content:
+        content = content | {"method": method_of_rule(content["rule"], content.get("method"))}
+    if content.get("method") == "kernel" and "rtol" in content:
+        raise ValueError("the kernel rule makes all its runs at once, so rtol would have no effect; remove rtol")
     if not isinstance(solver := content.get("solver"), dict | None):
         raise ValueError("solver must be a table; start it with the line [solver]")
 

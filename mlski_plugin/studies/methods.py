@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -19,6 +19,8 @@ from mlski_plugin.designs.gaussian_spaces import gaussian_space
 from mlski_plugin.designs.options import Options, read_orders, whole_number
 from mlski_plugin.designs.total_degree import TotalDegreeSet
 from mlski_plugin.inputs.joint import Inputs
+from mlski_plugin.methods.kernel_rule.backend import rule_of_order
+from mlski_plugin.methods.kernel_rule.planner import KernelPlanner
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.surrogates.tuned.fitting import MOST_INPUTS
 
@@ -59,6 +61,15 @@ def _read_targets(targets: Any) -> list[int] | None:
     return listed
 
 
+def method_of_rule(rule: object, method: object) -> str:
+    """Elsewhere our two rules are selected by ``rule``, so a study takes that word too."""
+    if rule not in ("mlski", "kernel"):
+        raise ValueError(f"a study takes the rule 'mlski' or 'kernel', not {rule!r}; for others, use fit or integrate")
+    if method not in (None, rule):
+        raise ValueError(f"rule={rule!r} and method={method!r} each choose how runs are placed; drop one of them")
+    return str(rule)
+
+
 @dataclass(frozen=True)
 class Request:
     """What the user asked for. ``needs_tuned`` names the arguments that only the tuned method serves."""
@@ -73,9 +84,15 @@ class Request:
     needs_tuned: list[str]
 
     def _method(self, stored: Mapping[str, Any]) -> str:
-        if self.method not in (None, "tuned", "mlski"):
-            raise ValueError(f"method={self.method!r} must be 'tuned' or 'mlski'")
+        if self.method not in (None, "tuned", "mlski", "kernel"):
+            raise ValueError(f"method={self.method!r} must be 'tuned', 'mlski' or 'kernel'")
         given = {"order": self.order, "targets": self.targets, **self.options}
+        resumed = stored.get("method") == "kernel" and ("order" in stored) == (self.order is not None)
+        others = [name for name in ("shape", "degree", "targets") if given.get(name) is not None]
+        if self.method == "kernel" and others:
+            raise ValueError(f"method='kernel' places its runs whatever the model does, and takes no {others[0]}")
+        if self.method == "kernel" or (self.method is None and resumed and not others):
+            return "kernel"
         multilevel = [name for name in ("order", "shape", "degree") if given.get(name) is not None]
         multilevel += ["method='mlski'"] * (self.method == "mlski")
         tuned = [name for name in ("targets", "logarithm") if given.get(name) is not None] + self.needs_tuned
@@ -93,16 +110,23 @@ class Request:
         """The planner, and the settings on which its rounds depend. ``stored`` are those of the checkpoint."""
         if isinstance(self.rtol, bool) or not isinstance(self.rtol, Real) or not 0 <= float(self.rtol) < math.inf:
             raise ValueError(f"rtol={self.rtol!r} must be a finite number, 0 or more, such as 1e-4")
-        method, rtol, batch = self._method(stored), float(self.rtol), whole_number("batch", self.batch, 1)
         options = dict(self.options)
+        if (rule := options.pop("rule", None)) is not None:
+            return replace(self, method=method_of_rule(rule, self.method), options=options).planner(stored)
+        method, rtol, batch = self._method(stored), float(self.rtol), whole_number("batch", self.batch, 1)
         max_bytes, logarithm = options.pop("max_bytes", None), options.pop("logarithm", None)
         checked = Options.read("mlski", options)
-        if method == "tuned":
+        if method != "mlski":
             tuned = Settings(
                 self.inputs, checked.reach, True if logarithm is None else logarithm, _read_targets(self.targets)
             )
             settings = {"method": method, "reach": tuned.reach, "logarithm": tuned.logarithm}
-            return TunedPlanner(tuned, rtol, batch, max_bytes), settings
+            if method == "tuned":
+                return TunedPlanner(tuned, rtol, batch, max_bytes), settings
+            if self.order is None:
+                return KernelPlanner(tuned, None), settings
+            rule = rule_of_order(self.order, self.inputs, reach=tuned.reach, max_bytes=max_bytes)
+            return KernelPlanner(tuned, rule), settings | {"order": read_orders(self.order, len(self.inputs))}
         space, settings = gaussian_space(self.inputs, checked), {"method": method, **checked.given()}
         if self.order is None:
             return MultilevelPlanner(space, rtol, batch), settings | {"order": "adaptive"}
