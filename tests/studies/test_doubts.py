@@ -82,7 +82,7 @@ def test_a_changed_solver_is_named_beside_every_result(cli):
         assert cli("study", "run", "s.toml")[0] == 0
         return Path("s.html").read_text(encoding="utf-8")
 
-    words = "solver has changed (command) since it made 3 finished runs"
+    words = "solver has changed (the command) since it made 3 finished runs"
     with pytest.MonkeyPatch.context() as patch:  # Figures take most of the time.
         patch.setattr(page, "_section", lambda *_: page.Section("y", "", [], []))
         assert "solver has changed" not in solve(1, "{{ R1 }}")
