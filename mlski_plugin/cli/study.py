@@ -17,8 +17,8 @@ from mlski_plugin.reports.plots import plain, plot_sobol, pyplot
 from mlski_plugin.reports.study import QUANTILES, Threshold, as_page, as_text, read_threshold, summarise
 from mlski_plugin.studies.config import TEMPLATE, Config, read_config
 from mlski_plugin.studies.exchange import import_runs, predictions
-from mlski_plugin.studies.filed import FiledStudy
-from mlski_plugin.studies.snapshot import snapshot
+from mlski_plugin.studies.on_disk import FiledStudy
+from mlski_plugin.studies.read_only_copy import read_only_copy
 from mlski_plugin.studies.solving.table import read_solver
 from mlski_plugin.support.wording import counted
 
@@ -157,7 +157,7 @@ def skip(config: Path, ids: list[range], failed: bool, pending: bool) -> None:
 @file_option("--json", "json_file", help="Write the status as JSON.")
 def status(config: Path, json_file: str | None) -> None:
     """Show the runs that are finished, pending, failed and skipped, and the convergence. It changes nothing."""
-    with snapshot(config) as filed:
+    with read_only_copy(config) as filed:
         found = standing.summarise(filed)
         if json_file != "-":
             click.echo(standing.as_text(found))

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.inputs import chaospy_internals as internals
+from mlski_plugin.inputs.adapters import chaospy_internals as internals
+from mlski_plugin.inputs.adapters.from_openturns import as_distribution, descriptions, given_names, is_openturns
+from mlski_plugin.inputs.adapters.from_salib import is_salib, read_salib
+from mlski_plugin.inputs.adapters.from_scipy import is_scipy
 from mlski_plugin.inputs.categories import is_label
-from mlski_plugin.inputs.from_openturns import as_distribution, descriptions, given_names, is_openturns
-from mlski_plugin.inputs.from_salib import is_salib, read_salib
-from mlski_plugin.inputs.from_scipy import is_scipy
 from mlski_plugin.inputs.samples import advice, check_not_a_sample
 from mlski_registry.distributions import is_pair
 

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.inputs.dependence import Block, ChaospyMap
-from mlski_plugin.inputs.from_openturns import is_numbered
+from mlski_plugin.inputs.adapters.chaospy_maps import ChaospyMap
+from mlski_plugin.inputs.adapters.from_openturns import is_numbered
+from mlski_plugin.inputs.dependence import Block
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.support.arrays import Array
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from mlski_plugin.inputs.adapters.from_openturns import is_openturns
 from mlski_plugin.inputs.categories import is_constant, is_listed
 from mlski_plugin.inputs.entries import read_entries, width
-from mlski_plugin.inputs.from_openturns import is_openturns
 from mlski_plugin.inputs.joint import Inputs, read_inputs
 from mlski_plugin.inputs.marginals import Normal, Uniform
 from mlski_plugin.inputs.samples import check_not_a_sample

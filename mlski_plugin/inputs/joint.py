@@ -12,8 +12,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mlski_plugin.inputs import chaospy_internals as internals
-from mlski_plugin.inputs import from_openturns
+from mlski_plugin.inputs.adapters import chaospy_internals as internals
+from mlski_plugin.inputs.adapters import from_openturns
+from mlski_plugin.inputs.adapters.from_scipy import describe, is_scipy, read_scipy
 from mlski_plugin.inputs.categories import (
     Categorical,
     is_constant,
@@ -25,7 +26,6 @@ from mlski_plugin.inputs.categories import (
 )
 from mlski_plugin.inputs.dependence import Block
 from mlski_plugin.inputs.entries import Entries, read_entries
-from mlski_plugin.inputs.from_scipy import describe, is_scipy, read_scipy
 from mlski_plugin.inputs.marginals import Distribution, Marginal
 from mlski_plugin.inputs.samples import advice
 from mlski_plugin.inputs.sources import Reader, quietly
@@ -209,7 +209,7 @@ class _Collected:
         return blaming(_called(self._names, axes), label)
 
     def _add_chaospy(self, dist: Any) -> None:
-        from mlski_plugin.inputs.chaospy_joint import components, groups, read_block, read_component
+        from mlski_plugin.inputs.adapters.chaospy_joint import components, groups, read_block, read_component
 
         start, found, read = len(self.marginals), {}, {}
         with self._blaming(list(range(start, start + len(dist))), type(dist).__name__):

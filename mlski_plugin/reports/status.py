@@ -10,7 +10,7 @@ from mlski_plugin.reports.digits import beside_spread
 from mlski_plugin.reports.statistics import optional
 from mlski_plugin.reports.study import STATUS, as_data, cause_lines, causes, warning_lines
 from mlski_plugin.reports.text import table
-from mlski_plugin.studies.filed import FiledStudy
+from mlski_plugin.studies.on_disk import FiledStudy
 from mlski_plugin.support.wording import counted
 from mlski_plugin.surrogates.surrogate import Surrogate
 
@@ -33,7 +33,7 @@ def _convergence(filed: FiledStudy, surrogate: Surrogate) -> dict[str, list[dict
 
 
 def summarise(filed: FiledStudy) -> dict[str, Any]:
-    """``filed`` should be a snapshot: to tell whether a study is finished takes planning its next round."""
+    """``filed`` should be a `read_only_copy`: to tell whether a study is finished takes planning its next round."""
     pending, (failed, skipped) = filed.waiting(), filed.unfinished()
     surrogate = filed.surrogate(plan=not pending)
     stopped_by = surrogate and surrogate.stopped_by

@@ -15,7 +15,7 @@ from mlski_plugin.reports.page import render
 from mlski_plugin.reports.statistics import Statistics, optional
 from mlski_plugin.reports.tables import STOPS, Table
 from mlski_plugin.reports.text import printable, sentence, table
-from mlski_plugin.studies.filed import FiledStudy
+from mlski_plugin.studies.on_disk import FiledStudy
 from mlski_plugin.support.wording import counted
 from mlski_plugin.surrogates.conclusion import StopReason
 from mlski_plugin.surrogates.diagnostics import evenly

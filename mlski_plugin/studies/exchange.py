@@ -14,9 +14,9 @@ from mlski_plugin.adaptive.planner import Planner
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.inputs.strays import strays
 from mlski_plugin.studies.config import Config, read_config
-from mlski_plugin.studies.filed import USE_TUNED, FiledStudy
-from mlski_plugin.studies.given import StrayRuns, read_runs
+from mlski_plugin.studies.earlier_runs import StrayRuns, read_runs
 from mlski_plugin.studies.methods import Request
+from mlski_plugin.studies.on_disk import USE_TUNED, FiledStudy
 from mlski_plugin.studies.sheets.points import by_line, read_rows, spelled
 from mlski_plugin.studies.sheets.rounded import restored
 from mlski_plugin.studies.sheets.text import unused_name

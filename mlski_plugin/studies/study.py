@@ -22,12 +22,12 @@ from mlski_plugin.models.packing import as_declared, read_values
 from mlski_plugin.models.runner import Model, Runner
 from mlski_plugin.studies.config import Config, read_config
 from mlski_plugin.studies.doubts import doubts
-from mlski_plugin.studies.given import read_runs, warn_of_strays
+from mlski_plugin.studies.earlier_runs import read_runs, warn_of_strays
+from mlski_plugin.studies.incomplete_grid import fit_incomplete_grid
 from mlski_plugin.studies.ledger import Ledger
 from mlski_plugin.studies.methods import Request, are_names, positions, target_fault
 from mlski_plugin.studies.opening import open_store, stored_options
 from mlski_plugin.studies.running import run_pending, store_labels, stored_labels
-from mlski_plugin.studies.scattered import fit_scattered
 from mlski_plugin.support.arrays import Array
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.support.labels import Labels
@@ -514,7 +514,7 @@ class Study:
         """The surrogate of the runs so far, without planning. A grid that lacks a node leaves its runs scattered."""
         ledger, planner = self._ledger, self._planner
         if not planner.takes_any_runs and any(np.isin(each.runs, ledger.skipped()).any() for each in ledger.rounds):
-            return fit_scattered(self._inputs, ledger, stopped_by)
+            return fit_incomplete_grid(self._inputs, ledger, stopped_by)
         return planner.surrogate(ledger, self._budget, stopped_by)
 
     def surrogate(self) -> Surrogate:

@@ -9,10 +9,11 @@ import numpy as np
 
 from mlski_plugin.bases.spectral.functions import Functions, Trend
 from mlski_plugin.designs.options import Options
+from mlski_plugin.inputs.adapters.chaospy_maps import ChaospyMap, HierarchyMap
+from mlski_plugin.inputs.adapters.from_openturns import OpenTurnsMap
 from mlski_plugin.inputs.categories import Categorical
 from mlski_plugin.inputs.copula import NormalCopulaMap
-from mlski_plugin.inputs.dependence import ChaospyMap, HierarchyMap, LinearMap
-from mlski_plugin.inputs.from_openturns import OpenTurnsMap
+from mlski_plugin.inputs.dependence import LinearMap
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.inputs.marginals import Atoms, Marginal, Normal, Uniform
 from mlski_plugin.inputs.profile import Profile, Quantiles

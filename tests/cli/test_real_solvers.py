@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from mlski_plugin.cli import main
-from mlski_plugin.studies.filed import FiledStudy
+from mlski_plugin.studies.on_disk import FiledStudy
 
 CANTILEVER = """*NODE, NSET=ALL
 1,0,0,0

@@ -15,7 +15,7 @@ import pytest
 import mlski_plugin as mlski
 from mlski_plugin.cli import main
 from mlski_plugin.reports import page
-from mlski_plugin.studies.filed import FiledStudy
+from mlski_plugin.studies.on_disk import FiledStudy
 from mlski_plugin.studies.solving.driver import open_study
 
 INPUT = 'inputs.a = { distribution = "uniform", lower = 0, upper = 1 }'

@@ -10,7 +10,7 @@ import pytest
 
 from mlski_plugin.cli import main
 from mlski_plugin.models.solvers import caller
-from mlski_plugin.studies.filed import FiledStudy
+from mlski_plugin.studies.on_disk import FiledStudy
 from mlski_plugin.studies.solving.queued import QueuedDriver
 
 SERVER = """

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import mlski_plugin as mlski
-from mlski_plugin.studies.filed import FiledStudy
+from mlski_plugin.studies.on_disk import FiledStudy
 from mlski_plugin.studies.sheets.numbers import read_number
 from mlski_plugin.studies.sheets.results import read_results
 

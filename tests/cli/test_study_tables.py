@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 import mlski_plugin as mlski
-from mlski_plugin.studies.filed import FiledStudy
+from mlski_plugin.studies.on_disk import FiledStudy
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from mlski_plugin.models.solvers.solver import Solver
 from mlski_plugin.studies.doubts import changed_solver
-from mlski_plugin.studies.filed import FiledStudy
+from mlski_plugin.studies.on_disk import FiledStudy
 from mlski_plugin.studies.solving.printed import Reader
 
 

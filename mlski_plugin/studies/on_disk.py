@@ -15,7 +15,7 @@ from mlski_plugin.models.failures import Failure, unusable
 from mlski_plugin.models.packing import as_declared, pack
 from mlski_plugin.studies.config import read_config
 from mlski_plugin.studies.doubts import doubts
-from mlski_plugin.studies.scattered import fit_scattered
+from mlski_plugin.studies.incomplete_grid import fit_incomplete_grid
 from mlski_plugin.studies.sheets.points import spelled
 from mlski_plugin.studies.sheets.results import Result, read_results
 from mlski_plugin.studies.sheets.table import NoHeader
@@ -115,7 +115,7 @@ class FiledStudy:
             # A grid cannot use part of a round. Its first 2d + 1 runs lie on the axes, and show no interaction.
             unused = not study._planner.takes_any_runs and self.finished > (found.evaluations if found else 0)
             if unused and self._ledger.pending() and self.finished > 2 * inputs.varying + 1:
-                found = fit_scattered(inputs, self._ledger, None) or found
+                found = fit_incomplete_grid(inputs, self._ledger, None) or found
             return found and named(found, self.config.fields)
 
     def doubts(self) -> list[str]:

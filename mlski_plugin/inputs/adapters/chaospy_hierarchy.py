@@ -15,9 +15,9 @@ from typing import Any
 import chaospy
 import numpy as np
 
-from mlski_plugin.inputs import chaospy_internals as internals
-from mlski_plugin.inputs.archimedean import ArchimedeanCopula, is_archimedean
-from mlski_plugin.inputs.conditionals import (
+from mlski_plugin.inputs.adapters import chaospy_internals as internals
+from mlski_plugin.inputs.adapters.archimedean import ArchimedeanCopula, is_archimedean
+from mlski_plugin.inputs.adapters.conditionals import (
     ByFormulas,
     Conditional,
     Coupled,
@@ -29,9 +29,9 @@ from mlski_plugin.inputs.conditionals import (
     positive,
     power,
 )
+from mlski_plugin.inputs.adapters.from_chaospy import inverse_is_random
 from mlski_plugin.inputs.dependence import keep_apart
 from mlski_plugin.inputs.floats import to_rank
-from mlski_plugin.inputs.from_chaospy import inverse_is_random
 from mlski_plugin.inputs.sources import Function
 from mlski_plugin.support.arrays import Array
 

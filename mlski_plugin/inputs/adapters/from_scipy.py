@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.inputs import scipy_internals as internals
+from mlski_plugin.inputs.adapters import scipy_internals as internals
 from mlski_plugin.inputs.density import from_pdf
 from mlski_plugin.inputs.marginals import MAX_ATOMS, Atoms, Normal, Uniform, require_few_atoms
 from mlski_plugin.inputs.sources import Continuous, Function, Source, from_cdf, from_ppf

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from mlski_plugin.studies.filed import FiledStudy
+from mlski_plugin.studies.on_disk import FiledStudy
 
 
 def _copy(original: Path, copy: Path) -> None:
@@ -21,7 +21,7 @@ def _copy(original: Path, copy: Path) -> None:
 
 
 @contextmanager
-def snapshot(config: Path) -> Iterator[FiledStudy]:
+def read_only_copy(config: Path) -> Iterator[FiledStudy]:
     """The study on a copy of its checkpoint. Opening the original might upgrade it, or plan a round."""
     original = config.with_suffix(".sqlite")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:

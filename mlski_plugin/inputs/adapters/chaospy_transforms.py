@@ -10,8 +10,8 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtr, ndtri
 
+from mlski_plugin.inputs.adapters.from_scipy import read_scipy
 from mlski_plugin.inputs.floats import bisect
-from mlski_plugin.inputs.from_scipy import read_scipy
 from mlski_plugin.inputs.marginals import Atoms, Normal, Uniform
 from mlski_plugin.inputs.sources import Continuous, Function, Source, from_cdf
 from mlski_plugin.support.arrays import Array

@@ -13,7 +13,7 @@ from mlski_plugin.surrogates.surrogate import Surrogate
 from mlski_plugin.surrogates.tuned.fitting import MOST_INPUTS
 
 
-def fit_scattered(inputs: Inputs, ledger: Ledger, stopped_by: StopReason | None) -> Surrogate | None:
+def fit_incomplete_grid(inputs: Inputs, ledger: Ledger, stopped_by: StopReason | None) -> Surrogate | None:
     """The tuned method's fit to every finished run, as in `fit_runs`. None for too few runs or too many inputs."""
     finished, skipped = ledger.finished(), ledger.skipped()
     if len(finished) < inputs.varying + 2 or len(inputs) > MOST_INPUTS:

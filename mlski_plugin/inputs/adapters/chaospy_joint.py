@@ -9,10 +9,11 @@ from typing import Any
 import chaospy
 import numpy as np
 
-from mlski_plugin.inputs import chaospy_internals as internals
-from mlski_plugin.inputs.chaospy_hierarchy import Hierarchy, chaospys_map, is_hierarchy
-from mlski_plugin.inputs.dependence import Block, ChaospyMap, HierarchyMap, LinearMap
-from mlski_plugin.inputs.from_chaospy import affine_layer, read_chaospy
+from mlski_plugin.inputs.adapters import chaospy_internals as internals
+from mlski_plugin.inputs.adapters.chaospy_hierarchy import Hierarchy, chaospys_map, is_hierarchy
+from mlski_plugin.inputs.adapters.chaospy_maps import ChaospyMap, HierarchyMap
+from mlski_plugin.inputs.adapters.from_chaospy import affine_layer, read_chaospy
+from mlski_plugin.inputs.dependence import Block, LinearMap
 from mlski_plugin.inputs.marginals import Marginal, Normal, Uniform
 from mlski_plugin.inputs.sources import Reader, Source
 from mlski_plugin.support.arrays import Index

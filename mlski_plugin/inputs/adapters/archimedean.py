@@ -16,7 +16,7 @@ import chaospy
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from mlski_plugin.inputs import chaospy_internals as internals
+from mlski_plugin.inputs.adapters import chaospy_internals as internals
 from mlski_plugin.inputs.floats import bisect
 from mlski_plugin.inputs.sources import Function
 from mlski_plugin.support.arrays import Array

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from mlski_plugin.studies.config import read_config
-from mlski_plugin.studies.filed import FiledStudy
+from mlski_plugin.studies.on_disk import FiledStudy
 
 INPUTS = """
 [inputs]

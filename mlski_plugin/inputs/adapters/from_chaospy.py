@@ -14,11 +14,11 @@ import chaospy
 import numpy as np
 from scipy import stats
 
-from mlski_plugin.inputs import chaospy_internals as internals
-from mlski_plugin.inputs.from_scipy import read_scipy
+from mlski_plugin.inputs.adapters import chaospy_internals as internals
+from mlski_plugin.inputs.adapters.chaospy_transforms import apply, truncate, truncated_normal
+from mlski_plugin.inputs.adapters.from_scipy import read_scipy
 from mlski_plugin.inputs.marginals import Atoms, Normal, Uniform, require_bounds, require_few_atoms
 from mlski_plugin.inputs.sources import Continuous, Function, Source, from_cdf, from_ppf
-from mlski_plugin.inputs.transforms import apply, truncate, truncated_normal
 from mlski_plugin.support.arrays import Array
 
 
