@@ -21,8 +21,9 @@ from mlski_plugin.reports.plots import (
     plot_sobol,
     plot_sobol_series,
 )
+from mlski_plugin.studies.adapt import adapt
 from mlski_plugin.studies.earlier_runs import fit_runs
-from mlski_plugin.studies.study import Study, adapt
+from mlski_plugin.studies.study import Study
 from mlski_plugin.surrogates.loading import load
 from mlski_plugin.surrogates.surrogate import Surrogate
 from mlski_registry import install, uninstall

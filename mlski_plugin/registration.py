@@ -11,7 +11,7 @@ from mlski_plugin.backends import SparseRule
 from mlski_plugin.comparison.baselines import BASELINES
 from mlski_plugin.inputs.joint import read_inputs
 from mlski_plugin.methods.kernel_rule import backend as kernel
-from mlski_plugin.studies.study import adapt
+from mlski_plugin.studies.adapt import adapt
 from mlski_registry import Adaptive, Interpolation, Quadrature, hookimpl
 
 

@@ -111,7 +111,7 @@ class FiledStudy:
             self._ledger.refresh()
             if plan and self.finished and not len(study.ask().T):
                 return study.surrogate()
-            found = study._fit(None)
+            found = study._rounds.fit(None)
             # A grid cannot use part of a round. Its first 2d + 1 runs lie on the axes, and show no interaction.
             unused = not study._planner.takes_any_runs and self.finished > (found.evaluations if found else 0)
             if unused and self._ledger.pending() and self.finished > 2 * inputs.varying + 1:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import warnings
-from typing import Any
 
 from mlski_plugin.inputs.fingerprint import differences, fingerprint, was_misread
 from mlski_plugin.inputs.joint import Inputs
@@ -12,6 +11,8 @@ from mlski_plugin.studies.checkpoint.file import Checkpoint, Damaged
 from mlski_plugin.studies.checkpoint.rows import TABLES
 from mlski_plugin.studies.checkpoint.salvage import salvage
 from mlski_plugin.studies.checkpoint.store import MemoryStore, Store
+from mlski_plugin.studies.config import Config
+from mlski_plugin.studies.ledger import Ledger
 
 
 def _open(path: str | os.PathLike[str], inputs: Inputs, verify: bool) -> Store:
@@ -56,7 +57,20 @@ def open_store(path: str | os.PathLike[str] | None, inputs: Inputs, may_salvage:
     return _open(path, inputs, verify=False)
 
 
-def stored_options(store: Store) -> dict[str, Any]:
+def stored_options(store: Store) -> dict[str, object]:
     """Those with which the study was last opened."""
     with store.transaction():
         return store.meta().get("options", {})
+
+
+def require_columns(ledger: Ledger, config: Config, path: str | os.PathLike[str] | None) -> None:
+    """Refuse a record with other columns than the study file's. One that has none yet, and fits, gets them."""
+    names = {"inputs": config.inputs, "outputs": config.columns}
+    with ledger.current():
+        stored = ledger.meta.get("names")
+        fits = ledger.shape in (None, (config.fields.size,)) and ledger.fields in (None, config.fields)
+        if stored is None and fits:
+            ledger.store.set("names", stored := names)
+    if stored != names:
+        theirs = "it was made from Python" if stored is None else f"its columns are {stored}, not {names}"
+        raise ValueError(f"{path} belongs to another study: {theirs}. Restore those, or use a new file")

@@ -6,9 +6,13 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Protocol
 
 _showing = ContextVar("showing", default=False)
+
+
+class Bar(Protocol):
+    def update(self, count: int = 1, /) -> object: ...
 
 
 class _Silent:
@@ -17,8 +21,8 @@ class _Silent:
 
 
 @contextmanager
-def progress_bar(total: int | None, unit: str = "run", done: int = 0) -> Iterator[Any]:
-    """Something with ``update(count)``. Work inside another bar's work stays silent."""
+def progress_bar(total: int | None, unit: str = "run", done: int = 0) -> Iterator[Bar]:
+    """Work inside another bar's work stays silent."""
     if _showing.get() or sys.stderr is None or not sys.stderr.isatty():
         yield _Silent()
         return
