@@ -63,7 +63,7 @@ def start_up():
             f"{WARM}\nd = chaospy.GaussianKDE(np.random.default_rng(0).normal(size=1000))",
             "mlski.quadrature(1, d)",
         ),
-        "first rule with d = 10, order 7 in a process (compiles its loop)": (WARM, "mlski.quadrature(7, 10)"),
+        "first rule with d = 10, order 7 in a process": (WARM, "mlski.quadrature(7, 10)"),
         "rule, 39 normal inputs, order 2": (f"{WARM}\nd = chaospy.Iid(chaospy.Normal(), 39)", "mlski.quadrature(2, d)"),
         "rule, d = 225, order 2": (WARM, "mlski.quadrature(2, 225)"),
         "rule, d = 1,000, order 1": (WARM, "mlski.quadrature(1, 1000)"),

@@ -12,15 +12,11 @@ from mlski_plugin.designs.design import Design
 from mlski_plugin.designs.total_degree import TotalDegreeSet
 from mlski_plugin.grids.shells import Shells, convolve
 from mlski_plugin.inputs.dependence import BATCH
-from mlski_plugin.jit.blocks import BlockWriter, block_writer
 from mlski_plugin.support.arrays import Array, Index, MultiIndices
 from mlski_plugin.support.threads import for_each
 
 #: Points are made in pieces of about this many coordinates.
 _PIECE = 2**19
-#: The compiled writer is twice as quick as NumPy, but takes 0.1 s to compile. Rules with fewer coordinates than this
-#: take NumPy only a fraction of that.
-_WORTH_COMPILING = 2**22
 
 
 class SmolyakDesign(Design):
@@ -89,7 +85,10 @@ class SmolyakDesign(Design):
     def weights_of(self, piece: slice) -> Array:
         return self._write_weights(piece, self.shells.pairs(piece), np.empty(piece.stop - piece.start))
 
-    def _fill_in_numpy(self, points: Array, weights: Array | None) -> None:
+    def points(self, weights: Array | None = None) -> Array:
+        """An array given as ``weights`` is filled on the way."""
+        points = np.empty((len(self.space), self.size))
+
         def write(piece: slice) -> None:
             pairs = self.shells.pairs(piece)
             self._write_points(pairs, points[:, piece])
@@ -99,22 +98,6 @@ class SmolyakDesign(Design):
         # What all pieces use is set up first, so that two threads do not both do it.
         _ = self._half_points, weights is None or self._half_weights
         for_each(write, list(self.pieces()))
-
-    def _fill_compiled(self, writer: BlockWriter, points: Array, weights: Array | None) -> None:
-        blocks, nothing = self.shells.blocks(), np.empty(0)
-        blocks[:, -1] = 0 if weights is None else self.shells.order + 1 - blocks[:, -1]
-        left, right = zip(self._half_points, (nothing, nothing) if weights is None else self._half_weights)
-        firsts = np.searchsorted(self.shells.offsets, [piece.start for piece in self.pieces()])
-        tasks = [each for each in np.split(blocks, firsts) if len(each)]
-        for_each(lambda task: writer(task, left, right, points, nothing if weights is None else weights), tasks)
-
-    def points(self, weights: Array | None = None) -> Array:
-        """An array given as ``weights`` is filled on the way."""
-        points = np.empty((len(self.space), self.size))
-        if points.size >= _WORTH_COMPILING and not self._padding and (writer := block_writer()):
-            self._fill_compiled(writer, points, weights)
-        else:
-            self._fill_in_numpy(points, weights)
         for piece in self.pieces():
             self.space.inputs.to_physical(points[:, piece])
         return points

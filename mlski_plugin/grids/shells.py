@@ -60,12 +60,6 @@ class Shells:
     def pairs(self, nodes: slice) -> tuple[Index, Index]:
         return node_pairs(self.offsets, nodes, (self.left, self._left_of), (self.right, self._right_of))
 
-    def blocks(self) -> Index:
-        """A row for each block: its first node, first left node, left size, first right node, right size and shell."""
-        sides = (self.left, self._left_of), (self.right, self._right_of)
-        halves = [column[block] for half, block in sides for column in (half.offsets, half.sizes)]
-        return np.column_stack([self.offsets, *halves, np.arange(self.order + 1).repeat(np.diff(self.starts))])
-
     @cached_property
     def _all_pairs(self) -> tuple[Index, Index]:
         return self.pairs(slice(0, self.size))
