@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mlski_plugin.inputs.marginals import Atoms, Marginal, require_few_atoms
+from mlski_plugin.support.arrays import Array
 from mlski_registry.distributions import is_pair
 
 #: Each label needs runs of its own, and a function of its own among the 160 that a tuned input can have.
@@ -27,7 +28,7 @@ class Categorical(Atoms):
     ordered: ClassVar[bool] = False
 
 
-def is_label(item: Any) -> bool:
+def is_label(item: object) -> bool:
     return isinstance(item, str | bool | np.bool_)
 
 
@@ -36,10 +37,11 @@ def is_constant(item: Any) -> bool:
     return not is_label(item) and (isinstance(item, Real) or (is_pair(item) and item[0] == item[1]))
 
 
-def is_listed(item: Any) -> bool:
+def is_listed(item: object) -> bool:
     """Whether this is a sequence of labels, or a mapping to probabilities."""
-    is_sequence = isinstance(item, list | tuple) or (isinstance(item, np.ndarray) and item.ndim == 1)
-    return isinstance(item, Mapping) or (is_sequence and len(item) > 0 and all(map(is_label, item)))
+    if isinstance(item, list | tuple) or (isinstance(item, np.ndarray) and item.ndim == 1):
+        return len(item) > 0 and all(map(is_label, item))
+    return isinstance(item, Mapping)
 
 
 def is_whole(item: Any) -> bool:
@@ -75,7 +77,7 @@ def read_constant(item: Any) -> Marginal:
     return Marginal(Atoms(np.zeros(1), np.ones(1)), value, 1.0, value, value, f"fixed at {value!r}")
 
 
-def _probabilities(given: list[Any]) -> Any:
+def _probabilities(given: list[Any]) -> Array:
     if not all(isinstance(each, Real) and float(each) > 0 for each in given):
         raise ValueError("each label must map to a positive probability; leave out those that cannot occur")
     if not abs((total := math.fsum(given)) - 1) <= _SLACK:

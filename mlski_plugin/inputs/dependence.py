@@ -20,7 +20,7 @@ BATCH = 512
 _SITES = 2300
 
 
-def keep_apart(x: Array, z: Array, lower: Any, upper: Any) -> Array:
+def keep_apart(x: Array, z: Array, lower: Array | float, upper: Array | float) -> Array:
     """Clip x to its bounds such that each site of the lattice of scores z keeps a float of its own."""
     site = np.rint(z / STEP).astype(np.int64)
     return x.clip(from_rank(to_rank(lower) + _SITES + site), from_rank(to_rank(upper) - _SITES + site))

@@ -78,7 +78,7 @@ def _from_list(dist: Any) -> Entries:
     return Entries(items, names if any(given) and len(set(names)) == len(names) else ())
 
 
-def read_entries(dist: Any) -> Entries:
+def read_entries(dist: object) -> Entries:
     if is_salib(dist):
         return Entries(*read_salib(dist))
     if internals.is_distribution(dist) or is_scipy(dist) or is_pair(dist) or is_openturns(dist):

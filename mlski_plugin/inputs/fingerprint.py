@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -18,13 +18,26 @@ from mlski_plugin.support.arrays import Array
 _REACH = 6.0
 
 
-def fingerprint(inputs: Inputs) -> list[dict[str, Any]]:
+class Mark(TypedDict):
+    """One input, as a checkpoint stores it."""
+
+    label: str
+    numbers: list[float]
+    name: NotRequired[str]
+    categories: NotRequired[list[str | bool]]
+    unclipped: NotRequired[bool]
+
+
+Fingerprint = list[Mark]
+
+
+def fingerprint(inputs: Inputs) -> Fingerprint:
     """For each input, its label and numbers, as JSON."""
     numbers = [(each.shift + each.scale * each.distribution.landmarks()).tolist() for each in inputs.marginals]
     for block in inputs.blocks:
         for axis, row in zip(block.axes, block.signature()):
             numbers[axis] = row.tolist()
-    found: list[dict[str, Any]] = [
+    found: Fingerprint = [
         {"label": marginal.label, "numbers": each} for marginal, each in zip(inputs.marginals, numbers)
     ]
     for entry, name in zip(found, inputs.given_names):
@@ -38,7 +51,7 @@ def fingerprint(inputs: Inputs) -> list[dict[str, Any]]:
     return found
 
 
-def differences(stored: list[dict[str, Any]], given: list[dict[str, Any]]) -> list[str]:
+def differences(stored: Fingerprint, given: Fingerprint) -> list[str]:
     if len(stored) != len(given):
         return [f"it has {len(stored)} inputs, not {len(given)}"]
     found = []
@@ -57,7 +70,7 @@ def differences(stored: list[dict[str, Any]], given: list[dict[str, Any]]) -> li
     return found
 
 
-def as_clipped(stored: list[dict[str, Any]], inputs: Inputs) -> Inputs | None:
+def as_clipped(stored: Fingerprint, inputs: Inputs) -> Inputs | None:
     """These inputs with their hierarchies clipped to chaospy's bounds, if that is what the fingerprint is of.
 
     Version 1 of the surrogate file and of the checkpoint could hold such nodes.
@@ -96,7 +109,7 @@ def _probes(dimension: int) -> Array:
     return np.hstack([np.kron(np.eye(dimension), steps), scattered])
 
 
-def was_misread(stored: list[dict[str, Any]], inputs: Inputs) -> bool:
+def was_misread(stored: Fingerprint, inputs: Inputs) -> bool:
     """Whether a fingerprint is of these very inputs, read with a clipped map that misplaces some of their nodes."""
     clipped = as_clipped(stored, inputs)
     if clipped is None:

@@ -16,7 +16,7 @@ def _flip(bits: Ranks) -> Ranks:
     return np.where(bits < 0, np.iinfo(np.int64).min - bits, bits)
 
 
-def to_rank(x: Array) -> Ranks:
+def to_rank(x: Array | float) -> Ranks:
     return _flip(np.array(x, dtype=float).view(np.int64))
 
 

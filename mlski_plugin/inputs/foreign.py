@@ -42,14 +42,14 @@ class Foreign:
         given = self.inputs.fixed | dict(zip(self.rows, points))
         return np.array(np.broadcast_arrays(*(given[axis] for axis in range(len(self.inputs)))))
 
-    def argument(self, points: Array) -> Any:
+    def argument(self, points: Array) -> object:
         return points if self.inputs is None else self.inputs.argument(self.complete(points))
 
     def spell(self, point: Array) -> str | None:
         return None if self.inputs is None else self.inputs.spell(self.complete(point))
 
 
-def _familiar(item: Any, inputs: Inputs, axes: range) -> Iterator[Any]:
+def _familiar(item: Any, inputs: Inputs, axes: range) -> Iterator[object]:
     """Uniform and normal inputs of OpenTURNS are respelled in a form that chaospy can take."""
     from scipy import stats
 
@@ -66,14 +66,14 @@ def _familiar(item: Any, inputs: Inputs, axes: range) -> Iterator[Any]:
                 yield item.getMarginal(index)
 
 
-def for_foreign_rule(dist: Any) -> Foreign:
+def for_foreign_rule(dist: object) -> Foreign:
     given = dist if isinstance(dist, list | tuple | np.ndarray) and np.iterable(dist) and not is_pair(dist) else ()
     ours = any(is_constant(item) or is_listed(item) or is_openturns(item) for item in given)
     if not (ours or isinstance(dist, Mapping) or is_openturns(dist)):
         check_not_a_sample(dist)
         return Foreign(dist)
     inputs, start = read_inputs(dist), 0
-    items: list[Any] = []
+    items: list[object] = []
     rows: list[int] = []
     for item in read_entries(dist).items:
         axes = range(start, start := start + width(item))

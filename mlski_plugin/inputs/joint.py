@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
-from typing import Any, Literal
+from typing import Any, Literal, overload
 
 import numpy as np
 
@@ -35,7 +35,7 @@ from mlski_plugin.support.limits import MAX_DIMENSION
 from mlski_registry.distributions import is_pair
 
 
-def _called(names: Sequence[str], axes: int | list[int]) -> Any:
+def _called(names: Sequence[str], axes: int | list[int]) -> int | str | list[int] | list[str]:
     if not names:
         return axes
     return [names[axis] for axis in axes] if isinstance(axes, list) else names[axes]
@@ -78,7 +78,7 @@ class Inputs:
         return Fields(names, ((),) * len(names)) if math.prod(shape) == len(names) else None
 
     @cached_property
-    def categories(self) -> dict[int, tuple[Any, ...]]:
+    def categories(self) -> dict[int, tuple[str | bool, ...]]:
         """The labels of each categorical input. In points, a label is its position among them."""
         return {axis: each.labels for axis, each in enumerate(self.distributions) if isinstance(each, Categorical)}
 
@@ -92,7 +92,13 @@ class Inputs:
         """How many inputs are not fixed."""
         return len(self) - len(self.fixed)
 
-    def called(self, axes: int | list[int]) -> Any:
+    @overload
+    def called(self, axes: int) -> int | str: ...
+
+    @overload
+    def called(self, axes: list[int]) -> list[int] | list[str]: ...
+
+    def called(self, axes: int | list[int]) -> int | str | list[int] | list[str]:
         """What messages call one input or several: their names if they were given any, else their positions."""
         return _called(self.given_names, axes)
 
@@ -115,7 +121,7 @@ class Inputs:
                 return f"the label {labels[missing[0]]!r} of input {self.called(axis)!r}"
         return None
 
-    def argument(self, points: Array) -> Any:
+    def argument(self, points: Array) -> object:
         """Points in the form that the model takes."""
         if self.form == "array":
             return points
@@ -208,7 +214,7 @@ class _Collected:
     def _blaming(self, axes: int | list[int], label: str) -> AbstractContextManager[None]:
         return blaming(_called(self._names, axes), label)
 
-    def _add_chaospy(self, dist: Any) -> None:
+    def _add_chaospy(self, dist: internals.Chaospy) -> None:
         from mlski_plugin.inputs.adapters.chaospy_joint import components, groups, read_block, read_component
 
         start, found, read = len(self.marginals), {}, {}
@@ -265,7 +271,7 @@ class _Collected:
             + advice(item)
         )
 
-    def add(self, item: Any) -> None:
+    def add(self, item: object) -> None:
         start = len(self.marginals)
         if internals.is_distribution(item):
             self._add_chaospy(item)
@@ -280,14 +286,14 @@ class _Collected:
 
 
 def _require_unrelated(entries: Entries) -> None:
-    owners: dict[int, Any] = {}
+    owners: dict[int, object] = {}
     for item in filter(internals.is_distribution, entries.items):
         if any(owners.setdefault(key, item) is not item for keys in internals.dependencies(item) for key in keys):
             how = ", as in {('a', 'b'): chaospy.J(a, b)}" * entries.by_name
             raise ValueError(f"dist lists {item} beside an input that it depends on; join them with chaospy.J{how}")
 
 
-def read_inputs(dist: Any) -> Inputs:
+def read_inputs(dist: object) -> Inputs:
     if isinstance(dist, Inputs):
         return dist
     if isinstance(dist, Integral) and not isinstance(dist, bool):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ _FEWEST_DRAWS = 10
 _MANY_PAIRS = 30
 
 
-def _numbers(table: Any) -> Array | None:
+def _numbers(table: object) -> Array | None:
     """An array, a frame, nested lists or the like, as floats. Tuples are how pairs of bounds are written."""
     listed = isinstance(table, list | tuple) and all(isinstance(each, Real | list | np.ndarray) for each in table)
     try:
@@ -30,7 +29,7 @@ def _numbers(table: Any) -> Array | None:
         return None
 
 
-def advice(table: Any) -> str:
+def advice(table: object) -> str:
     """What to add to the error about something that is no input, if it may hold draws."""
     numbers = _numbers(table)
     return f". {_ADVICE}" if numbers is not None and max(numbers.shape, default=0) >= _FEWEST_DRAWS else ""
@@ -47,7 +46,7 @@ def _are_draws(lower: Array, upper: Array) -> bool:
     return len(lower) >= _MANY_PAIRS or float(np.mean((lower < middle) & (middle < upper))) >= 0.8
 
 
-def check_not_a_sample(dist: Any) -> None:
+def check_not_a_sample(dist: object) -> None:
     """``(N, 2)`` draws of two inputs would pass for the bounds of N inputs. Other shapes could pass for nothing."""
     numbers = _numbers(dist)
     if numbers is None or numbers.ndim != 2 or max(numbers.shape) < _FEWEST_DRAWS or not np.isfinite(numbers).all():

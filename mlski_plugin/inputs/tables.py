@@ -7,8 +7,10 @@ from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mlski_plugin.inputs.joint import Inputs
+from mlski_plugin.support.arguments import Results
 from mlski_plugin.support.arrays import Array
 from mlski_plugin.support.labels import columns_of, in_rows, is_named_tuple, is_pandas
 
@@ -29,7 +31,7 @@ def _by_name(inputs: Inputs, x: Any) -> Mapping[Any, Any] | None:
     return columns if inputs.given_names else None
 
 
-def _codes(labels: tuple[Any, ...], column: Any, where: str) -> Array:
+def _codes(labels: tuple[str | bool, ...], column: Any, where: str) -> Array:
     given, code = np.asarray(column, dtype=object), {label: at for at, label in enumerate(labels)}
     try:
         return np.array([code[each] for each in given.flat], dtype=float).reshape(given.shape)
@@ -46,7 +48,7 @@ def _numbers(column: Any, where: str) -> Array:
     raise TypeError(f"{where} must be real numbers, not {column!r:.60}")
 
 
-def as_rows(inputs: Inputs, x: Any, what: str) -> Any:
+def as_rows(inputs: Inputs, x: Any, what: str) -> ArrayLike:
     """Points with a row for each input, and codes for labels. Anything that has no names or labels is left alone."""
     columns, names = _by_name(inputs, x), inputs.names
     if columns is None:
@@ -75,7 +77,7 @@ def as_rows(inputs: Inputs, x: Any, what: str) -> Any:
     return np.array(np.broadcast_arrays(*rows))
 
 
-def paired(inputs: Inputs, points: Any, values: Any) -> tuple[Any, Any]:
+def paired(inputs: Inputs, points: Any, values: Results) -> tuple[ArrayLike, Results]:
     """The points as `as_rows` gives them, and their values. Rows go by the points' pandas index, if they have one."""
     columns = _by_name(inputs, points)
     if columns is not None:

@@ -11,6 +11,7 @@ from mlski_plugin.reports.statistics import Output, Statistics, covered
 from mlski_plugin.reports.tables import the_rest
 from mlski_plugin.reports.text import printable
 from mlski_plugin.support.arrays import Array, Values
+from mlski_plugin.surrogates.diagnostics import CrossValidation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -191,8 +192,7 @@ def history(ax: Axes, statistics: Statistics, output: Output) -> Axes:
     return ax
 
 
-def cross_validation(ax: Axes, statistics: Statistics, output: Output) -> Axes:
-    record = statistics.cross_validation
+def cross_validation(ax: Axes, statistics: Statistics, output: Output, record: CrossValidation) -> Axes:
     observed, predicted = (each[:, covered(record, output)].ravel() for each in (record.observed, record.predicted))
     misses = np.abs(predicted - observed)
     # Of too many points, the worst are all drawn, and an even sample of the others.

@@ -8,6 +8,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from importlib import resources
 from typing import Any
 
@@ -125,7 +126,8 @@ def _checks(statistics: Statistics, output: Output) -> list[Picture]:
     held_out = optional("cross-validated predictions", lambda: statistics.cross_validation)
     if held_out and len(covered(held_out, output)):
         caption = f"The points should lie on the line ({held_out.how})."
-        found.append(_picture("Cross-validation", caption, lambda ax: drawing.cross_validation(ax, statistics, output)))
+        draw = partial(drawing.cross_validation, statistics=statistics, output=output, record=held_out)
+        found.append(_picture("Cross-validation", caption, draw))
     return found
 
 
@@ -144,7 +146,7 @@ def _outline(draws: Array) -> str:
     return " ".join(f"{x},{20 - y:.0f}" for x, y in enumerate(np.pad(19 * heights / heights.max(), 1)))
 
 
-def _contents(statistics: Statistics) -> dict[str, Any]:
+def _contents(statistics: Statistics) -> dict[str, object]:
     outputs = statistics.outputs
     # A series says more than one of many numbers, so series get their figures first.
     featured = sorted(sorted(outputs, key=lambda each: not each.shape)[:_MOST_SECTIONS], key=lambda each: each.start)

@@ -357,4 +357,4 @@ def plot_cross_validation(surrogate: Surrogate, ax: Axes | None = None, *, outpu
         raise ValueError("this surrogate cannot predict its runs without them; raise the order, or allow more runs")
     if not len(covered(statistics.cross_validation, chosen)):
         raise ValueError(f"the surrogate has so many outputs that {chosen.name} is not cross-validated; pass another")
-    return drawing.cross_validation(_axes(ax), statistics, chosen)
+    return drawing.cross_validation(_axes(ax), statistics, chosen, statistics.cross_validation)

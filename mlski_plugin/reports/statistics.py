@@ -13,8 +13,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from mlski_plugin.reports.text import printable, sentence
-from mlski_plugin.support.arrays import Array, Index, Values
+from mlski_plugin.support.arrays import Array, Index, Mask, Values
 from mlski_plugin.support.fields import Fields
+from mlski_plugin.surrogates.diagnostics import Convergence, CrossValidation
 from mlski_plugin.surrogates.surrogate import Surrogate
 
 T = TypeVar("T")
@@ -139,7 +140,7 @@ class Statistics:
         return Estimate(std, np.maximum(np.sqrt(variance + error) - std, std - np.sqrt((variance - error).clip(0))))
 
     @cached_property
-    def varies(self) -> Any:
+    def varies(self) -> Mask:
         return self._flat(self.surrogate._varies)
 
     @cached_property
@@ -217,15 +218,15 @@ class Statistics:
         return output.entry(int(self.std.value[output.place].argmax()))
 
     @cached_property
-    def convergence(self) -> Any:
+    def convergence(self) -> Convergence:
         return self.surrogate._convergence()
 
     @cached_property
-    def cross_validation(self) -> Any:
+    def cross_validation(self) -> CrossValidation | None:
         return self.surrogate._cross_validation()
 
 
-def covered(record: Any, output: Output) -> Index:
+def covered(record: Convergence | CrossValidation | None, output: Output) -> Index:
     """The columns of a convergence or cross-validation record that belong to this output."""
     listed = np.asarray(() if record is None else record.outputs)
     return np.flatnonzero((listed >= output.start) & (listed < output.start + output.size))

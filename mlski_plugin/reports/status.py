@@ -4,21 +4,41 @@ from __future__ import annotations
 
 import math
 from itertools import groupby
-from typing import Any
+from typing import TypedDict
 
 from mlski_plugin.reports.digits import beside_spread
 from mlski_plugin.reports.statistics import optional
-from mlski_plugin.reports.study import STATUS, as_data, cause_lines, causes, warning_lines
+from mlski_plugin.reports.study import STATUS, Cause, as_data, cause_lines, causes, warning_lines
 from mlski_plugin.reports.text import table
 from mlski_plugin.studies.on_disk import FiledStudy
 from mlski_plugin.support.wording import counted
+from mlski_plugin.surrogates.conclusion import StopReason
 from mlski_plugin.surrogates.surrogate import Surrogate
 
 #: The text follows this many outputs, through this many of the latest stages.
 _MOST_OUTPUTS, _MOST_STAGES = 6, 8
 
 
-def _convergence(filed: FiledStudy, surrogate: Surrogate) -> dict[str, list[dict[str, Any]]]:
+class Stage(TypedDict):
+    runs: int
+    mean: float
+    std: float
+    error: float | None
+
+
+class Status(TypedDict):
+    """What ``status --json`` writes."""
+
+    stopped_by: StopReason | None
+    finished: int
+    pending: list[int]
+    failed: list[Cause]
+    skipped: list[Cause]
+    warnings: list[str]
+    convergence: dict[str, list[Stage]]
+
+
+def _convergence(filed: FiledStudy, surrogate: Surrogate) -> dict[str, list[Stage]]:
     """The stages of each output. A series is followed where it varies most."""
     if (history := optional("the convergence", surrogate._plain._convergence)) is None:
         return {}
@@ -28,17 +48,19 @@ def _convergence(filed: FiledStudy, surrogate: Surrogate) -> dict[str, list[dict
         if own:
             at = max(own, key=history.std[-1].__getitem__)
             stages = zip(history.runs.tolist(), *(as_data(each[:, at]) for each in history[1:4]))
-            found[columns[history.outputs[at]]] = [dict(zip(("runs", "mean", "std", "error"), row)) for row in stages]
+            found[columns[history.outputs[at]]] = [
+                Stage(runs=runs, mean=mean, std=std, error=error) for runs, mean, std, error in stages
+            ]
     return found
 
 
-def summarise(filed: FiledStudy) -> dict[str, Any]:
+def summarise(filed: FiledStudy) -> Status:
     """``filed`` should be a `read_only_copy`: to tell whether a study is finished takes planning its next round."""
     pending, (failed, skipped) = filed.waiting(), filed.unfinished()
     surrogate = filed.surrogate(plan=not pending)
-    stopped_by = surrogate and surrogate.stopped_by
+    stopped_by = surrogate.stopped_by if surrogate else None
     return {
-        "stopped_by": "order" if "order" in filed.config.settings and not pending else stopped_by,
+        "stopped_by": StopReason.ORDER if "order" in filed.config.settings and not pending else stopped_by,
         "finished": filed.finished,
         "pending": sorted(pending),
         "failed": causes(failed),
@@ -53,11 +75,11 @@ def _ranges(ids: list[int]) -> str:
     return ", ".join(f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans)
 
 
-def _mean(stage: dict[str, Any]) -> str:
+def _mean(stage: Stage) -> str:
     return beside_spread(stage["mean"], math.inf if stage["error"] is None else stage["error"], stage["std"])
 
 
-def as_text(status: dict[str, Any]) -> str:
+def as_text(status: Status) -> str:
     pending, convergence = status["pending"], status["convergence"]
     lines = [
         f"{counted(status['finished'], 'run')} finished, {len(pending):,} pending ({len(status['failed']):,} of them "

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -27,6 +27,26 @@ STATUS = {None: "not finished"} | {reason: f"finished: {text}" for reason, text 
 
 
 QUANTILES = (0.05, 0.5, 0.95)
+
+
+class Cause(TypedDict):
+    id: int
+    cause: str
+
+
+class Summary(TypedDict):
+    """What ``report --json`` writes."""
+
+    stopped_by: StopReason | None
+    evaluations: int
+    runs_used: int
+    pending: int
+    failures: list[Cause]
+    skipped: list[int]
+    skipped_probability: float
+    warnings: list[str]
+    #: The statistics of each output by name: numbers, or for a series lists.
+    outputs: dict[str, dict[str, Any]]
 
 
 class Threshold(NamedTuple):
@@ -51,11 +71,11 @@ def as_data(values: Any) -> Any:
     return np.where(np.isfinite(values), np.asarray(values, dtype=object), None).tolist()  # type: ignore[call-overload]
 
 
-def causes(failures: Sequence[Failure]) -> list[dict[str, Any]]:
+def causes(failures: Sequence[Failure]) -> list[Cause]:
     return [{"id": each.index, "cause": each.cause} for each in failures]
 
 
-def cause_lines(runs: Sequence[dict[str, Any]], what: str) -> list[str]:
+def cause_lines(runs: Sequence[Cause], what: str) -> list[str]:
     """A cause may hold the end of a log, whose lines are indented."""
     return [
         f"Run {each['id']} {what}: " + "\n    ".join(map(printable, each["cause"].expandtabs().splitlines()))
@@ -69,7 +89,7 @@ def warning_lines(doubts: Sequence[str]) -> list[str]:
 
 def summarise(
     filed: FiledStudy, surrogate: Surrogate, levels: Sequence[float] = QUANTILES, thresholds: Sequence[Threshold] = ()
-) -> dict[str, Any]:
+) -> Summary:
     """``surrogate`` has the file's names. Each statistic of a series is a list."""
     statistics: dict[str, Any] = {
         "mean": surrogate.mean(),
@@ -174,7 +194,7 @@ def _waiting(runs: int) -> str:
     return f"{counted(runs, 'run')} of the next round {'has' if runs == 1 else 'have'} no value"
 
 
-def as_text(summary: dict[str, Any]) -> str:
+def as_text(summary: Summary) -> str:
     lines = [f"From {summary['runs_used']:,} runs; {STATUS[summary['stopped_by']]}."]
     if summary["pending"]:
         lines += [f"{_waiting(summary['pending'])} yet."]
@@ -189,7 +209,7 @@ def as_text(summary: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _probability_facts(summary: dict[str, Any]) -> dict[str, str]:
+def _probability_facts(summary: Summary) -> dict[str, str]:
     """For a series, the entry at which the event is likeliest."""
     facts = {}
     for name, output in summary["outputs"].items():
@@ -201,7 +221,7 @@ def _probability_facts(summary: dict[str, Any]) -> dict[str, str]:
     return facts
 
 
-def as_page(filed: FiledStudy, surrogate: Surrogate, summary: dict[str, Any]) -> str:
+def as_page(filed: FiledStudy, surrogate: Surrogate, summary: Summary) -> str:
     statistics = Statistics(surrogate)
     reason, pending = summary["stopped_by"], summary["pending"]
     facts = {"Stopped": f"{STOPS[reason]}." if reason else f"not yet: {_waiting(pending)}."}

@@ -5,10 +5,10 @@ from __future__ import annotations
 import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import Any, TextIO
+from typing import TextIO
 
 
-def table(rows: Iterable[Sequence[Any]], headers: Sequence[str], numeric_from: int | None = None) -> str:
+def table(rows: Iterable[Sequence[object]], headers: Sequence[str], numeric_from: int | None = None) -> str:
     from tabulate import tabulate
 
     left = len(headers) if numeric_from is None else numeric_from

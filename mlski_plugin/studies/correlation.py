@@ -24,7 +24,7 @@ _KINDS: dict[str, Callable[[float], float]] = {
 _SINGULAR = 1e-10
 
 
-def _axes(inputs: Inputs, names: Any) -> list[int]:
+def _axes(inputs: Inputs, names: object) -> list[int]:
     if not isinstance(names, list) or len(names) < 2:
         raise ValueError(f"inputs = {names!r} must list two or more names")
     for name in names:
@@ -66,7 +66,7 @@ def _matrix(rows: Any, names: list[str], kind: str) -> Array:
     return matrix
 
 
-def correlate(inputs: Inputs, table: Any) -> Inputs:
+def correlate(inputs: Inputs, table: object) -> Inputs:
     try:
         if not isinstance(table, dict) or table.keys() != {"kind", "inputs", "matrix"}:
             raise ValueError(f"it must be one table, with kind ({', '.join(_KINDS)}), inputs and matrix")

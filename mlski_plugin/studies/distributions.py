@@ -24,30 +24,30 @@ def _require_legible(labels: list[str]) -> None:
     )
 
 
-def _families() -> dict[str, Callable[..., Any]]:
+def _families() -> dict[str, Callable[..., object]]:
     from scipy import stats
 
-    def uniform(lower: float, upper: float) -> Any:
+    def uniform(lower: float, upper: float) -> object:
         _require(-math.inf < lower < upper < math.inf, "finite bounds with lower < upper")
         return lower, upper
 
-    def normal(mean: float, std: float) -> Any:
+    def normal(mean: float, std: float) -> object:
         _require(std > 0, "std > 0")
         return stats.norm(mean, std)
 
-    def lognormal(mu: float, sigma: float) -> Any:
+    def lognormal(mu: float, sigma: float) -> object:
         _require(sigma > 0 and abs(mu) + 8 * sigma < 300, "the mean and a positive standard deviation of the logarithm")
         return stats.lognorm(sigma, scale=math.exp(mu))
 
-    def truncated_normal(mean: float, std: float, lower: float = -math.inf, upper: float = math.inf) -> Any:
+    def truncated_normal(mean: float, std: float, lower: float = -math.inf, upper: float = math.inf) -> object:
         _require(std > 0 and lower < upper, "std > 0 and lower < upper")
         return stats.truncnorm((lower - mean) / std, (upper - mean) / std, mean, std)
 
-    def triangular(lower: float, mode: float, upper: float) -> Any:
+    def triangular(lower: float, mode: float, upper: float) -> object:
         _require(lower <= mode <= upper and lower < upper, "lower ≤ mode ≤ upper")
         return stats.triang((mode - lower) / (upper - lower), lower, upper - lower)
 
-    def discrete(values: list[float], probabilities: list[float] | None = None) -> Any:
+    def discrete(values: list[float], probabilities: list[float] | None = None) -> object:
         _require(len(set(values)) == len(values) > 0, "distinct values")
         chances = [1 / len(values)] * len(values) if probabilities is None else probabilities
         _require(
@@ -55,21 +55,21 @@ def _families() -> dict[str, Callable[..., Any]]:
         )
         return stats.rv_discrete(values=(values, chances))
 
-    def categorical(labels: list[str], probabilities: list[float] | None = None) -> Any:
+    def categorical(labels: list[str], probabilities: list[float] | None = None) -> object:
         _require_legible(labels)
         if probabilities is None:
             return labels
         _require(len(probabilities) == len(labels), "one probability for each label")
         return dict(zip(labels, probabilities))
 
-    def fixed(value: float | str) -> Any:
+    def fixed(value: float | str) -> object:
         return categorical([value]) if isinstance(value, str | bool) else value
 
     families = (uniform, normal, lognormal, truncated_normal, triangular, discrete, categorical, fixed)
     return {each.__name__: each for each in families}
 
 
-def _family(name: str) -> tuple[Callable[..., Any], list[str], list[str]]:
+def _family(name: str) -> tuple[Callable[..., object], list[str], list[str]]:
     """A distribution's constructor, and its required and optional parameters."""
     from scipy import stats
 
@@ -86,8 +86,8 @@ def _family(name: str) -> tuple[Callable[..., Any], list[str], list[str]]:
     return family, (family.shapes or "").replace(",", " ").split(), optional
 
 
-def is_number(value: Any) -> bool:
-    return type(value) in (int, float) and not math.isnan(value)
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and not math.isnan(value)
 
 
 def _check_parameter(family: str, key: str, value: Any) -> None:
@@ -104,7 +104,7 @@ def _check_parameter(family: str, key: str, value: Any) -> None:
         raise ValueError(f"{key} = {value!r} must be {wanted}")
 
 
-def read_distribution(table: Any) -> Any:
+def read_distribution(table: object) -> object:
     """An entry of ``dist``."""
     if not isinstance(table, dict) or not isinstance(table.get("distribution"), str):
         raise ValueError('it needs a line such as distribution = "uniform"')

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from mlski_plugin.inputs.strays import strays
 from mlski_plugin.inputs.tables import paired
 from mlski_plugin.models.failures import Failure, describe, unusable
 from mlski_plugin.models.packing import read_values
+from mlski_plugin.support.arguments import Points, Results
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.support.labels import Labels, columns_of
@@ -34,8 +35,8 @@ class GivenRuns(NamedTuple):
 
 def read_runs(
     inputs: Inputs,
-    points: Any,
-    values: Any,
+    points: Points,
+    values: Results,
     outputs: Fields | None = None,
     labels: Labels | None = None,
     by_column: bool = True,
@@ -49,7 +50,7 @@ def read_runs(
     for _ in reader.independent(checked):
         pass
     values = (columns_of(values) if by_column and not outputs else None) or values
-    listed = leading or (not isinstance(values, Mapping) and np.shape(values) == (1,))
+    listed = leading or (not isinstance(values, Mapping) and np.asanyarray(values).shape == (1,))
     count = checked.shape[1] if listed else None
     found, fields = read_values(values, count, "values", labels, outputs, inputs.output_names)
     return GivenRuns(checked.copy(), found, unusable(found, checked, 0, fields), fields)
@@ -64,7 +65,7 @@ def warn_of_strays(inputs: Inputs, points: Array) -> None:
         warnings.warn(each.sentence, StrayRuns, stacklevel=3)
 
 
-def fit_runs(points: Any, values: Any, dist: Any, *, logarithm: bool = True) -> Surrogate:
+def fit_runs(points: Points, values: Results, dist: object, *, logarithm: bool = True) -> Surrogate:
     """Fit a surrogate, by the tuned method, to runs that have been made already.
 
     The points may lie anywhere in the support. Noise in the values is smoothed, and reported as ``noise``.

@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from mlski_plugin.studies.sheets.rounded import restored
 from mlski_plugin.studies.sheets.text import unused_name
 from mlski_plugin.studies.study import Study
 from mlski_plugin.support.arrays import Array
+from mlski_plugin.support.cells import Cell
 
 
 def _planner(config: Config) -> Planner:
@@ -70,7 +70,7 @@ def import_runs(path: Path, files: Sequence[tuple[str, bytes]], decimal: str | N
     return filed, filed.finished - finished, max(len(filed.unfinished()[1]) - skipped, 0)
 
 
-def predictions(filed: FiledStudy, name: str, data: bytes, decimal: str | None) -> tuple[list[str], list[list[Any]]]:
+def predictions(filed: FiledStudy, name: str, data: bytes, decimal: str | None) -> tuple[list[str], list[list[Cell]]]:
     """The header and rows of the surrogate's values and standard errors, at the points in a file."""
     config = filed.config
     rows, surrogate = read_rows(name, data, config.joint, [], decimal), filed.require_surrogate()._plain

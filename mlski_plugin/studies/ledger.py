@@ -35,7 +35,7 @@ class Ledger:
     view is the same whichever process made the change. A thread holds `lock` while it reads the view.
     """
 
-    def __init__(self, store: Store, dimension: int, settings: Mapping[str, Any]) -> None:
+    def __init__(self, store: Store, dimension: int, settings: Mapping[str, object]) -> None:
         self.store = store
         self.lock = threading.RLock()
         self._dimension = dimension

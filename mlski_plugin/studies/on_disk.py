@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from mlski_plugin.studies.sheets.table import NoHeader
 from mlski_plugin.studies.sheets.text import unused_name
 from mlski_plugin.studies.sheets.workbook import is_workbook, read_workbook
 from mlski_plugin.studies.study import Study
+from mlski_plugin.support.cells import Cell
 from mlski_plugin.support.wording import counted
 from mlski_plugin.surrogates.named import named
 from mlski_plugin.surrogates.surrogate import Surrogate
@@ -53,14 +53,14 @@ class FiledStudy:
         self._ledger.refresh()
         return f"{counted(len(self._ledger.results), 'run')} finished, {len(self._ledger.pending()):,} pending"
 
-    def pending(self) -> list[tuple[int, dict[str, Any]]]:
+    def pending(self) -> list[tuple[int, dict[str, Cell]]]:
         """The id and the inputs of each run that needs a value, after planning a round if there is none."""
         with self._ledger.lock:
             points = self.study.ask()
             runs = self._ledger.find(points)
         return [(run, dict(zip(self.config.inputs, row))) for run, row in zip(runs, spelled(self.config.joint, points))]
 
-    def store(self, run: int, outputs: Mapping[str, Any]) -> None:
+    def store(self, run: int, outputs: Mapping[str, object]) -> None:
         """Store one run's outputs. NaN and the like are recorded as a failure, and the run stays pending."""
         self._require_run(run)
         fields = self.config.fields
@@ -125,13 +125,13 @@ class FiledStudy:
     def require_surrogate(self) -> Surrogate:
         return self.surrogate() or self.study.surrogate()  # The latter says what is lacking.
 
-    def sheet(self) -> tuple[list[str], list[list[Any]]]:
+    def sheet(self) -> tuple[list[str], list[list[Cell]]]:
         """The header and rows of the pending runs, with blank cells for their results."""
         columns = self.config.columns
         rows = [[run, *inputs.values(), *[""] * len(columns)] for run, inputs in self.pending()]
         return ["id", *self.config.inputs, *columns], rows
 
-    def all_runs(self) -> tuple[list[str], list[list[Any]]]:
+    def all_runs(self) -> tuple[list[str], list[list[Cell]]]:
         """The header and rows of every run that is finished, pending, failed or skipped."""
         ledger, config, (failed, skipped) = self._ledger, self.config, self.unfinished()
         states = dict.fromkeys(ledger.pending(), ("pending", "")) | dict.fromkeys(ledger.results, ("finished", ""))

@@ -15,6 +15,7 @@ import numpy as np
 from mlski_plugin.adaptive.planner import OverMemory, Planner
 from mlski_plugin.designs.options import whole_number
 from mlski_plugin.inputs.joint import Inputs, read_inputs
+from mlski_plugin.inputs.tables import as_rows
 from mlski_plugin.models.failures import Failure, ModelError, keep_study
 from mlski_plugin.models.packing import as_declared
 from mlski_plugin.models.runner import Model, Runner
@@ -222,7 +223,7 @@ class Study:
         >>> study.by_name(study.ask())
         {'length': array([1., 0., 2.])}
         """
-        at, leading = PointReader(self._inputs, None, "points").read(points)
+        at, leading = PointReader(self._inputs, None, "points").read(as_rows(self._inputs, points, "points"))
         return self._inputs.by_name(at.reshape(len(at), *leading))
 
     def tell(self, points: Points, values: Results) -> None:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -28,11 +28,11 @@ class Mislabelled(ValueError):
     """Its text is the rest of a sentence about a result."""
 
 
-def is_pandas(value: Any) -> bool:
+def is_pandas(value: object) -> bool:
     return hasattr(value, "iloc") and hasattr(value, "axes")
 
 
-def is_named_tuple(value: Any) -> bool:
+def is_named_tuple(value: object) -> bool:
     return isinstance(value, tuple) and hasattr(value, "_fields")
 
 
@@ -57,14 +57,14 @@ def _is_text(index: Any) -> bool:
     return index.dtype.kind not in "biufcmM" and any(isinstance(part, str) for part in parts)
 
 
-def _permutation(own: Sequence[Any], wanted: Sequence[Any]) -> list[int] | None:
+def _permutation(own: Sequence[Hashable], wanted: Sequence[Hashable]) -> list[int] | None:
     """The place of each wanted label among ``own``, if those are the same labels, each once."""
     places = {label: place for place, label in enumerate(own)}
     same = len(places) == len(own) == len(wanted) and places.keys() == set(wanted)
     return [places[label] for label in wanted] if same else None
 
 
-def _is_list_of_runs(values: Any) -> bool:
+def _is_list_of_runs(values: object) -> bool:
     """Whether this is a list in which some run may have labels."""
     runs = values if isinstance(values, list | tuple) and not is_named_tuple(values) else ()
     one_of_each_type = {type(run): run for run in runs}.values()
@@ -169,7 +169,7 @@ def in_known_order(values: Any, known: Labels, many: bool, output: str = "") -> 
     return values
 
 
-def _is_numbering(index: Sequence[Any]) -> bool:
+def _is_numbering(index: Sequence[object]) -> bool:
     """Whether this is the index that pandas gives by default, which may say nothing."""
     return list(index) == list(range(len(index)))
 

@@ -10,13 +10,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import chaospy
 import numpy as np
 from numpy.polynomial import Polynomial
 
 from mlski_plugin.inputs.adapters import chaospy_internals as internals
+from mlski_plugin.inputs.adapters.chaospy_internals import Chaospy
 from mlski_plugin.inputs.floats import bisect
 from mlski_plugin.inputs.sources import Function
 from mlski_plugin.support.arrays import Array
@@ -77,7 +77,7 @@ _EDGE = 2.0**-53
 class ArchimedeanCopula:
     """Has the bounds, ``inv`` and ``fwd`` of the chaospy distribution that it stands in for."""
 
-    def __init__(self, dist: Any) -> None:
+    def __init__(self, dist: Chaospy) -> None:
         copula, self._marginals = internals.parameters(dist)["trans"], internals.parameters(dist)["dist"]
         self._rotation = internals.rotation(dist)
         theta = float(np.ravel(internals.parameters(copula)["theta"])[0])
@@ -121,5 +121,5 @@ class ArchimedeanCopula:
         return self._marginals.inv(u)
 
 
-def is_archimedean(dist: Any) -> bool:
+def is_archimedean(dist: Chaospy) -> bool:
     return type(dist) in _GENERATORS

@@ -17,6 +17,7 @@ import numpy as np
 
 from mlski_plugin.inputs.adapters import chaospy_internals as internals
 from mlski_plugin.inputs.adapters.archimedean import ArchimedeanCopula, is_archimedean
+from mlski_plugin.inputs.adapters.chaospy_internals import Chaospy
 from mlski_plugin.inputs.adapters.conditionals import (
     ByFormulas,
     Conditional,
@@ -48,14 +49,14 @@ _HIDDEN = (
 )
 
 
-def is_hierarchy(dist: Any) -> bool:
+def is_hierarchy(dist: Chaospy) -> bool:
     """Whether a dependent distribution is more than one copula of independent inputs, or one density."""
     if isinstance(dist, chaospy.CopulaDistribution):
         return internals.parameters(dist)["dist"].stochastic_dependent
     return len(list(internals.walk(dist))) > 1
 
 
-def _member(dist: Any, index: int) -> tuple[Any, int]:
+def _member(dist: Chaospy, index: int) -> tuple[Chaospy, int]:
     """Look through joints and indexing."""
     if isinstance(dist, chaospy.J):
         return _member(*internals.joint_parts(dist)[index])
@@ -100,15 +101,15 @@ class _Pass:
             raise ValueError(_HIDDEN)
         return value
 
-    def _values(self, dist: Any, index: int, *names: str) -> list[Array]:
+    def _values(self, dist: Chaospy, index: int, *names: str) -> list[Array]:
         return [self._value(internals.parameters(dist)[name], index) for name in names]
 
-    def conditional(self, dist: Any, index: int, truncated: bool = False) -> Conditional:
+    def conditional(self, dist: Chaospy, index: int, truncated: bool = False) -> Conditional:
         """Component ``index``. ``truncated`` says that its tails may be needed beyond where probabilities reach."""
         dist, index = _member(dist, index if len(dist) > 1 else 0)
         return Observed(self._read(dist, index, truncated), partial(self._known.__setitem__, (id(dist), index)))
 
-    def _read(self, dist: Any, index: int, truncated: bool) -> Conditional:
+    def _read(self, dist: Chaospy, index: int, truncated: bool) -> Conditional:
         inner = internals.wrapped(dist)
         if isinstance(dist, chaospy.ShiftScaleDistribution):
             shift, scale = self._values(dist, index, "shift", "scale")
@@ -129,7 +130,7 @@ class _Pass:
             return self._simple(dist, index, truncated)
         return self._opaque(dist, index)
 
-    def _simple(self, dist: Any, index: int, truncated: bool) -> Conditional:
+    def _simple(self, dist: Chaospy, index: int, truncated: bool) -> Conditional:
         name = type(dist).__name__ if type(dist).__module__.startswith("chaospy.") else None
         if name == "normal" and truncated:
             return StandardNormal()
@@ -140,14 +141,14 @@ class _Pass:
         cdf, ppf, lower, upper = internals.formulas(dist, values)
         return ByFormulas(cdf, _if_supported(ppf, self._size), lower(), upper())
 
-    def _truncation(self, dist: Any, index: int) -> Conditional:
+    def _truncation(self, dist: Chaospy, index: int) -> Conditional:
         lower, upper = self._values(dist, index, "lower", "upper")
         has_lower, has_upper = internals.truncated_sides(dist)
         inner = self.conditional(internals.wrapped(dist), index, truncated=True)
         zeros = np.zeros(self._size)
         return Truncated(inner, zeros + (lower if has_lower else -np.inf), zeros + (upper if has_upper else np.inf))
 
-    def _operation(self, dist: Any, index: int, truncated: bool) -> Conditional:
+    def _operation(self, dist: Chaospy, index: int, truncated: bool) -> Conditional:
         left, right = (internals.parameters(dist)[side] for side in ("left", "right"))
         random_left = self._find(left, index) is None
         inner = self.conditional(left if random_left else right, index, truncated)
@@ -164,7 +165,7 @@ class _Pass:
         forward, backward = pair[::-1] if isinstance(dist, chaospy.Logn) else pair
         return Mapped(inner, forward, backward, np.where(other < 1, -1.0, 1.0))
 
-    def _correlated(self, dist: Any, index: int) -> Conditional:
+    def _correlated(self, dist: Chaospy, index: int) -> Conditional:
         """mean + L·y, for the Cholesky factor L and independent y."""
         order, inner = internals.rotation(dist), internals.wrapped(dist)
         place = order.index(index)
@@ -172,7 +173,7 @@ class _Pass:
         earlier = sum(weight * self._value(inner, axis) for weight, axis in zip(row, order[:place]))
         return affine(self.conditional(inner, index), earlier + self._values(dist, index, "mean")[0], row[place])
 
-    def _copula(self, dist: Any, index: int) -> Conditional:
+    def _copula(self, dist: Chaospy, index: int) -> Conditional:
         uniforms = internals.parameters(dist)["trans"]
         if not is_archimedean(dist):
             return self._opaque(uniforms, index)
@@ -183,7 +184,7 @@ class _Pass:
         cdf, ppf = ArchimedeanCopula(dist).given(u, place)
         return Observed(ByFormulas(cdf, ppf, 0.0, 1.0), partial(self._known.__setitem__, (id(uniforms), index)))
 
-    def _opaque(self, dist: Any, index: int) -> Conditional:
+    def _opaque(self, dist: Chaospy, index: int) -> Conditional:
         """A distribution with constant parameters, such as a KDE, by chaospy's own map."""
         cdf, ppf = (partial(method, dist, index) for method in (self._chaospy.cdf, self._chaospy.ppf))
         own = ByFormulas(cdf, None if inverse_is_random(dist) else ppf, dist.lower[index], dist.upper[index])
@@ -194,7 +195,7 @@ class _Pass:
 class Hierarchy:
     """Maps ``(d, M)`` normal scores to the inputs of a chaospy distribution, and back."""
 
-    dist: Any
+    dist: Chaospy
 
     def _conditionals(self, x: Array) -> Iterator[tuple[int, Conditional]]:
         """In the order of the map. Row ``axis`` of x must hold that input's values before the next is asked for."""
@@ -220,11 +221,11 @@ class Hierarchy:
             z[axis] = conditional.scores(x[axis])
         return z
 
-    def by_chaospy(self) -> tuple[Any, bool]:
+    def by_chaospy(self) -> tuple[Chaospy, bool]:
         """The ``dist`` and ``closed_form`` of a `ChaospyMap`."""
         return chaospys_map(self.dist)
 
 
-def chaospys_map(dist: Any) -> tuple[Any, bool]:
+def chaospys_map(dist: Chaospy) -> tuple[Chaospy, bool]:
     """What has the ``inv`` and ``fwd`` of a distribution, and whether ``inv`` is repeatable."""
     return (ArchimedeanCopula(dist), True) if is_archimedean(dist) else (dist, not inverse_is_random(dist))

@@ -18,26 +18,30 @@ from mlski_plugin.support.arrays import Array
 _BOOKKEEPING = ("cache", "dependencies", "exclusion", "indices", "owners", "repr_args", "zloc", "kernel")
 
 
-def is_distribution(value: Any) -> bool:
+#: chaospy has no annotations.
+Chaospy = Any
+
+
+def is_distribution(value: object) -> bool:
     return "chaospy" in sys.modules and isinstance(value, sys.modules["chaospy"].Distribution)
 
 
-def parameters(dist: Any) -> dict[str, Any]:
+def parameters(dist: Chaospy) -> dict[str, Any]:
     """By name. Each is an array, or a distribution."""
     return dist._parameters
 
 
-def wrapped(dist: Any) -> Any:
+def wrapped(dist: Chaospy) -> Chaospy:
     """The distribution that this one shifts, scales, correlates or truncates, or None."""
     return getattr(dist, "_dist", None)
 
 
-def dependencies(dist: Any) -> list[set[int]]:
+def dependencies(dist: Chaospy) -> list[set[int]]:
     """For each component, the numbers of the independent variables that it is a function of."""
     return dist._dependencies
 
 
-def rotation(dist: Any) -> list[int]:
+def rotation(dist: Chaospy) -> list[int]:
     """The order of the components in the Rosenblatt map: each is conditioned on those before it."""
     return list(dist._rotation)
 
@@ -52,12 +56,12 @@ class Formulas(NamedTuple):
     upper: Callable[[], Array]
 
 
-def formulas(dist: Any, values: dict[str, Any]) -> Formulas:
+def formulas(dist: Chaospy, values: dict[str, Any]) -> Formulas:
     """With these values for its parameters."""
     return Formulas(*(partial(method, **values) for method in (dist._cdf, dist._ppf, dist._lower, dist._upper)))
 
 
-def walk(dist: Any) -> Iterator[Any]:
+def walk(dist: Chaospy) -> Iterator[Chaospy]:
     """The distribution and all that it is made of."""
     yield dist
     owned = [part for _, part in getattr(dist, "_owners", {}).values()]
@@ -80,7 +84,7 @@ def state_key(value: Any) -> Any:
     return value if isinstance(value, Hashable) else id(value)
 
 
-def joint_parts(joint: Any) -> list[tuple[Any, int]]:
+def joint_parts(joint: Chaospy) -> list[tuple[Chaospy, int]]:
     """For each component of a ``J``, the distribution that it comes from and its index there."""
     if len(joint._owners) == len(joint) and all(len(part) == 1 for _, part in joint._owners.values()):
         return [(joint._owners[index][1], 0) for index in range(len(joint))]
@@ -94,7 +98,7 @@ def joint_parts(joint: Any) -> list[tuple[Any, int]]:
     return [owner[frozenset(dependencies)] for dependencies in joint._dependencies]
 
 
-def truncated_sides(trunc: Any) -> tuple[bool, bool]:
+def truncated_sides(trunc: Chaospy) -> tuple[bool, bool]:
     """Whether a ``Trunc`` was given a lower and an upper bound. It fills in a missing one with a cut-off."""
     given = [text.partition("=") for text in trunc._repr_args[1:]]
     named = {side for side, _, value in given if value != "None"}
@@ -107,11 +111,11 @@ class Rosenblatt:
     def __init__(self) -> None:
         self._cache: dict[Any, Any] = {}
 
-    def cdf(self, dist: Any, index: int, x: Array) -> Array:
+    def cdf(self, dist: Chaospy, index: int, x: Array) -> Array:
         return dist._get_fwd(x, index, self._cache.copy())
 
-    def ppf(self, dist: Any, index: int, q: Array) -> Array:
+    def ppf(self, dist: Chaospy, index: int, q: Array) -> Array:
         return dist._get_inv(np.nan_to_num(q), index, self._cache.copy()) + 0 * q
 
-    def observe(self, dist: Any, index: int, x: Array) -> None:
+    def observe(self, dist: Chaospy, index: int, x: Array) -> None:
         dist._get_fwd(x, index, self._cache)

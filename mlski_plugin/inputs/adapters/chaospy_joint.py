@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import chaospy
 import numpy as np
 
 from mlski_plugin.inputs.adapters import chaospy_internals as internals
 from mlski_plugin.inputs.adapters.chaospy_hierarchy import Hierarchy, chaospys_map, is_hierarchy
+from mlski_plugin.inputs.adapters.chaospy_internals import Chaospy
 from mlski_plugin.inputs.adapters.chaospy_maps import ChaospyMap, HierarchyMap
 from mlski_plugin.inputs.adapters.from_chaospy import affine_layer, read_chaospy
 from mlski_plugin.inputs.dependence import Block, LinearMap
@@ -23,7 +23,7 @@ from mlski_plugin.support.arrays import Index
 class Component:
     """``shift + scale·dist[index]``"""
 
-    dist: Any
+    dist: Chaospy
     index: int
     shift: float = 0.0
     scale: float = 1.0
@@ -34,7 +34,7 @@ class Component:
         return text if (self.shift, self.scale) == (0, 1) else f"{self.scale:g}*{text} + {self.shift:g}"
 
 
-def components(dist: Any, alike: bool = True) -> list[Component]:
+def components(dist: Chaospy, alike: bool = True) -> list[Component]:
     """Look through joints, and through arithmetic on joints. With ``alike``, one copy in an ``Iid`` stands for all."""
     if isinstance(dist, chaospy.Iid) and alike:
         return components(internals.joint_parts(dist)[0][0]) * len(dist)
@@ -52,7 +52,7 @@ def components(dist: Any, alike: bool = True) -> list[Component]:
     return moved
 
 
-def groups(dist: Any) -> list[list[int]]:
+def groups(dist: Chaospy) -> list[list[int]]:
     """The sets of components that depend on each other."""
     members: dict[int, list[int]] = {}
     leader: dict[int, int] = {}
@@ -80,7 +80,9 @@ def read_component(part: Component, reader: Reader) -> Marginal:
     return marginal
 
 
-def _read_linear(dist: Any, parts: list[Component], axes: Index, reader: Reader) -> tuple[list[Marginal], Block | None]:
+def _read_linear(
+    dist: Chaospy, parts: list[Component], axes: Index, reader: Reader
+) -> tuple[list[Marginal], Block | None]:
     """Inputs that are, or whose logarithms are, a mean plus a Cholesky factor times independent ones."""
     exponential = isinstance(dist, chaospy.MvLogNormal)
     names = ("mu", "sigma") if exponential else ("mean", "covariance")

@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -17,6 +16,9 @@ from mlski_plugin.support.arrays import Array
 
 #: Beyond this score a probability no longer shows beside 1.
 _FAR = 8.1
+
+#: One number for all points, or one for each.
+Parameter = Array | float
 
 
 class Conditional(ABC):
@@ -30,7 +32,7 @@ class Conditional(ABC):
         """NaN or infinite outside the support."""
 
     @abstractmethod
-    def ends(self) -> tuple[Any, Any]:
+    def ends(self) -> tuple[Parameter, Parameter]:
         """The bounds of the support or, where it has none, far points that values may pass."""
 
     def observe(self, x: Array) -> None:  # noqa: B027  (most are made of nothing else)
@@ -44,7 +46,7 @@ class StandardNormal(Conditional):
     def scores(self, x: Array) -> Array:
         return x
 
-    def ends(self) -> tuple[Any, Any]:
+    def ends(self) -> tuple[Parameter, Parameter]:
         return -np.inf, np.inf
 
 
@@ -54,8 +56,8 @@ class ByFormulas(Conditional):
 
     cdf: Function
     ppf: Function | None
-    lower: Any
-    upper: Any
+    lower: Parameter
+    upper: Parameter
 
     def at_scores(self, z: Array) -> Array:
         if self.ppf:
@@ -75,7 +77,7 @@ class ByFormulas(Conditional):
             z = np.where(beyond & ~sound, np.nan, z)
         return z
 
-    def ends(self) -> tuple[Any, Any]:
+    def ends(self) -> tuple[Parameter, Parameter]:
         return self.lower, self.upper
 
 
@@ -86,7 +88,7 @@ class Mapped(Conditional):
     inner: Conditional
     forward: Function
     backward: Function
-    sign: Any = 1.0
+    sign: Parameter = 1.0
 
     def at_scores(self, z: Array) -> Array:
         return self.forward(self.inner.at_scores(self.sign * z))
@@ -94,23 +96,23 @@ class Mapped(Conditional):
     def scores(self, x: Array) -> Array:
         return self.sign * self.inner.scores(self.backward(x))
 
-    def ends(self) -> tuple[Any, Any]:
-        first, last = map(self.forward, self.inner.ends())
+    def ends(self) -> tuple[Parameter, Parameter]:
+        first, last = (self.forward(np.asarray(end)) for end in self.inner.ends())
         return np.minimum(first, last), np.maximum(first, last)
 
     def observe(self, x: Array) -> None:
         self.inner.observe(self.backward(x))
 
 
-def affine(inner: Conditional, shift: Any, scale: Any) -> Conditional:
+def affine(inner: Conditional, shift: Parameter, scale: Parameter) -> Conditional:
     return Mapped(inner, lambda y: y * scale + shift, lambda x: (x - shift) / scale, np.where(scale < 0, -1.0, 1.0))
 
 
-def positive(scale: Any) -> Array:
+def positive(scale: Parameter) -> Array:
     return np.where(scale > 0, scale, np.nan)
 
 
-def power(inner: Conditional, exponent: Any, size: int) -> Conditional:
+def power(inner: Conditional, exponent: Parameter, size: int) -> Conditional:
     lower, upper = inner.ends()
     even = np.mod(exponent, 2) == 0
     if np.all(even & (exponent > 0)) and np.any((lower < 0) & (upper > 0)):
@@ -129,7 +131,7 @@ def power(inner: Conditional, exponent: Any, size: int) -> Conditional:
     return Mapped(inner, lambda y: y**exponent, root, side * np.sign(exponent))
 
 
-def _bounded_scores(distribution: Conditional, x: Any) -> Array:
+def _bounded_scores(distribution: Conditional, x: Parameter) -> Array:
     """Scores that are −∞ below the support and ∞ above it."""
     (lower, upper), z = distribution.ends(), distribution.scores(np.atleast_1d(x))
     return np.where(np.isnan(z), np.select([x <= lower, x >= upper], [-np.inf, np.inf], np.nan), z)
@@ -158,7 +160,7 @@ class Truncated(Conditional):
         below, above = stats.truncnorm.cdf(z, self._a, self._b), stats.truncnorm.cdf(-z, -self._b, -self._a)
         return np.where(below < above, ndtri(below), -ndtri(above))
 
-    def ends(self) -> tuple[Any, Any]:
+    def ends(self) -> tuple[Parameter, Parameter]:
         lower, upper = self._inner.ends()
         return np.maximum(self._lower, lower), np.minimum(self._upper, upper)
 
@@ -171,7 +173,7 @@ class Observed(Conditional):
     """``inner``, which also reports its value to ``note``."""
 
     inner: Conditional
-    note: Callable[[Array], Any]
+    note: Callable[[Array], object]
 
     def at_scores(self, z: Array) -> Array:
         return self.inner.at_scores(z)
@@ -179,7 +181,7 @@ class Observed(Conditional):
     def scores(self, x: Array) -> Array:
         return self.inner.scores(x)
 
-    def ends(self) -> tuple[Any, Any]:
+    def ends(self) -> tuple[Parameter, Parameter]:
         return self.inner.ends()
 
     def observe(self, x: Array) -> None:
@@ -200,7 +202,7 @@ class Coupled(Conditional):
     def scores(self, x: Array) -> Array:
         return self.copula.scores(ndtr(self.marginal.scores(x)))
 
-    def ends(self) -> tuple[Any, Any]:
+    def ends(self) -> tuple[Parameter, Parameter]:
         return self.marginal.ends()
 
     def observe(self, x: Array) -> None:

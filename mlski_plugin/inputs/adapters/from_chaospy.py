@@ -15,6 +15,7 @@ import numpy as np
 from scipy import stats
 
 from mlski_plugin.inputs.adapters import chaospy_internals as internals
+from mlski_plugin.inputs.adapters.chaospy_internals import Chaospy
 from mlski_plugin.inputs.adapters.chaospy_transforms import apply, truncate, truncated_normal
 from mlski_plugin.inputs.adapters.from_scipy import read_scipy
 from mlski_plugin.inputs.marginals import Atoms, Normal, Uniform, require_bounds, require_few_atoms
@@ -27,7 +28,7 @@ def _pick(value: Any, index: int) -> float:
     return float(flat[index if len(flat) > 1 else 0])
 
 
-def affine_layer(dist: Any, index: int) -> tuple[Any, float, float] | None:
+def affine_layer(dist: Chaospy, index: int) -> tuple[Chaospy, float, float] | None:
     """``(inner, shift, scale)`` if component ``index`` is ``shift + scale·inner`` for constants."""
     given = internals.parameters(dist)
     random = [name for name, value in given.items() if internals.is_distribution(value)]
@@ -44,7 +45,7 @@ def affine_layer(dist: Any, index: int) -> tuple[Any, float, float] | None:
     return None
 
 
-def inverse_is_random(dist: Any) -> bool:
+def inverse_is_random(dist: Chaospy) -> bool:
     """Whether ``inv`` falls back on chaospy's randomised root finder."""
     before = np.random.get_state()  # noqa: NPY002
     # Any probabilities will do, but for 1/2, which the search may hit with its first guess.
@@ -66,7 +67,7 @@ def _real_bounds(cutoffs: Array, quantile: Function, ppf: Function | None) -> Ar
     return np.where(ends == 0, 0.0, np.where(reached, cutoffs, bounds))
 
 
-def _read_continuous(dist: Any) -> Source:
+def _read_continuous(dist: Chaospy) -> Source:
     if any(part.interpret_as_integer for part in internals.walk(dist)):
         raise ValueError("it is discrete, or built on a discrete input, in an unknown way; use scipy.stats.rv_discrete")
     cutoffs = np.array([dist.lower[0], dist.upper[0]])
@@ -93,7 +94,7 @@ def _read_continuous(dist: Any) -> Source:
     return Source(Continuous(internals.state_key(dist), quantile, lower, upper, built_in, tuple(cutoffs)))
 
 
-def _read_named(dist: Any, index: int) -> Source | None:
+def _read_named(dist: Chaospy, index: int) -> Source | None:
     """The distributions that are known by name: exactly, or from SciPy where chaospy's formulas fail."""
     if not type(dist).__module__.startswith("chaospy."):
         return None
@@ -121,7 +122,7 @@ def _read_named(dist: Any, index: int) -> Source | None:
     return None
 
 
-def _function_of(dist: Any, index: int) -> tuple[Function, Hashable] | None:
+def _function_of(dist: Chaospy, index: int) -> tuple[Function, Hashable] | None:
     """The function that a power or a logarithm applies to its one random operand, and a key for it."""
     if not isinstance(dist, chaospy.Power | chaospy.Logn):
         return None
@@ -134,7 +135,7 @@ def _function_of(dist: Any, index: int) -> tuple[Function, Hashable] | None:
     return lambda x: constant**x, ("exponential", constant)
 
 
-def read_chaospy(dist: Any, index: int = 0) -> Source:
+def read_chaospy(dist: Chaospy, index: int = 0) -> Source:
     """Component ``index`` of ``dist``, which must depend on no other."""
     given = internals.parameters(dist)
     if isinstance(dist, chaospy.J):

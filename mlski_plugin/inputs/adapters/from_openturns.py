@@ -19,7 +19,7 @@ from mlski_plugin.support.arrays import Array
 _EDGE = 1e-14
 
 
-def is_openturns(dist: Any) -> bool:
+def is_openturns(dist: object) -> bool:
     ours = any(kind.__module__.startswith("openturns") for kind in type(dist).__mro__)
     return ours and hasattr(dist, "computeCDF")
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -21,7 +21,7 @@ _BOUNDS = {
 }
 
 
-def is_salib(dist: Any) -> bool:
+def is_salib(dist: object) -> TypeGuard[Mapping[str, Any]]:
     """Inputs may themselves be called "names" and "bounds", but no input is a list of lists."""
     if not isinstance(dist, Mapping) or "bounds" not in dist:
         return False
@@ -30,7 +30,7 @@ def is_salib(dist: Any) -> bool:
     return nested and not any(isinstance(row, str) for row in bounds)
 
 
-def _distribution(family: str, bounds: Any) -> Any:
+def _distribution(family: str, bounds: Any) -> object:
     from scipy import stats
 
     if family not in _BOUNDS:
@@ -57,7 +57,7 @@ def _distribution(family: str, bounds: Any) -> Any:
     raise ValueError(f"the bounds of {family!r} are {_BOUNDS[family]}, which {bounds!r} cannot be")
 
 
-def read_salib(problem: Mapping[str, Any]) -> tuple[list[Any], list[str], list[str], list[str]]:
+def read_salib(problem: Mapping[str, Any]) -> tuple[list[object], list[str], list[str], list[str]]:
     """Each input's distribution, name and group, and the outputs' names. All lists but the first may be empty."""
     count = len(problem["bounds"])
     lists = {key: [] if problem.get(key) is None else list(problem[key]) for key in ("names", "dists", "groups")}

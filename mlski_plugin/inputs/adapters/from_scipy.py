@@ -20,7 +20,7 @@ _NEGLIGIBLE = 1e-17
 _INTEGRATED = ("genhyperbolic", "geninvgauss")
 
 
-def is_scipy(dist: Any) -> bool:
+def is_scipy(dist: object) -> bool:
     return any(kind.__module__.startswith("scipy.stats") for kind in type(dist).__mro__)
 
 

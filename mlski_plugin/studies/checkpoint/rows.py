@@ -71,7 +71,7 @@ Row = Meta | Run | PlannedRound | Result | FailedRun
 TABLES: dict[Any, str] = {Meta: "meta", Run: "runs", PlannedRound: "rounds", Result: "results", FailedRun: "failures"}
 
 
-def checksum(row: tuple[Any, ...]) -> int:
+def checksum(row: tuple[object, ...]) -> int:
     """CRC-32 of the fields, each followed by a zero byte. Integers count as their decimal digits."""
     total = 0
     for field in row:
@@ -79,7 +79,7 @@ def checksum(row: tuple[Any, ...]) -> int:
     return total
 
 
-def as_json(value: Any) -> str:
+def as_json(value: object) -> str:
     """Equal values give equal text."""
     return json.dumps(value, sort_keys=True)
 

@@ -35,7 +35,7 @@ class Store(ABC):
     def meta(self) -> dict[str, Any]:
         return {row.key: json.loads(row.value) for _, row in self.read(Meta)}
 
-    def set(self, key: str, value: Any) -> None:
+    def set(self, key: str, value: object) -> None:
         self.add(Meta, [Meta(key, as_json(value))])
 
 

@@ -7,7 +7,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from mlski_plugin.studies.sheets.numbers import MARKS, Number, decimal_marks, ma
 from mlski_plugin.studies.sheets.status import Status
 from mlski_plugin.studies.sheets.table import Table
 from mlski_plugin.support.arrays import Array
+from mlski_plugin.support.cells import Cell
 
 
 class Row(NamedTuple):
@@ -30,7 +31,7 @@ class Row(NamedTuple):
     cause: str
 
 
-def spelled(inputs: Inputs, points: Array) -> list[tuple[Any, ...]]:
+def spelled(inputs: Inputs, points: Array) -> list[tuple[Cell, ...]]:
     """A row for each of the ``(d, n)`` points, with labels in place of their codes."""
     return list(zip(*(column.tolist() for column in inputs.by_name(points).values())))
 

@@ -14,6 +14,7 @@ from itertools import chain
 from typing import Any, BinaryIO
 
 from mlski_plugin.studies.sheets.numbers import marks_failure
+from mlski_plugin.support.cells import Cell
 
 #: What stands for a formula that no spreadsheet program has calculated.
 UNCALCULATED = "=(no saved value)"
@@ -111,7 +112,7 @@ def read_workbook(name: str, data: bytes) -> dict[str, list[str]]:
     return {title: lines for title, lines in pages.items() if any(lines)} or {name: []}
 
 
-def write_workbook(file: BinaryIO, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def write_workbook(file: BinaryIO, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
     if len(header) > _MOST_COLUMNS:
         raise ValueError(f"a worksheet holds {_MOST_COLUMNS:,} columns, not {len(header):,}; write CSV")
     book = _openpyxl().Workbook(write_only=True)
@@ -121,7 +122,7 @@ def write_workbook(file: BinaryIO, header: Sequence[str], rows: Iterable[Sequenc
     sheet = book.create_sheet("table")
     sheet.freeze_panes = "A2"
 
-    def cell(value: Any) -> Any:
+    def cell(value: Cell) -> object:
         if value == "" or isinstance(value, bool):
             return None if value == "" else value
         if isinstance(value, str) or not math.isfinite(value):
