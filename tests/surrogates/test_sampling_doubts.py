@@ -60,9 +60,28 @@ def test_an_event_with_a_run_in_it_is_not_called_impossible():
 )
 def test_a_plateau_at_the_threshold_is_left_out_and_named(model, dist, above, truth, within):
     s = mlski.adapt(model, dist, max_evaluations=100)
-    with pytest.warns(UserWarning, match="plateau exactly at the threshold.*margin before clipping"):
+    with pytest.warns(UserWarning, match="plateau at or near the threshold.*margin before clipping"):
         found = s.probability(above=above)
     assert abs(found.value - truth) < min(found.error, within)
+
+
+def test_a_plateau_near_the_threshold_counts_on_its_own_side():
+    s, beyond = (
+        mlski.adapt(lambda x: max(x.sum() - 4, 0), [stats.norm()] * 3, max_evaluations=200),
+        stats.norm.sf(4 / 3**0.5),
+    )
+    for threshold, truth in [({"above": 1e-3}, beyond), ({"below": 1e-3}, 1 - beyond), ({"above": -1e-3}, 1)]:
+        with pytest.warns(UserWarning, match="plateau at or near the threshold"):
+            found = s.probability(**threshold)
+        assert abs(found.value - truth) < min(found.error, 0.03)
+
+
+def test_a_count_needs_a_threshold_halfway_between_its_values():
+    s = mlski.adapt(lambda x: int(10 * x[0] + 3 * x[1]), 2, max_evaluations=100)
+    assert s.probability(above=10.5).value == pytest.approx(1 / 15, abs=0.015)
+    with pytest.warns(UserWarning, match="plateau at or near the threshold"):
+        found = s.probability(above=10.001)
+    assert abs(found.value - 1 / 15) < found.error
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""A model that is flat exactly at a threshold. The surrogate ripples about the flat part, so half of it would count."""
+"""A model that is flat at or near a threshold. The surrogate ripples about the flat part, so up to half would count."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from mlski_plugin.surrogates.sampling.event import Event, Probe
 from mlski_plugin.surrogates.sampling.response import surrogate_error
 
 WARNING = (
-    "the runs show that {} has a plateau exactly at the threshold, which the surrogate cannot tell from the values "
-    "just beside it, so the error is widened. Have the model return its margin before clipping or rounding, or move "
-    "the threshold off the plateau, as from 10 to 10.5 for whole numbers"
+    "the runs show that {} has a plateau at or near the threshold, which the surrogate cannot tell from the values "
+    "just beside it, so the error is widened. Have the model return its margin before clipping or rounding. For "
+    "whole numbers, a threshold halfway between two of them helps too"
 )
 #: One run at a threshold shows nothing: thresholds are often the nominal value.
 _SEVERAL = 2
@@ -22,26 +22,31 @@ _TRIED, _ASIDE = 256, 0.1
 _OFF_STEP = 1e-5
 
 
-def _tied(event: Event, threshold: Array) -> Mask:
-    return np.abs(event.runs - threshold) <= event.tie
+def _tied(event: Event, level: Array) -> Mask:
+    return np.abs(event.runs - level) <= event.tie
 
 
-def _step(event: Event, threshold: Array) -> Array:
-    """The spacing, if the runs repeat values and are all whole steps from the threshold, as counts are. Else 0."""
+def _nearest_level(event: Event, threshold: Array) -> Array:
+    """Of the values that several runs share, the closest to the threshold. NaN if there is none."""
+    ordered = np.sort(event.runs, axis=0)
+    shared = ordered[_SEVERAL - 1 :] - ordered[: 1 - _SEVERAL] <= event.tie
+    distances = np.where(shared, np.abs(ordered[_SEVERAL - 1 :] - threshold), np.inf)
+    nearest = shared & (distances == distances.min(axis=0, initial=np.inf)) & np.isfinite(threshold)
+    return np.fmax.reduce(np.where(nearest, ordered[_SEVERAL - 1 :], np.nan), axis=0, initial=np.nan)
+
+
+def _step(event: Event, level: Array) -> Array:
+    """The spacing, if the runs are all whole steps from a level that some of them share, as counts are. Else 0."""
     gaps = np.diff(np.sort(event.runs, axis=0), axis=0)
     step = np.where(gaps > event.tie, gaps, np.inf).min(axis=0, initial=np.inf)
-    with np.errstate(invalid="ignore"):  # An absent threshold is infinite.
-        steps = (event.runs - threshold) / step
-        whole = ((np.abs(steps - steps.round()) <= _OFF_STEP) & (np.abs(steps) <= 1 / _OFF_STEP)).all(axis=0)
-    return np.where(whole & (gaps <= event.tie).any(axis=0) & (step < np.inf), step, 0)
+    steps = (event.runs - level) / step
+    whole = ((np.abs(steps - steps.round()) <= _OFF_STEP) & (np.abs(steps) <= 1 / _OFF_STEP)).all(axis=0)
+    return np.where(whole & (step < np.inf), step, 0)
 
 
 def suspected(event: Event) -> Mask:
-    """A quick look at many outputs. On a symmetric grid, runs also tie where the model merely crosses a threshold."""
-    above, below = (
-        (_tied(event, each).sum(axis=0) >= _SEVERAL) | (_step(event, each) > 0) for each in (event.above, event.below)
-    )
-    return above | below
+    """A quick look at many outputs. On a symmetric grid, runs also tie where the model merely crosses a value."""
+    return np.isfinite(_nearest_level(event, event.above)) | np.isfinite(_nearest_level(event, event.below))
 
 
 def _ripple(draws: Array, misfit: Array) -> Array:
@@ -84,21 +89,27 @@ def _is_scattered(probe: Probe) -> bool:
 
 
 def share(event: Event, probe: Probe, error: float) -> tuple[float, float]:
-    """The probability that was counted in the event but seems to be on a plateau, and the most that may be.
+    """How much the probability is too large because the surrogate crosses a threshold on a plateau, and the most.
 
     Both are 0 if the error dwarfs them. The first is 0 on a grid, whose evidence is too weak to change a value.
     """
     values, weights = probe.sample
-    inside, (flat, doubtful) = event.margin(values) > 0, np.zeros((2, len(values)), dtype=bool)
+    inside, excess, doubtful = event.margin(values) > 0, np.zeros(len(values)), np.zeros(len(values), dtype=bool)
     for threshold in (event.above, event.below):
-        tied, step, distances = _tied(event, threshold), _step(event, threshold), np.abs(values - threshold)
-        near = inside & (distances < step / 2)
+        if np.isnan(level := _nearest_level(event, threshold)):
+            continue
+        if step := _step(event, level):
+            level = level + step * np.round((threshold - level) / step)
+            if abs(threshold - level) > step / 3:  # Midway between two steps, their ripples cancel.
+                continue
+        tied, counts, distances = _tied(event, level), bool(event.margin(level) > 0), np.abs(values - level)
+        near = (inside != counts) & (distances < step / 2)
         near &= _is_stepped(event, probe, near, step)
         if tied.sum() >= _SEVERAL:
-            rippling = inside & (distances <= _ripple(probe.draws, (event.runs - event.fitted)[tied]))
+            rippling = (inside != counts) & (distances <= _ripple(probe.draws, (event.runs - event.fitted)[tied]))
             if weights @ rippling > error / 2 and _is_flat(event, probe, tied):
                 doubtful |= rippling
                 near = near if near.any() else rippling
-        flat |= near
-    most = float(weights @ (flat | doubtful))
-    return (float(weights @ flat) * _is_scattered(probe), most) if most > error / 2 else (0.0, 0.0)
+        excess[near] = -1 if counts else 1
+    most = float(weights @ (doubtful | (excess != 0)))
+    return (float(weights @ excess) * _is_scattered(probe), most) if most > error / 2 else (0.0, 0.0)

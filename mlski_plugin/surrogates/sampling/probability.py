@@ -67,7 +67,7 @@ def _reviewed(answer: _Answer, event: Event, probe: Probe) -> _Answer:
         doubts += (plateau.WARNING,)
     elif shift:
         doubts += (_NOISY,)
-    return _Answer(max(value - flat, 0), error + max(most, shift), doubts)
+    return _Answer(min(max(value - flat, 0), 1), error + max(most, shift), doubts)
 
 
 def _plain(response: Response, chosen: Index, events: Event) -> list[_Answer]:
