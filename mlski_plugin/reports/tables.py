@@ -19,7 +19,9 @@ STOPS = {
     StopReason.MAX_EVALUATIONS: "max_evaluations allows no further runs",
     StopReason.NOISE: "noise in the results keeps the errors above rtol",
     StopReason.RESOLUTION: "the surrogate cannot be refined further",
-    StopReason.ORDER: "the grid of the given order is complete",
+    StopReason.CONSTANT: "no run has changed the results",
+    StopReason.TAILS: "the variance lies in the inputs' far tails, or is infinite, and more runs cannot settle it",
+    StopReason.ORDER: "the design of the given order is complete",
 }
 #: No decision rests on finer digits of a Sobol' index.
 _FINEST_INDEX = 1e-4

@@ -14,7 +14,7 @@ from mlski_plugin.support.atomic import replacing
 from mlski_plugin.surrogates.records import Decoder, Encoder
 
 FORMAT = "mlski surrogate"
-VERSION = 2
+VERSION = 3
 
 
 def write(path: str | os.PathLike[str], parts: dict[str, Any]) -> None:

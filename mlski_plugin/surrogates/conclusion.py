@@ -15,6 +15,8 @@ class StopReason(StrEnum):
     MAX_EVALUATIONS = "max_evaluations"
     NOISE = "noise"
     RESOLUTION = "resolution"
+    CONSTANT = "constant"
+    TAILS = "tails"
     ORDER = "order"
 
     def __repr__(self) -> str:

@@ -113,7 +113,7 @@ class Interpolant(Surrogate):
 
     def _write_error_variances(self, x: Array, out: Array) -> None:
         sums = self._error_sums(np.arange(self._columns))
-        out[:] = np.inf if np.isinf(self.error).any() else (sums(x) ** 2).mean(axis=2)
+        out[:] = np.inf if np.isinf(self._fitted_error).any() else (sums(x) ** 2).mean(axis=2)
 
     def _some_columns(self, columns: Index) -> Columns:
         terms = [term.restricted(columns) for term in self._terms]
@@ -124,11 +124,11 @@ class Interpolant(Surrogate):
                 term.add_values(x, result)
             return result
 
-        if not self._design.has_tensor_basis or np.isinf(self.error).any():
+        if not self._design.has_tensor_basis or np.isinf(self._fitted_error).any():
             return Columns(values, None)
         sums, mean = self._error_sums(columns), self._mean()[columns]
         error, variance, variance_error = (
-            np.ravel(a)[columns] for a in (self.error, self.variance(), self.variance_error)
+            np.ravel(a)[columns] for a in (self._fitted_error, self.variance(), self._fitted_variance_error)
         )
         stretch = (variance_error / variance.clip(min=1e-300) / 2).clip(max=1)
 
@@ -158,7 +158,7 @@ class Interpolant(Surrogate):
         surpluses, weights = term.coefficients[:, columns], term.grid.product([each.means for each in term.functions])
         mean = np.array([self._offset[columns] + weights[: each.size] @ surpluses[: each.size] for each in grids])
         std = np.sqrt([Spectrum(each, term.functions, surpluses[: each.size]).variance() for each in grids])
-        error = np.abs(mean - mean[-1]) + np.ravel(self.error)[outputs]
+        error = np.abs(mean - mean[-1]) + np.ravel(self._fitted_error)[outputs]
         return Convergence(np.array([each.size for each in grids]), mean, std, error, outputs)
 
     def _cross_validation(self) -> CrossValidation | None:

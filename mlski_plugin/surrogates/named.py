@@ -111,4 +111,7 @@ update_abstractmethods(NamedSurrogate)  # type: ignore[type-abstract]
 
 
 def named(plain: Surrogate, fields: Fields | None) -> Surrogate:
-    return plain if fields is None else NamedSurrogate(plain, fields)  # type: ignore[abstract]
+    """The surrogate as every function hands it to the user, with a warning about outputs that no run has changed."""
+    result = plain if fields is None else NamedSurrogate(plain, fields)  # type: ignore[abstract]
+    plain._flatness.warn()
+    return result

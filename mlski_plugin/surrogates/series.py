@@ -11,6 +11,7 @@ import numpy as np
 
 from mlski_plugin.bases.spectral.functions import Functions, products
 from mlski_plugin.grids.grid import Grid
+from mlski_plugin.grids.index_sets import downward_closure
 from mlski_plugin.support.arrays import Array, Index, MultiIndices, blocks
 from mlski_plugin.surrogates.compiled import CompiledSum
 
@@ -22,7 +23,7 @@ DRAWS = 32
 class Series:
     """offset + Σₖ (coefficients @ loadings)[k]·Πⱼ functions[j][kⱼ](xⱼ), at standard points x.
 
-    The zero multi-index comes first. With a trend, the index set is downward closed.
+    The zero multi-index comes first. Unless the functions are orthonormal, the index set is downward closed.
     """
 
     functions: Sequence[Functions]
@@ -103,6 +104,15 @@ class Series:
             draw_kind=kind,
             draw_scale=self.draw_scale[own],
         )
+
+    def with_functions(self, functions: Sequence[Functions]) -> Series:
+        """The same sum of other functions, which need not be orthonormal."""
+        indices = downward_closure(self.indices)
+        coefficients, draws = (
+            np.concatenate([each, np.zeros((len(indices) - len(each), *each.shape[1:]))])
+            for each in (self.coefficients, self.draws)
+        )
+        return replace(self, functions=functions, indices=indices, coefficients=coefficients, draws=draws)
 
     def conditional_means(self, axis: int, x: Array) -> Array:
         """The mean over all other inputs, at ``(M,)`` standard values of this one."""

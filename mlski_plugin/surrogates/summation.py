@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from mlski_plugin.designs.smolyak import SmolyakDesign
-from mlski_plugin.support.arrays import Array, Values
+from mlski_plugin.support.arrays import Array, Mask, Values
 from mlski_plugin.surrogates.estimate import from_history
+from mlski_plugin.surrogates.flatness import differs
 from mlski_plugin.surrogates.tail_lines import TailLines
 from mlski_plugin.surrogates.tails import warn_if_dominant
 
@@ -25,11 +26,17 @@ class Summation:
         self._offset: Any = 0.0
         self._lines = TailLines(designs[0])
         self._on_lines: list[Values] = []
+        self._first: Any = None
+        #: Which outputs have had more than one value.
+        self.varies: Mask = np.zeros((), dtype=bool)
 
     def add(self, piece: slice, values: Values) -> None:
-        if piece.start == 0 and self._designs[0].reproduces_constants:
-            # The weights sum to 1, so a large common offset need not meet their rounding.
-            self._offset = values[0].copy()
+        if piece.start == 0:
+            self._first = values[0].copy()
+            # Where the weights sum to 1, a large common offset need not meet their rounding.
+            self._offset = self._first if self._designs[0].reproduces_constants else 0.0
+        if not self.varies.all():
+            self.varies = self.varies | differs(values, self._first)
         first, last = np.searchsorted(self._lines.positions, [piece.start, piece.stop])
         self._on_lines.append(values[self._lines.positions[first:last] - piece.start])
         shifted = values - self._offset

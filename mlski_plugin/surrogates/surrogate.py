@@ -20,6 +20,7 @@ from mlski_plugin.support.limits import require_room
 from mlski_plugin.surrogates import archive
 from mlski_plugin.surrogates.conclusion import StopReason
 from mlski_plugin.surrogates.diagnostics import Convergence, CrossValidation
+from mlski_plugin.surrogates.flatness import Flatness, differs
 from mlski_plugin.surrogates.outputs import Outputs, output_label, real_columns
 from mlski_plugin.surrogates.points import PointReader
 from mlski_plugin.surrogates.sampling.probability import Probability, probabilities
@@ -208,14 +209,28 @@ class Surrogate(ABC):
         return 0.0
 
     @cached_property
-    def error(self) -> Any:
-        """An estimate of the mean's absolute error. It is infinite below order 2."""
+    def _flatness(self) -> Flatness:
+        varies = differs(self._values, self._values[0])
+        return Flatness.of(varies, self._labels, self._inputs, len(self._values), self._independent_nodes)
+
+    @cached_property
+    def _fitted_error(self) -> Any:
+        """As the fit estimates it, which takes equal values for convergence. Likewise for the variance."""
         return self._errors_of_mean()[()]
 
     @cached_property
-    def variance_error(self) -> Any:
-        """An estimate of the variance's absolute error. It is infinite below order 2."""
+    def _fitted_variance_error(self) -> Any:
         return self._errors_of_variance()[()]
+
+    @cached_property
+    def error(self) -> Any:
+        """An estimate of the mean's absolute error. It is infinite below order 2, and if all runs have one value."""
+        return self._flatness.widen(self._fitted_error)
+
+    @cached_property
+    def variance_error(self) -> Any:
+        """An estimate of the variance's absolute error. It is infinite where `error` is."""
+        return self._flatness.widen(self._fitted_variance_error)
 
     @cached_property
     def _reader(self) -> PointReader:
@@ -319,7 +334,7 @@ class Surrogate(ABC):
         result = np.empty((points.shape[1], self._columns))
         for piece, independent in self._reader.independent(points):
             self._write_error_variances(independent, result[piece])
-        return np.sqrt(self._outputs.squares(result.reshape(*leading, self._columns)))
+        return self._flatness.widen(np.sqrt(self._outputs.squares(result.reshape(*leading, self._columns))))
 
     def mean(self) -> Any:
         """The mean over the inputs' distribution. `error` estimates how far it is from the model's.
@@ -384,7 +399,7 @@ class Surrogate(ABC):
 
     def _doubt(self) -> str | None:
         """Why the variance is too uncertain to be shared out, if it is."""
-        error, variance = np.asarray(self.variance_error), np.asarray(self.variance())
+        error, variance = np.asarray(self._fitted_variance_error), np.asarray(self.variance())
         allowed = np.where(self._varies, _TIE * variance, (_MAGNIFIED_ROUNDING * np.abs(self._values[0])) ** 2)
         doubtful = error > allowed
         if not doubtful.any():
@@ -476,7 +491,7 @@ class Surrogate(ABC):
             if isinstance(each, Integral) and not isinstance(each, bool) and -len(names) <= int(each) < len(names):
                 axes.add(int(each) % len(names))
             elif isinstance(each, str) and (each in names or each in groups):
-                axes.update([names.index(each)] if each in names else groups[each])
+                axes.update(groups[each] if each in groups else [names.index(each)])
             else:
                 known = ", ".join([*names[:12], *["…"] * (len(names) > 12), *groups])
                 raise ValueError(f"{each!r} is no input; pass positions from 0 to {len(names) - 1}, or names: {known}")
@@ -488,7 +503,7 @@ class Surrogate(ABC):
         Parameters
         ----------
         inputs
-            Positions or names of inputs, or the name of a group of a SALib problem.
+            Positions or names of inputs, or of groups of a SALib problem. A name that both have means the group.
         total
             Whether to add their interactions with all other inputs.
 
@@ -667,7 +682,7 @@ class Surrogate(ABC):
         >>> print(abs(s.quantile(0.5) - 1.5) <= s.quantile_error(0.5) < 0.01)
         True
         """
-        return self._quantiles(q)[1]
+        return self._flatness.widen(self._quantiles(q)[1])
 
     def probability(self, above: ArrayLike | None = None, below: ArrayLike | None = None) -> Probability:
         """The probability that each output is above a threshold, below one, or between the two.
@@ -703,7 +718,8 @@ class Surrogate(ABC):
                 limits.append(np.broadcast_to(limit, shape).ravel())
             except ValueError:
                 raise ValueError(f"{name} has shape {limit.shape}, but an output has shape {shape}") from None
-        return Probability(*probabilities(self._response(), *limits).reshape(2, *shape))
+        value, error = probabilities(self._response(), *limits).reshape(2, *shape)
+        return Probability(value, np.maximum(error, self._flatness.flat * self._flatness.missed))
 
     def as_poly(self, *_: Any, **__: Any) -> NoReturn:
         """chaospy calls this on what it takes for a polynomial. It raises a `TypeError` that names the way on."""
@@ -759,9 +775,9 @@ class Surrogate(ABC):
         1 output of 2 uncertain inputs, from 13 runs (mlski, order 2).
         ...
         """
-        from mlski_plugin.reports.summary import as_text
+        from mlski_plugin.reports.summary import show
 
-        print(as_text(self), file=file)
+        show(self, file)
 
     def _repr_html_(self) -> str:
         from mlski_plugin.reports.summary import as_html

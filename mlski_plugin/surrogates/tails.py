@@ -61,22 +61,33 @@ def beyond(scores: Array, deviations: Values, start: float | None = None) -> tup
     return continued(scores, deviations, z, np.log(weights / np.sqrt(2 * np.pi)) - z * z / 2)
 
 
-def continued(scores: Array, deviations: Values, z: Array, log_weights: Array) -> tuple[Array, Array]:
-    """Weighted sums of |g| and |g|² over the scores ``z``, to which g is continued as in `beyond`."""
+def log_growth(scores: Array, deviations: Values, z: Array) -> Array:
+    """log|g| at the scores ``z``, ``(len(z), outputs)``, continued as in `beyond` from ``(3, outputs)`` deviations."""
     size = np.log(np.maximum.accumulate(np.abs(deviations), axis=0).clip(min=1e-300))
     inner, outer = (np.maximum(size[k + 1] - size[k], 1e-12) / (scores[k + 1] - scores[k]) for k in (0, 1))
     near, far = (scores[:-1] + scores[1:]) / 2
     outer = np.minimum(outer, _MOST_ACCELERATION * inner * far / near)
     # γ + 1, which is kept off 0 because the integral of the rate divides by it.
     power = (1 + np.log(outer / inner) / np.log(far / near)).clip(1e-6, 2)
-    first, second = np.zeros(np.shape(outer)), np.zeros(np.shape(outer))
+    return size[-1] + outer * far / power * ((z[:, None] / far) ** power - (scores[-1] / far) ** power)
+
+
+def weighted_moments(logs: Array, log_weights: Array) -> Array:
+    """Σ weights·|g| and Σ weights·|g|² over the first axis, from log|g|."""
+    return np.array([np.exp((k * logs + log_weights[:, None]).clip(max=_LARGEST_LOG)).sum(axis=0) for k in (1, 2)])
+
+
+def continued(scores: Array, deviations: Values, z: Array, log_weights: Array) -> tuple[Array, Array]:
+    """Weighted sums of |g| and |g|² over the scores ``z``, to which g is continued as in `beyond`."""
+    flat = deviations.reshape(len(deviations), -1)
     # In pieces of outputs, since there may be a million of them.
-    for at in (slice(k, k + 4096) for k in range(0, first.size, 4096)):
-        last, rate, exponent = (np.ravel(each)[at, None] for each in (size[-1], outer, power))
-        grown = last + rate * far / exponent * ((z / far) ** exponent - (scores[-1] / far) ** exponent)
-        for moment, out in ((1, first), (2, second)):
-            out.flat[at] = np.exp((moment * grown + log_weights).clip(max=_LARGEST_LOG)).sum(axis=1)
-    return first, second
+    sums = np.hstack(
+        [
+            weighted_moments(log_growth(scores, flat[:, k : k + 4096], z), log_weights)
+            for k in range(0, flat.shape[1], 4096)
+        ]
+    )
+    return sums[0].reshape(deviations.shape[1:]), sums[1].reshape(deviations.shape[1:])
 
 
 def warn_if_dominant(statistic: str, tails: Array, scale: Array) -> None:

@@ -258,7 +258,7 @@ def test_a_rough_model_goes_on_by_least_squares(low_limits):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"method": "kriging"}, "'tuned' or 'mlski'"),
+        ({"method": "kriging"}, "'tuned', 'mlski' or 'kernel'"),
         ({"method": "tuned", "shape": 0.5}, "drop one"),
         ({"order": 2, "on_failure": "skip"}, "on_failure='skip' is for the tuned method"),
         ({"on_failure": "ignore"}, "'raise' or 'skip'"),
@@ -307,3 +307,18 @@ def test_an_input_that_is_log_uniform_over_many_decades():
     s = adapt(lambda x: np.log10(x[0]) + x[1], [stats.loguniform(1e-12, 1), (0, 1)], max_evaluations=64)
     assert (s.mean(), s.variance()) == pytest.approx((-5.5, 145 / 12), rel=1e-7)
     np.testing.assert_allclose(s.gradient([1e-5, 0.5]), [1e5 / np.log(10), 1], rtol=1e-4)
+
+
+@pytest.mark.parametrize(("noise", "advice"), [(1e-3, "print more digits"), (10, "wider than its field")])
+def test_the_advice_on_noise_depends_on_its_size(noise, advice):
+    random = np.random.default_rng(0)
+    with pytest.warns(UserWarning, match=f"the study stopped short.*{advice}"):
+        adapt(lambda x: x[0] + random.normal(0, noise, x.shape[1]), 2, max_evaluations=300)
+
+
+def test_values_that_the_inputs_do_not_explain_draw_the_same_advice_before_noise_is_confirmed():
+    def cut_short(x):
+        return 0.14 if hash(x[0]) % 7 < 5 else 10.7 + x[0]
+
+    with pytest.warns(UserWarning, match="the inputs explain little of the output.*wider than its field"):
+        assert mlski.adapt(cut_short, 1, max_evaluations=44).stopped_by == "max_evaluations"

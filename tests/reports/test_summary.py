@@ -43,8 +43,13 @@ def test_warnings_are_text_each_time(recwarn):
 
 
 def test_a_constant_has_no_digits_of_rounding_and_no_indices():
-    text = summary(mlski.fit(lambda x: 0.3, 2, 5))
+    text = summary(mlski.fit(lambda x: 0.3, 5, [stats.bernoulli(0.4)] * 5))
     assert ["output", "0.3", "0", "0.3", "0.3"] in map(str.split, text.splitlines()) and "Sobol" not in text
+
+
+def test_equal_values_leave_the_errors_open():
+    with pytest.warns(UserWarning, match="the same value at all 61 runs"):
+        assert "0.3 ± ?" in summary(mlski.fit(lambda x: 0.3, 2, 5))
 
 
 def test_what_a_rule_refuses_is_left_out_and_said_once():

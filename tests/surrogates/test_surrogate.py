@@ -138,7 +138,8 @@ def test_rounding_has_no_indices_but_a_small_variation_has(make):
     def model(x):
         return [50 * (np.sin(x[0]) ** 2 + np.cos(x[0]) ** 2), 1e9 + 1e-3 * x[1], 1e-3 * x[0]]
 
-    surrogate = make(model, [(0, 3), (0, 1)])
+    with pytest.warns(UserWarning, match=r"output \[0\] has the same value at all"):
+        surrogate = make(model, [(0, 3), (0, 1)])
     assert np.ptp(surrogate.values[:, 0]) > 0
     np.testing.assert_allclose(surrogate.sobol_total(), [[0, 0, 1], [0, 1, 0]], atol=1e-5)
     assert not surrogate.sobol_first()[:, 0].any() and not surrogate.sobol_second()[..., 0].any()

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from mlski_plugin.adaptive.multilevel.refinements import Refinement
 from mlski_plugin.designs.design import Design
 from mlski_plugin.support.arrays import Array, Index, Mask, Values
+from mlski_plugin.surrogates.divergence import explodes
 from mlski_plugin.surrogates.evaluation import Expansion
 from mlski_plugin.surrogates.outputs import Outputs, real_columns
 from mlski_plugin.surrogates.spectrum import Spectrum
 from mlski_plugin.surrogates.tail_lines import TailLines
-from mlski_plugin.surrogates.tails import warn_if_dominant
 
 #: A probe is unexplained if the surrogate misses it by this many times the unrefined ones' size, there or in L².
 _SURPRISE = 10
 #: The unrefined multi-indices stand for all those beyond them. These factors allow for slow decay out there;
 #: benchmarks/accuracy.py measures how often they do not suffice.
 _MEAN_MARGIN, _VARIANCE_MARGIN = 2, 3
+#: A variance is lost in the tails if they put it in doubt by this factor.
+_LOST = 10
 
 
 class Contributions:
@@ -53,13 +56,20 @@ class Contributions:
     def size(self, columns: Array) -> Array:
         return np.sqrt(self._join(columns**2))
 
+    @cached_property
     def growth_errors(self) -> tuple[Array, Array]:
         """What the model's growth beyond the outermost nodes adds to the errors of the mean and the variance."""
         lines = TailLines(self.design)
         mean, shares = lines.errors(self._values[lines.positions])
         variance = (shares * self._join(self._spectrum.total())).sum(axis=0) if shares.any() else np.zeros_like(mean)
-        warn_if_dominant("variance", variance, self.scale**2)
         return mean, variance
+
+    @cached_property
+    def explosive(self) -> Mask:
+        design = self.design
+        if not design.tail_error:
+            return np.zeros(len(self.variance), dtype=bool)
+        return explodes(design.space.inputs, design.grid.coordinates(design.nodes), self._values)
 
     def at_probes(self, points: Array, values: Values, unrefined: Mask) -> tuple[Array, Array]:
         """The surrogate minus the model, as real columns, and about how much the unrefined multi-indices add there."""
@@ -109,14 +119,26 @@ class Assessment:
             self.contributions.rounding,
             np.sqrt(self.contributions.variance),
         )
-        of_mean, of_variance = self.contributions.growth_errors()
+        of_mean, of_variance = self.contributions.growth_errors
         unreached = rounding + self._tails * std
         return mean + unreached + of_mean, variance + unreached * std + of_variance
 
+    def _mean_meets(self, rtol: float) -> Mask:
+        contributions = self.contributions
+        return self._errors()[0] <= rtol * np.maximum(contributions.mean_size, np.sqrt(contributions.variance))
+
+    def diverging(self, rtol: float) -> Mask:
+        """The outputs for which more runs can do nothing. With an ``rtol`` of 0 the whole budget is wanted."""
+        contributions = self.contributions
+        if not (rtol and contributions.explosive.any()):
+            return np.zeros(len(contributions.variance), dtype=bool)
+        of_mean, of_variance = contributions.growth_errors
+        settled = self._mean_meets(rtol) | (self._errors()[0] <= of_mean)
+        return contributions.explosive & settled & (of_variance > _LOST * contributions.variance)
+
     def meets(self, rtol: float) -> bool:
-        (mean, variance), contributions = self._errors(), self.contributions
-        scale = np.maximum(contributions.mean_size, np.sqrt(contributions.variance))
-        return bool((mean <= rtol * scale).all() and (variance <= rtol * contributions.variance).all())
+        met = self._mean_meets(rtol) & (self._errors()[1] <= rtol * self.contributions.variance)
+        return bool((met | self.diverging(rtol)).all())
 
     def unexplained(self) -> list[int]:
         """The probes that the surrogate misses by far more than its estimate allows, worst first."""

@@ -32,8 +32,10 @@ from mlski_plugin.designs.space import Space
 from mlski_plugin.grids.index_sets import RowFinder, moved
 from mlski_plugin.support.arrays import Array, Index, Mask, MultiIndices, Values
 from mlski_plugin.surrogates.conclusion import Conclusion, StopReason
+from mlski_plugin.surrogates.divergence import warn_of_divergence
 from mlski_plugin.surrogates.interpolants import AdaptiveInterpolant
 from mlski_plugin.surrogates.surrogate import Surrogate
+from mlski_plugin.surrogates.tails import warn_if_dominant
 
 #: An input is quiet if its first level gains less than this.
 _QUIET = 1e-3
@@ -115,8 +117,13 @@ class MultilevelPlanner(Planner):
         (nodes, probes), state = nodes_and_probes(history.rounds[:count]), self._state(history, count)
         values = history.values(nodes)
         error, variance_error = (each.reshape(values.shape[1:]) for each in state.assessment.errors())
+        diverging, contributions = state.assessment.diverging(self.rtol), state.assessment.contributions
+        warn_if_dominant("variance", contributions.growth_errors[1] * ~diverging, contributions.scale**2)
         conclusion = Conclusion(error, variance_error, len(np.union1d(nodes, probes)), stopped_by)
-        return AdaptiveInterpolant(state.design, values, conclusion, history.points(nodes))
+        found = AdaptiveInterpolant(state.design, values, conclusion, history.points(nodes))
+        if diverging.any():
+            warn_of_divergence(diverging, self.space.inputs, found._independent_nodes(), values, history.fields)
+        return found
 
     def _assess(self, rounds: Sequence[Refinement], values: Values, probe_values: Values) -> State:
         design = AdaptiveDesign(self.space, np.vstack([each.indices for each in rounds]))
@@ -164,8 +171,10 @@ class MultilevelPlanner(Planner):
         )
         widen = quiet.any() and room >= WIDE
         converged = state.assessment.meets(self.rtol)
+        met = StopReason.TAILS if state.assessment.diverging(self.rtol).any() else StopReason.RTOL
+        met = met if gains.any() or state.design.is_exhaustive else StopReason.CONSTANT
         if converged and not (widen or state.looks_constant):
-            return Decision(stopped_by=StopReason.RTOL)
+            return Decision(stopped_by=met)
         probes, screens, suspects = (
             (wide_points(self.space, quiet), None, None) if widen else self._investigate(rounds, state, room)
         )
@@ -178,7 +187,7 @@ class MultilevelPlanner(Planner):
         selection.fill_greedily(state.merit, target)
         selection.fill(unexplored, target)
         if not selection.old and not probes.size:
-            exhausted = StopReason.RTOL if converged else StopReason.RESOLUTION
+            exhausted = met if converged else StopReason.RESOLUTION
             return Decision(stopped_by=StopReason.MAX_EVALUATIONS if selection.short_of_room else exhausted)
         added = np.frombuffer(b"".join(selection.added), dtype=np.uint8).reshape(-1, len(self.space))
         return Decision(

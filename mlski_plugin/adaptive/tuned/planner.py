@@ -31,6 +31,7 @@ from mlski_plugin.surrogates.conclusion import StopReason
 from mlski_plugin.surrogates.series import joining
 from mlski_plugin.surrogates.surrogate import Surrogate
 from mlski_plugin.surrogates.tuned.fitting import MOST_SCATTERED, PILOT, Group
+from mlski_plugin.surrogates.tuned.posterior import Posterior
 from mlski_plugin.surrogates.tuned.tuning import Tuning
 
 #: A round adds this share of the runs so far: less while runs are few and fits are cheap, then more.
@@ -55,6 +56,13 @@ _LAVISH = 50
 _MOST_RUNS = 2**17
 #: The study holds the values about this many times.
 _COPIES = 4
+
+
+def _is_resolved(posterior: Posterior, runs: int) -> bool:
+    """Whether the runs far outnumber all terms. Those that a long tail cuts short may go on in another variable."""
+    counts = posterior.indices.max(axis=0).astype(int) + 1
+    cut_short = any(basis.is_cut_short(count) for basis, count in zip(posterior.kernel.bases, counts.tolist()))
+    return posterior.exhausted and max(len(posterior.indices), cut_short * MOST) < runs / 2
 
 
 class TunedPlanner(Planner):
@@ -152,20 +160,24 @@ class TunedPlanner(Planner):
             )
         state, random = self._state(history, budget), np.random.default_rng([len(history.rounds), 1])
         findings, count, combinations = state.findings, len(state.values), self._combinations()
-        unfinished = state.targets & ~findings.meets(self._rtol)
+        diverging = state.diverging(self._rtol)
+        unfinished = state.targets & ~findings.meets(self._rtol) & ~diverging
+        met = StopReason.TAILS if diverging.any() else StopReason.RTOL
         if combinations is not None and not self._fresh(combinations, history).any():
             return Decision(stopped_by=StopReason.RTOL)
-        constant = findings.constant[state.targets].all() and count < _DOUBT
+        constant = findings.constant[state.targets].all()
+        if constant and history.spent and count >= max(_DOUBT, 1.5 * self._first_size()):
+            return Decision(stopped_by=StopReason.CONSTANT)
         # One round more than the first, so that runs which the kernel has not seen can contradict it.
         # The user's own runs cannot do that, since they may all lie in one part of the distribution.
         checked = bool(history.spent)
         if not unfinished.any() and not constant and checked and count >= 1.5 * self._first_size():
-            return Decision(stopped_by=StopReason.RTOL)
+            return Decision(stopped_by=met)
         saturated = unfinished.any() and findings.saturated[unfinished].all()
         if saturated and checked and findings.confirmed[unfinished].all():
             return Decision(stopped_by=StopReason.NOISE)
         if history.spent >= budget:
-            return Decision(stopped_by=StopReason.MAX_EVALUATIONS if unfinished.any() or constant else StopReason.RTOL)
+            return Decision(stopped_by=StopReason.MAX_EVALUATIONS if unfinished.any() or constant else met)
 
         room = self._room(history, budget, state)
         per_column = np.repeat(
@@ -195,13 +207,9 @@ class TunedPlanner(Planner):
                 ]
             )
         x = x[:, self._fresh(x, history)]
-        resolved = (
-            all(each.posterior.exhausted and len(each.posterior.indices) < count / 2 for each in groups)
-            and checked
-            and not saturated
-        )
+        resolved = all(_is_resolved(each.posterior, count) for each in groups) and checked and not saturated
         if not x.size or resolved or (math.isinf(budget) and count >= _MOST_RUNS):
-            return Decision(stopped_by=StopReason.RESOLUTION if unfinished.any() else StopReason.RTOL)
+            return Decision(stopped_by=StopReason.RESOLUTION if unfinished.any() else met)
         return Decision(Plan(self._physical(x), notes))
 
     def _round_size(self, count: int, room: float, left: float) -> int:

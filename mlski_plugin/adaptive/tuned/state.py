@@ -18,6 +18,8 @@ from mlski_plugin.support.arrays import Array, Index, Mask
 from mlski_plugin.support.wording import counted
 from mlski_plugin.surrogates.conclusion import Conclusion, StopReason
 from mlski_plugin.surrogates.diagnostics import watched
+from mlski_plugin.surrogates.divergence import explodes, warn_of_divergence
+from mlski_plugin.surrogates.flatness import is_exhausted
 from mlski_plugin.surrogates.outputs import output_label, real_columns
 from mlski_plugin.surrogates.tails import warn_if_dominant
 from mlski_plugin.surrogates.tuned.coverage import unexplored
@@ -26,6 +28,7 @@ from mlski_plugin.surrogates.tuned.evidence import cross_validate
 from mlski_plugin.surrogates.tuned.findings import Findings
 from mlski_plugin.surrogates.tuned.fitting import MOST_INPUTS, Group, fit_scattered, with_grid
 from mlski_plugin.surrogates.tuned.gridded import GridRuns
+from mlski_plugin.surrogates.tuned.holding import with_holds
 from mlski_plugin.surrogates.tuned.surrogate import TunedSurrogate
 from mlski_plugin.surrogates.tuned.tuning import Tuning
 
@@ -34,6 +37,13 @@ from mlski_plugin.surrogates.tuned.tuning import Tuning
 USUAL_REACH, _HEAVY = 4.75, 0.01
 #: Failures are worth a warning from this probability on.
 _LIKELY = 0.01
+#: An output is erratic if its noise and the fit's error are over this share of its spread, from this many runs on.
+_ERRATIC, _TELLING = 0.7, 30
+_ROUNDED = "Have the solver print more digits or converge further, or raise rtol"
+_GARBLED = (
+    "check that the solver reads each input whole: a number that is wider than its field in the solver's input is cut "
+    "short, often without an error. Then check that the solver converges, and that it prints enough digits"
+)
 
 
 @dataclass(frozen=True)
@@ -75,9 +85,9 @@ class State:
         self.groups = [with_grid(each, self.grid) if self.grid else each for each in self.fits.values()]
         #: Where all runs are the user's, the inputs along which they leave the model open.
         self.unexplored = np.empty(0, np.intp) if history.rounds else unexplored(inputs.distributions, self.data.x)
-        if self.unexplored.size:
-            self.groups = [replace(each, best=(part := each.best.in_doubt()), scattered=part) for each in self.groups]
-        self.findings = Findings([each.best for each in self.groups], self.values)
+        parts = [part for each in self.groups for part in with_holds(each.best, inputs.marginals, self.data)]
+        self.parts = [each.in_doubt() for each in parts] if self.unexplored.size else parts
+        self.findings = Findings(self.parts, self.values)
 
     def _targets(self) -> Mask:
         count, targets = self.values[0].size, self.settings.targets
@@ -152,26 +162,53 @@ class State:
 
     @cached_property
     def reach(self) -> float:
-        """How far out the next runs may go."""
-        settings, findings = self.settings, self.findings
-        outside = findings.outside(settings.inputs.marginals, USUAL_REACH) if settings.reach > USUAL_REACH else 0.0
-        heavy = (outside > _HEAVY * findings.variance) & self.targets & ~findings.constant
-        return settings.reach if heavy.any() else min(settings.reach, USUAL_REACH)
+        """How far out the next runs may go. A tail is heavy only if it is so with the holds and without them."""
+        settings = self.settings
 
-    def _warn(self, stopped_by: StopReason | None, rtol: float, probability: float) -> None:
-        findings = self.findings
+        def heavy(findings: Findings) -> Mask:
+            outside = findings.outside(settings.inputs.marginals, USUAL_REACH)
+            return (outside > _HEAVY * findings.variance) & self.targets & ~findings.constant
+
+        if settings.reach <= USUAL_REACH or not (held := heavy(self.findings)).any():
+            return min(settings.reach, USUAL_REACH)
+        free = heavy(Findings([each.best for each in self.groups], self.values))
+        return settings.reach if (held & free).any() else USUAL_REACH
+
+    def diverging(self, rtol: float) -> Mask:
+        """The targets for which more runs can do nothing. With an ``rtol`` of 0 the whole budget is wanted."""
+        inputs = self.settings.inputs
+        found = self.targets & (rtol > 0 and explodes(inputs, self._scores, self.values))
+        return (
+            found & self.findings.is_left_to_tails(inputs.marginals, self.settings.reach, rtol)
+            if found.any()
+            else found
+        )
+
+    def _warn_of_noise(self, stopped_by: StopReason | None, rtol: float) -> None:
+        findings, shape, fields = self.findings, self.values.shape[1:], self._history.fields
+        std, scatter = np.sqrt(findings.variance), np.hypot(findings.noise, findings.rms_error)
+        erratic = self.targets & ~findings.exact & (scatter > _ERRATIC * std)
         if stopped_by == StopReason.NOISE:
             limited = np.flatnonzero(self.targets & ~findings.meets(rtol))
-            worst = int(limited[np.argmax(findings.noise[limited] ** 2 / findings.variance[limited].clip(min=1e-300))])
+            worst = int(limited[np.argmax(findings.noise[limited] / std[limited].clip(min=1e-150))])
             others = f", and so do {len(limited) - 1:,} more" if len(limited) > 1 else ""
-            name = output_label(worst, self.values.shape[1:], self._history.fields)
             warnings.warn(
-                f"the study stopped short of rtol={rtol:g}, because {name} has noise{others}. "
-                f"Its noise is {findings.noise[worst]:.2g}, and its standard deviation "
-                f"{findings.variance[worst] ** 0.5:.2g}. Have the solver print more digits or converge further, "
-                "or raise rtol",
+                f"the study stopped short of rtol={rtol:g}, because {output_label(worst, shape, fields)} has noise"
+                f"{others}. Its noise is {findings.noise[worst]:.2g}, and its standard deviation {std[worst]:.2g}. "
+                + (f"Unless the model is random, {_GARBLED}" if erratic[worst] else _ROUNDED),
                 stacklevel=2,
             )
+        elif erratic.any() and len(self.values) >= _TELLING and not self.unexplored.size:
+            worst = int(erratic.argmax())
+            warnings.warn(
+                f"the inputs explain little of {output_label(worst, shape, fields)}: the surrogate may be off by "
+                f"{scatter[worst]:.2g}, and its standard deviation is {std[worst]:.2g}. Unless the model is random, "
+                f"or too rough for {len(self.values):,} runs, {_GARBLED}",
+                stacklevel=2,
+            )
+
+    def _warn(self, stopped_by: StopReason | None, rtol: float, probability: float) -> None:
+        self._warn_of_noise(stopped_by, rtol)
         if self.unexplored.size:
             inputs = self.settings.inputs.called(self.unexplored.tolist())
             warnings.warn(
@@ -196,16 +233,21 @@ class State:
     def surrogate(self, stopped_by: StopReason | None, rtol: float = 0.0, given: bool = False) -> TunedSurrogate:
         inputs, findings, shape = self.settings.inputs, self.findings, self.values.shape[1:]
         error, variance_error, outside = findings.errors(inputs.marginals, self.settings.reach)
+        if len(self.values) < inputs.varying + 2 and not is_exhausted(inputs, len(self.values), lambda: self._scores):
+            # Too few for a linear fit and one run to check it.
+            error = variance_error = np.full_like(error, np.inf)
         probability = self.region.probability() if self.region else 0.0
         if stopped_by or given:
             self._warn(stopped_by, rtol, probability)
-            warn_if_dominant("variance", 3 * outside * ~findings.constant, findings.variance)
+            diverging = self.diverging(rtol)
+            warn_of_divergence(diverging, inputs, self._scores, self.values, self._history.fields)
+            warn_if_dominant("variance", 3 * outside * ~(findings.constant | diverging), findings.variance)
         evaluations = len(self._runs) + self.skipped.shape[1] - self._history.brought
         parts = {
             "values": self.values,
             "nodes": self.nodes,
             "scores": self._scores if inputs.blocks else None,
-            "series": [each.best.series for each in self.groups],
+            "series": [each.series for each in self.parts],
             "conclusion": Conclusion(error.reshape(shape), variance_error.reshape(shape), evaluations, stopped_by),
             "noise": findings.noise.reshape(shape),
             "skipped": self.skipped,

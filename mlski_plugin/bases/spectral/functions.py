@@ -46,22 +46,30 @@ class Trend:
         limits = [[log.min() - rise / 4, *[-_STEEPER * rise / half] * 2], [log.max() + rise / 8, *growth]]
         return cls(basis.variable, coefficients, t[[0, -1]], np.array(limits))
 
-    def __call__(self, distribution: Distribution, x: Array, derivative: bool = False) -> Array:
-        """w, or the derivative of log w."""
-        basis, count = polynomials(distribution, self.variable), len(self.coefficients)
-        log, (t, rate) = np.einsum("n,np->p", self.coefficients, basis.values(x, count)), basis.map(x)
+    def _logs(self, basis: Polynomials, x: Array) -> tuple[Array, Array, Array]:
+        """log w without its limits and with them, and the limits' derivatives."""
+        log, (t, rate) = np.einsum("n,np->p", self.coefficients, basis.values(x, len(self.coefficients))), basis.map(x)
         outside = t - t.clip(*self.span)
         slopes = np.where(outside < 0, -self.limits[:, 1:2], self.limits[:, 2:]) * (outside != 0)
-        held = log.clip(*self.limits[:, :1] + slopes * outside)
+        return log, log.clip(*self.limits[:, :1] + slopes * outside), slopes * rate
+
+    def __call__(self, distribution: Distribution, x: Array, derivative: bool = False) -> Array:
+        """w, or the derivative of log w."""
+        log, limited, slopes = self._logs(basis := polynomials(distribution, self.variable), x)
         if not derivative:
-            return np.exp(held.clip(-_LARGEST_LOG, _LARGEST_LOG))
-        free = self.coefficients @ basis.derivatives(x, count)
-        return np.where(log == held, free, np.where(log < held, *slopes) * rate) * (np.abs(held) < _LARGEST_LOG)
+            return np.exp(limited.clip(-_LARGEST_LOG, _LARGEST_LOG))
+        free = self.coefficients @ basis.derivatives(x, len(self.coefficients))
+        return np.where(log == limited, free, np.where(log < limited, *slopes)) * (np.abs(limited) < _LARGEST_LOG)
+
+    def restraint(self, distribution: Distribution, x: Array) -> Array:
+        """The share by which the limits change w, up to 1. They are a guess, so w is in doubt by as much."""
+        log, limited, _ = self._logs(polynomials(distribution, self.variable), x)
+        return -np.expm1(-np.abs(log - limited))
 
 
 @dataclass(frozen=True, eq=False)
 class Functions:
-    """Without a trend they are orthonormal, and the first is the constant 1."""
+    """Without a trend the first is the constant 1. Without a hold either, they are orthonormal."""
 
     distribution: Distribution
     variable: str
@@ -69,6 +77,12 @@ class Functions:
     #: ``(count, polynomials)``. None stands for the polynomials themselves.
     mixing: Array | None = None
     trend: Trend | None = None
+    #: Two values of ξ, possibly infinite, beyond which the functions stay constant.
+    hold: Array | None = None
+
+    @property
+    def orthonormal(self) -> bool:
+        return self.trend is None and self.hold is None
 
     @property
     def polynomials(self) -> Polynomials:
@@ -81,18 +95,22 @@ class Functions:
         # Not by BLAS, whose rounding would depend on how many points there are.
         return np.einsum("nm,mp->np", self.mixing, table(x, self.mixing.shape[1]))
 
+    def _held(self, x: Array) -> Array:
+        return x if self.hold is None else x.clip(*self.hold)
+
     def values(self, x: Array) -> Array:
         """``(count, M)``"""
+        x = self._held(x)
         plain = self._mixed(x, derivative=False)
         return plain * self.trend(self.distribution, x) if self.trend else plain
 
     def derivatives(self, x: Array) -> Array:
-        if self.trend is None:
-            return self._mixed(x, derivative=True)
-        growth = self.trend(self.distribution, x, derivative=True)
-        return (self._mixed(x, derivative=True) + self._mixed(x, derivative=False) * growth) * self.trend(
-            self.distribution, x
-        )
+        at = self._held(x)
+        slopes = self._mixed(at, derivative=True)
+        if self.trend:
+            growth = self.trend(self.distribution, at, derivative=True)
+            slopes = (slopes + self._mixed(at, derivative=False) * growth) * self.trend(self.distribution, at)
+        return slopes * (at == x)
 
     def panels(self, derivative: bool) -> Panels | None:
         """For the compiled loop: the functions after the constant, or their derivatives. A lone constant stays."""
@@ -104,6 +122,8 @@ class Functions:
         if self.distribution.discrete:
             return Panels.at_atoms(lambda x: table(x)[skipped:], rule.points)
         edges = np.interp(SCORES, rule.scores, rule.points) if self.distribution.has_tails else np.linspace(0, 1, 9)
+        if self.hold is not None:
+            edges = np.append(edges, self.hold)
         return Panels.fit(lambda x: table(x)[skipped:], edges, derivative)
 
     @cached_property
@@ -115,10 +135,10 @@ class Functions:
         return self._tabulated(derivative=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Functions, (self.distribution, self.variable, self.count, self.mixing, self.trend)
+        return Functions, (self.distribution, self.variable, self.count, self.mixing, self.trend, self.hold)
 
     def means(self) -> Array:
-        return self.orthonormalising[1] @ self.orthonormalising[0] if self.trend else np.eye(1, self.count)[0]
+        return self.orthonormalising[1] @ self.orthonormalising[0]
 
     def mean_squares(self) -> Array:
         return (self.orthonormalising[0] ** 2).sum(axis=0)
@@ -126,10 +146,14 @@ class Functions:
     @cached_property
     def orthonormalising(self) -> tuple[Array, Array]:
         """The upper triangular R with functions = Rᵀ·orthonormal functions, and the means of those."""
+        if self.orthonormal:
+            return np.eye(self.count), np.eye(1, self.count)[0]
         rule = self.polynomials.rule
         root = np.sqrt(rule.weights / rule.weights.sum())
         samples, factor = np.linalg.qr((self.values(rule.points) * root).T)
-        return factor, root @ samples
+        # So that a constant first function stays as it is.
+        signs = np.copysign(1, factor.diagonal())
+        return signs[:, None] * factor, signs * (root @ samples)
 
 
 def products(tables: Sequence[Array], indices: MultiIndices) -> Array:

@@ -46,6 +46,10 @@ class Polynomials:
                     self._extend(min(max(2 * len(self._samples), 12), self._most))
         return min(count, self._most)
 
+    def is_cut_short(self, count: int) -> bool:
+        """Whether a long tail allows no more than these."""
+        return self.available(count + 1) == count < min(MOST, len(np.unique(self._t)))
+
     def _extend(self, count: int) -> None:
         done = len(self._samples)
         samples = np.pad(self._samples, ((0, count - done), (0, 0)))

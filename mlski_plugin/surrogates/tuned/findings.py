@@ -52,7 +52,8 @@ class Findings:
         #: Whether the noise, if it is that, limits the fit; and whether it has been shown that it is.
         self.saturated, self.confirmed = (self._squares(each + rounded) > 0 for each in (saturated, confirmed))
         self.noise = np.where((self.noise > 0) | self.exact, self.noise, self._size(rounded * printed))
-        self._mean_error = _MEAN_MARGIN * self._size(mean_error)
+        # A kernel that takes everything for noise is too small to show how little that says of the mean.
+        self._mean_error = _MEAN_MARGIN * self._size(np.maximum(mean_error, noise / np.sqrt(len(values))))
         # What was taken for noise may yet be variance that the surrogate lacks.
         self._variance_error = self._squares(_VARIANCE_MARGIN * variance_error + noise**2)
         outputs, columns = watched(values)
@@ -64,9 +65,17 @@ class Findings:
     def _size(self, columns: Array) -> Array:
         return np.sqrt(self._squares(columns**2))
 
+    def _mean_meets(self, rtol: float) -> Mask:
+        return self._mean_error <= rtol * np.maximum(self.mean_size, np.sqrt(self.variance))
+
     def meets(self, rtol: float) -> Mask:
-        scale = np.maximum(self.mean_size, np.sqrt(self.variance))
-        return self.exact | ((self._mean_error <= rtol * scale) & (self._variance_error <= rtol * self.variance))
+        return self.exact | (self._mean_meets(rtol) & (self._variance_error <= rtol * self.variance))
+
+    def is_left_to_tails(self, marginals: Sequence[Marginal], reach: float, rtol: float) -> Mask:
+        """Whether most of the variance is beyond the reach, and the mean is as good as it needs to be or can be."""
+        first, _, outside = self._tails(marginals, reach)
+        settled = self._mean_meets(rtol) | (self._mean_error <= self._size(first))
+        return settled & (self._squares(outside) > self.variance)
 
     @cached_property
     def constant(self) -> Mask:
@@ -113,13 +122,13 @@ class Findings:
         laws = {axis: law for axis, each in enumerate(marginals) if isinstance(law := each.distribution, Atoms)}
         if not (tails := [(axis, tail) for axis, law in laws.items() for tail in atom_tails(law)]):
             return result
-        totals = np.hstack([part.moments.total() for part in self._parts])
+        totals = self._join([part.moments.total() for part in self._parts])
         base = np.array([(each.at_scores([_ASIDE]) - each.shift) / each.scale for each in marginals])
 
         def line(axis: int, atoms: Index) -> Array:
             x = np.tile(base, len(atoms))
             x[axis] = laws[axis].values[atoms]
-            return np.hstack([part.series.values_once(x) for part in self._parts]).clip(-1e140, 1e140)
+            return self._join([part.series.values_once(x) for part in self._parts]).clip(-1e140, 1e140)
 
         for axis, tail in tails:
             missed, variance = tail.misses(partial(line, axis), _FARTHEST if self.exact.all() else reach)
@@ -134,6 +143,8 @@ class Findings:
     def errors(self, marginals: Sequence[Marginal], reach: float) -> tuple[Array, Array, Array]:
         """Those of the mean and the variance, with what no run can remove; and the variance beyond the reach."""
         first, second, outside = self._tails(marginals, reach) + self._atom_tails(marginals, reach)
+        unseen = self._join([np.zeros((2, len(p.noise))) if p.unseen is None else p.unseen for p in self._parts])
+        first, second = first + unseen[0], second + unseen[1]
         std = np.sqrt(self.variance)
         mean_error = self._mean_error + 4 * self.rounding + 2 * self._size(first)
         return (

@@ -35,8 +35,10 @@ class Moments(ABC):
     @abstractmethod
     def means(self) -> Array: ...
 
-    @abstractmethod
-    def orthonormal(self, coefficients: Array) -> Array: ...
+    def orthonormal(self, coefficients: Array) -> Array:
+        if all(each.orthonormal for each in self.series.functions):
+            return coefficients
+        return self.series.grid.sweep(coefficients, [each.orthonormalising[0] for each in self.series.functions])
 
     @abstractmethod
     def closed(self, groups: Sequence[Sequence[int]]) -> Array:
@@ -86,9 +88,6 @@ class PlainMoments(Moments):
     def means(self) -> Array:
         return np.eye(1, len(self.series.indices))[0]
 
-    def orthonormal(self, coefficients: Array) -> Array:
-        return coefficients
-
     def _covariance(self, first: Array, second: Array, product: str) -> Array:
         return np.einsum(product, first[1:], second[1:], optimize=True)
 
@@ -135,9 +134,6 @@ class TrendMoments(Moments):
     @cached_property
     def means(self) -> Array:
         return self._factors.prod(axis=0)
-
-    def orthonormal(self, coefficients: Array) -> Array:
-        return self.series.grid.sweep(coefficients, [each.orthonormalising[0] for each in self.series.functions])
 
     def _covariance(self, first: Array, second: Array, product: str) -> Array:
         of_means = np.einsum(product, (self.means @ first)[None], (self.means @ second)[None])

@@ -8,9 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mlski_plugin.bases.spectral.functions import Functions, Trend
-from mlski_plugin.grids.index_sets import downward_closure
-from mlski_plugin.support.arrays import Array, Mask
+from mlski_plugin.bases.spectral.functions import Trend
+from mlski_plugin.support.arrays import Array, Index, Mask
 from mlski_plugin.surrogates.series import Series
 from mlski_plugin.surrogates.tuned.moments import Moments, moments
 
@@ -30,6 +29,8 @@ class Part:
     confirmed: Mask
     #: Whether the series is already much closer to the model than the noise, real or not, is.
     saturated: Mask
+    #: What the series' draws leave out of the errors of the mean and the variance, in the tails, ``(2, columns)``.
+    unseen: Array | None = None
 
     @cached_property
     def moments(self) -> Moments:
@@ -40,6 +41,12 @@ class Part:
         """The RMS difference from the model's own values, noise included, over their spread."""
         spread = self.moments.spread
         return np.hypot(spread.rms_error, self.noise) / np.sqrt(spread.variance + self.noise**2).clip(min=1e-300)
+
+    def restricted(self, chosen: Index) -> Part:
+        """With the columns at these increasing positions."""
+        series = self.series.restricted(self.series.columns[chosen])
+        noise, suspected, printed = self.noise[chosen], self.suspected[chosen], self.printed[chosen]
+        return Part(series, noise, suspected, printed, self.confirmed[chosen], self.saturated[chosen])
 
     def in_doubt(self) -> Part:
         """With an error as large as its own spread."""
@@ -52,13 +59,6 @@ def with_trends(series: Series, trends: Sequence[Trend]) -> Series:
     """The series times the trend, if there is one."""
     if not trends:
         return series
-    indices = downward_closure(series.indices)
-    coefficients, draws = (
-        np.concatenate([each, np.zeros((len(indices) - len(each), *each.shape[1:]))])
-        for each in (series.coefficients, series.draws)
-    )
-    coefficients[0] += series.offset
-    functions: list[Functions] = [replace(each, trend=trend) for each, trend in zip(series.functions, trends)]
-    return replace(
-        series, functions=functions, indices=indices, offset=0 * series.offset, coefficients=coefficients, draws=draws
-    )
+    series = series.with_functions([replace(each, trend=trend) for each, trend in zip(series.functions, trends)])
+    series.coefficients[0] += series.offset
+    return replace(series, offset=0 * series.offset)

@@ -94,6 +94,7 @@ def scattered_part(tuning: Tuning, posterior: Posterior, data: Data, columns: In
     if len(posterior.indices) > len(data) or not all(each.discrete for each in tuning.kernel.distributions):
         # The posterior knows only the kernel's own terms. Cross-validation also sees what lies outside them.
         sizes = np.sqrt((draws**2).sum(axis=0).mean(axis=1)).clip(min=1e-300)
+        missed = np.maximum(missed, tuning.trend_error * np.abs(offset))
         scale = np.maximum(scale, _CROSS_VALIDATED * (missed - 2 * noise) / sizes[kind])
     coefficients, loadings = (posterior.roots[:, None] * posterior.left, weights) if factored else (weights, None)
     series = Series(

@@ -47,6 +47,8 @@ class Tuning:
     searched: int = 0
     #: How many times worse than expected it predicted the runs that it had not seen.
     surprise: float = 1.0
+    #: The cross-validated error of log|f|, while the ratio is too flat at the runs to show the trend's own error.
+    trend_error: float = 0.0
 
     @classmethod
     def initial(cls, distributions: Sequence[Distribution]) -> Tuning:
@@ -91,7 +93,7 @@ def _search(tuning: Tuning, x: Array, values: Array, current: Tuned, logarithm: 
         current = tune(current, values, steps)
         return replace(tuning, plain=current.posterior.kernel, searched=len(values)), current
     plain = search(start(tuning.plain, values) if tuning.trends else current, values, steps)
-    tuning = replace(tuning, plain=plain.posterior.kernel, trends=(), searched=len(values))
+    tuning = replace(tuning, plain=plain.posterior.kernel, trends=(), searched=len(values), trend_error=0.0)
     one_sign = (values > 0).all() or (values < 0).all()
     if not (logarithm and one_sign and values.shape[1] == 1):
         return tuning, plain
@@ -111,6 +113,8 @@ def _search(tuning: Tuning, x: Array, values: Array, current: Tuned, logarithm: 
     runs_away = _expected_error(ratio, trial.trends) > _RUNAWAY * _expected_error(plain, ())
     if runs_away or size(factor * ratio.residuals()) > target:
         return tuning, plain
+    if np.ptp(np.log(np.abs(values / factor))) < np.abs(log.residuals()).max():
+        trial = replace(trial, trend_error=float(np.sqrt(log.posterior.weights @ log.residuals()[:, 0] ** 2)))
     return replace(trial, ratio=ratio.posterior.kernel), ratio
 
 
@@ -122,7 +126,7 @@ def _step(tuning: Tuning, x: Array, values: Array, last: bool, logarithm: bool) 
         # A few new runs say little, so they move the earlier figure only part of the way.
         share = min(new.sum() / 8, 1)
         surprise = share * current.posterior.surprise(current.solution, new) ** 2 + (1 - share) * tuning.surprise**2
-        tuning = replace(tuning, surprise=surprise**0.5)
+        tuning = replace(tuning, surprise=surprise**0.5, trend_error=0.0)
     if not tuning.searched or (count <= _SEARCHED and (last or count >= _GROWTH * tuning.searched)):
         tuning, current = _search(tuning, x, values, current, logarithm)
     else:
