@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlski_registry.distributions import as_chaospy
-from mlski_registry.issued import Origin, remember
+from mlski_registry.known_rules import Origin, remember
 
 Rule = tuple[NDArray[np.float64], NDArray[np.float64]]
 InputKind = Literal["any", "continuous", "bounded", "uniform_or_normal", "uniform"]

@@ -9,17 +9,16 @@ from __future__ import annotations
 
 import inspect
 import math
-import sys
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
-from types import FunctionType
+from types import FrameType, FunctionType
 from typing import Any
 
 import numpy as np
 
-from mlski_registry import easyvvuq, issued, regression, spectral
+from mlski_registry import easyvvuq, known_rules, regression, spectral
 from mlski_registry.backends import Quadrature, Rule
 from mlski_registry.discovery import host
 from mlski_registry.distributions import as_chaospy, parts_of
@@ -43,6 +42,14 @@ def _chaospy_parts() -> tuple[Any, dict[str, str], dict[str, Any]]:
 
 def _diverted(*args: Any, _detour: Callable[..., Any], **kwargs: Any) -> Any:
     return _detour(*args, **kwargs)
+
+
+def _caller() -> FrameType | None:
+    """The frame that called the innermost diverted function. chaospy's calls from within it are not the user's."""
+    frame = inspect.currentframe()
+    while frame and frame.f_code is not _diverted.__code__:
+        frame = frame.f_back
+    return frame and frame.f_back
 
 
 def _divert(function: Any, detour: Callable[..., Any]) -> None:
@@ -92,14 +99,14 @@ def _generate_quadrature(
     *rest: Any,
     **named: Any,
 ) -> Rule:
-    requested = easyvvuq.requested_rule(sys._getframe(2))
+    requested = easyvvuq.requested_rule(_caller())
     if isinstance(requested, str) and requested.lower() in added and added[requested.lower()].inputs == "any":
         rule = requested
     names = _names(rule)
     ours = [added[name] for name in names if name in added]
     if not ours:
         theirs = original(order, dist, rule, sparse, *rest, **named)
-        issued.disown(theirs[1])
+        known_rules.disown(theirs[1])
         return theirs
     if len(names) > 1 and len(names) != len(as_chaospy(dist)):
         raise ValueError(f"rule={rule} has {len(names)} entries; pass one name, or one for each input")
@@ -120,7 +127,7 @@ def _generate_quadrature(
     # A mix of rules is chaospy's product, or Smolyak combination, of their one-dimensional forms.
     nodes, weights = original(order, dist, rule, sparse, *rest, **named)
     if any(each.project for each in ours):
-        issued.remember(nodes, weights, None)
+        known_rules.remember(nodes, weights, None)
     return nodes, weights
 
 
@@ -139,17 +146,17 @@ def _fit_quadrature(
 
     points, masses = np.atleast_2d(np.asarray(nodes, dtype=float)), np.asarray(weights, dtype=float)
     if points.shape[1:] == masses.shape:
-        rule = issued.recall(points, masses)
-        if not rule and (arguments := easyvvuq.analysed_rule(sys._getframe(2))):
+        rule = known_rules.recall(points, masses)
+        if not rule and (arguments := easyvvuq.analysed_rule(_caller())):
             names = [name for name in _names(arguments["rule"]) if name in added]
             # The sampler's list of rules does not tell whether "discrete" was the user's choice, so both are tried.
             for name in (names[0], arguments["rule"]) if names else ():
                 if not rule:
                     chaospy.generate_quadrature(**{**arguments, "rule": name}, growth=False)
-                    rule = issued.recall(points, masses)
-        if rule or issued.looks_nested(points, masses):
+                    rule = known_rules.recall(points, masses)
+        if rule or known_rules.looks_nested(points, masses):
             return spectral.fit(rule, orth, points, masses, solves, retall, norms)
-        if issued.may_be_issued(points, masses) and len(orth) > 1:
+        if known_rules.may_be_known(points, masses) and len(orth) > 1:
             warnings.warn(
                 "a rule of one node gives only a mean, which chaospy's sums leak into the other coefficients, so the "
                 "variance means nothing; raise the order",

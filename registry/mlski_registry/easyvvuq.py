@@ -6,16 +6,16 @@ from types import FrameType
 from typing import Any
 
 
-def _variables(caller: FrameType, module: str) -> dict[str, Any]:
-    return caller.f_locals if caller.f_globals.get("__name__") == module else {}
+def _variables(caller: FrameType | None, module: str) -> dict[str, Any]:
+    return caller.f_locals if caller and caller.f_globals.get("__name__") == module else {}
 
 
-def requested_rule(caller: FrameType) -> Any:
+def requested_rule(caller: FrameType | None) -> Any:
     """The ``rule`` that a ``PCESampler`` was given, before it put ``"discrete"`` in for each ``DiscreteUniform``."""
     return _variables(caller, "easyvvuq.sampling.pce").get("rule")
 
 
-def analysed_rule(caller: FrameType) -> dict[str, Any] | None:
+def analysed_rule(caller: FrameType | None) -> dict[str, Any] | None:
     """The arguments that made the nodes of a ``PCEAnalysis``. A reopened campaign unpickles them instead."""
     sampler: Any = getattr(_variables(caller, "easyvvuq.analysis.pce_analysis").get("self"), "sampler", None)
     names = {"order": "polynomial_order", "dist": "distribution", "rule": "rule", "sparse": "quad_sparse"}

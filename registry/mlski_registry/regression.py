@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from mlski_registry import issued
-from mlski_registry.issued import Array
+from mlski_registry import known_rules
+from mlski_registry.known_rules import Array
 
 #: A fit that is bent by less than this share of the output's standard deviation draws no warning.
 _HARMLESS = 0.01
@@ -26,12 +26,12 @@ def _looks_like_a_grid(nodes: Array) -> bool:
     """A sample of one input may step outward by chance, but it does not end in a whole level in ascending order."""
     last = nodes[0, -max(nodes.shape[1] // 3, 4) :]
     is_level = nodes.shape[1] > 8 and nodes[0, 0] == np.median(nodes) and (np.diff(last) > 0).all()
-    return issued.steps_outward(nodes) and (len(nodes) > 1 or bool(is_level))
+    return known_rules.steps_outward(nodes) and (len(nodes) > 1 or bool(is_level))
 
 
 def warn_if_bent(nodes: Array, polynomials: Array, values: Any, coefficients: Any) -> None:
     """Compare the fit with one that counts each node by the size of its weight. ``polynomials`` is ``(N, P)``."""
-    weights = issued.weights_of(nodes)
+    weights = known_rules.weights_of(nodes)
     if weights is None and not _looks_like_a_grid(nodes):
         return
     values = np.reshape(values, (len(polynomials), -1))

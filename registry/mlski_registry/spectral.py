@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from mlski_registry.issued import Array, Issued, arrangement
+from mlski_registry.known_rules import Array, KnownRule, arrangement
 
 #: Under weights that suit an expansion, the cosine between two of its polynomials is below this.
 _ORTHOGONAL = 1e-8
 
 
 def _exact(
-    rule: Issued | None, expansion: Any, nodes: Array, weights: Array, values: Any, mean: Any
+    rule: KnownRule | None, expansion: Any, nodes: Array, weights: Array, values: Any, mean: Any
 ) -> tuple[Any, Any]:
     """The coefficients, and the part of the mean that they lack."""
     if rule is None:
@@ -41,7 +41,7 @@ def _summed(polynomials: Array, weights: Array, values: Any, norms: Any) -> tupl
     return (polynomials * weights) @ values / norms[:, None], bool(sound)
 
 
-def fit(rule: Issued | None, orth: Any, nodes: Array, weights: Array, solves: Any, retall: int, norms: Any) -> Any:
+def fit(rule: KnownRule | None, orth: Any, nodes: Array, weights: Array, solves: Any, retall: int, norms: Any) -> Any:
     """What ``fit_quadrature`` returns. ``rule`` is None for one that only looks like a registered rule."""
     import numpoly
 

@@ -7,7 +7,7 @@ import pytest
 from easyvvuq.actions import Actions, ExecutePython
 
 import mlski_plugin as mlski
-from mlski_registry import issued
+from mlski_registry import known_rules
 
 
 def model(run):
@@ -36,7 +36,7 @@ def analysed(campaign, output):
 
 def reopened(campaign, folder):
     """As in a new process, which has made no rule."""
-    issued._issued.clear()
+    known_rules._known.clear()
     return easyvvuq.Campaign(name="mlski", db_location=campaign.db_location, work_dir=str(folder))
 
 

@@ -116,3 +116,12 @@ def test_an_unsuitable_chaospy_is_reported(monkeypatch):
     with pytest.raises(RuntimeError, match=r"lacks what install.*SHORT_NAME_TABLE"):
         mlski.install()
     assert "mlski" not in chaospy.quadrature.INTEGRATION_COLLECTION
+
+
+@pytest.mark.parametrize(("module", "is_read"), [("easyvvuq.sampling.pce", True), ("another", False)])
+def test_only_easyvvuq_s_sampler_has_its_own_rule_read(installed, module, is_read):
+    """It passes "discrete" for each such input, whichever rule it was given."""
+    dist = chaospy.J(chaospy.DiscreteUniform(0, 10), chaospy.Uniform(3, 9))
+    scope = {"__name__": module, "chaospy": chaospy}
+    exec("def sample(dist, rule): return chaospy.generate_quadrature(3, dist, ['discrete', rule], True)", scope)
+    assert np.array_equal(scope["sample"](dist, "mlski")[0], mlski.quadrature(3, dist)[0]) == is_read

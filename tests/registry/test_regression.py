@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mlski_plugin as mlski
-from mlski_registry import issued
+from mlski_registry import known_rules
 
 NORMAL = chaospy.Normal(0, 1)
 CUBICS = chaospy.generate_expansion(3, NORMAL)
@@ -22,7 +22,7 @@ def test_a_fit_that_the_outer_nodes_bend_draws_a_warning_whose_advice_works(inst
     if origin == "shuffled":
         nodes = np.random.default_rng(0).permutation(nodes, axis=1)
     elif origin == "another process":
-        issued._issued.clear()
+        known_rules._known.clear()
     with pytest.warns(UserWarning, match="counts all nodes alike.*fit_quadrature") as caught:
         chaospy.fit_regression(CUBICS, nodes, np.exp(nodes[0]))
     assert caught[0].filename == __file__

@@ -8,7 +8,7 @@ import pytest
 from chaospy import fit_quadrature, generate_quadrature
 
 import mlski_plugin as mlski
-from mlski_registry import issued
+from mlski_registry import known_rules
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -87,7 +87,7 @@ def test_the_papers_rules_project_although_they_lack_the_constant(installed, opt
 
 def forgotten():
     rule = mlski.quadrature(2, SQUARE)
-    issued._issued.clear()
+    known_rules._known.clear()
     return rule
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 from mlski_plugin.inputs.joint import read_inputs
 from mlski_plugin.models.solvers.templates import Template, require_digits
 from mlski_plugin.studies.config import read_config
-from mlski_plugin.studies.solving.printed import Reader, as_text
+from mlski_plugin.studies.solving.reader import Reader, as_text
 from mlski_plugin.studies.solving.table import read_solver
 
 

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from mlski_plugin.studies.solving.printed import Reader
+from mlski_plugin.studies.solving.reader import Reader
 from mlski_plugin.studies.solving.units import Units, Unreadable
 
 #: As gnucap prints `.op`, `.dc` and `.measure`.

@@ -23,7 +23,7 @@ from mlski_plugin.surrogates.named import named
 from mlski_plugin.surrogates.surrogate import Surrogate
 from mlski_plugin.surrogates.tuned.surrogate import TunedSurrogate
 from mlski_registry import Interpolation, Quadrature
-from mlski_registry.issued import Origin, remember
+from mlski_registry.known_rules import Origin, remember
 
 #: The search holds about this many bytes for each pair of nodes.
 _BYTES = 16

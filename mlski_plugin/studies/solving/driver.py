@@ -24,7 +24,7 @@ from mlski_plugin.models.solvers.solver import Solver
 from mlski_plugin.models.solvers.supervisor import GRACE, STDERR, STDOUT
 from mlski_plugin.studies.on_disk import USE_TUNED, FiledStudy
 from mlski_plugin.studies.sheets.points import spelled
-from mlski_plugin.studies.solving.printed import Reader, as_text
+from mlski_plugin.studies.solving.reader import Reader, as_text
 from mlski_plugin.studies.solving.units import Seen, Unreadable
 from mlski_plugin.support.wording import counted
 

@@ -18,7 +18,7 @@ from mlski_plugin.models.solvers.solver import Command, Function, Server, Solver
 from mlski_plugin.models.solvers.supervisor import RECORDS, STDERR, STDOUT
 from mlski_plugin.models.solvers.templates import Template, require_digits
 from mlski_plugin.studies.config import Config
-from mlski_plugin.studies.solving.printed import Reader
+from mlski_plugin.studies.solving.reader import Reader
 from mlski_plugin.studies.solving.units import Units
 
 _KEYS = {

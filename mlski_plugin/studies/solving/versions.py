@@ -10,7 +10,7 @@ from typing import Any
 from mlski_plugin.models.solvers.solver import Solver
 from mlski_plugin.studies.doubts import changed_solver
 from mlski_plugin.studies.on_disk import FiledStudy
-from mlski_plugin.studies.solving.printed import Reader
+from mlski_plugin.studies.solving.reader import Reader
 
 
 def note_version(filed: FiledStudy, solver: Solver, reader: Reader) -> None:

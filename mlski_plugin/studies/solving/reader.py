@@ -13,7 +13,7 @@ from typing import Any
 
 from mlski_plugin.studies.sheets.numbers import marks_failure, read_number
 from mlski_plugin.studies.sheets.text import decode
-from mlski_plugin.studies.solving.mentions import Mention, in_json, in_lines, in_tables, is_value, split
+from mlski_plugin.studies.solving.named_values import Mention, in_json, in_lines, in_tables, is_value, split
 from mlski_plugin.studies.solving.units import Cell, Seen, Units, Unreadable, unit_around
 from mlski_plugin.support.wording import counted
 

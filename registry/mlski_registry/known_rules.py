@@ -42,7 +42,7 @@ def _table(nodes: Array, weights: Array, columns: Any) -> Array:
 
 
 @dataclass(frozen=True)
-class Issued:
+class KnownRule:
     #: None for a mix of rules, which has no interpolant.
     origin: Origin | None
     shape: tuple[int, ...]
@@ -59,28 +59,28 @@ class Issued:
         return all((np.abs(table.T - column) <= slack).all(axis=1).any() for column in self.sample[: len(table)].T)
 
 
-_issued: deque[Issued] = deque(maxlen=_MOST_RULES)
+_known: deque[KnownRule] = deque(maxlen=_MOST_RULES)
 _disowned: weakref.WeakValueDictionary[int, Array] = weakref.WeakValueDictionary()
 
 
 def remember(nodes: Array, weights: Array, origin: Origin | None) -> None:
     columns = np.linspace(0, len(weights) - 1, _SAMPLED_NODES).astype(np.intp)
-    _issued.appendleft(Issued(origin, nodes.shape, columns, _table(nodes, weights, columns), weakref.ref(weights)))
+    _known.appendleft(KnownRule(origin, nodes.shape, columns, _table(nodes, weights, columns), weakref.ref(weights)))
 
 
 def disown(weights: Array) -> None:
-    """Note the weights of one of chaospy's own rules, if their numbers could not tell it from an issued one."""
+    """Note the weights of one of chaospy's own rules, if their numbers could not tell it from a known one."""
     if np.size(weights) == 1:
         _disowned[id(weights)] = weights
 
 
-def may_be_issued(nodes: Array, weights: Array) -> bool:
-    """Whether this is a single node that equals an issued rule, and is not known to come from chaospy."""
+def may_be_known(nodes: Array, weights: Array) -> bool:
+    """Whether this is a single node that equals a known rule, and is not known to come from chaospy."""
     if len(weights) != 1 or _disowned.get(id(weights)) is weights:
         return False
     table = _table(nodes, weights, slice(None))
     return any(
-        each.shape == nodes.shape and each.is_at(table, _TOLERANCE * np.abs(table[:, 0])) for each in list(_issued)
+        each.shape == nodes.shape and each.is_at(table, _TOLERANCE * np.abs(table[:, 0])) for each in list(_known)
     )
 
 
@@ -89,13 +89,13 @@ def _is_sorted(nodes: Array) -> bool:
 
 
 def _may_be_chaospys(nodes: Array) -> bool:
-    """Up to five nodes an input, Gauss–Hermite and Newton–Cotes can equal an issued rule, but chaospy sorts them."""
+    """Up to five nodes an input, Gauss–Hermite and Newton–Cotes can equal a known rule, but chaospy sorts them."""
     return _is_sorted(nodes) and all(len(np.unique(row)) <= 5 for row in nodes)
 
 
-def recall(nodes: Array, weights: Array | None) -> Issued | None:
+def recall(nodes: Array, weights: Array | None) -> KnownRule | None:
     """The latest rule with these nodes and, if they are given, weights: in this order, or else in any."""
-    candidates = [each for each in list(_issued) if each.shape == nodes.shape]
+    candidates = [each for each in list(_known) if each.shape == nodes.shape]
     if nodes.shape[1] == 1:  # A single node is the same in every rule, so only the array itself can tell.
         return next((each for each in candidates if weights is not None and each.weights() is weights), None)
     if not candidates:
@@ -115,7 +115,7 @@ def _positions(own: Array, nodes: Array) -> NDArray[np.intp]:
 
 
 def weights_of(nodes: Array) -> Array | None:
-    """The weights of the issued rule that has these nodes, in their order."""
+    """The weights of the known rule that has these nodes, in their order."""
     if (rule := recall(nodes, None)) is None or rule.origin is None:
         return None
     own, weights = rule.origin.build()
