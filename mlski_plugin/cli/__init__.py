@@ -6,7 +6,6 @@ import io
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import click
 
@@ -29,7 +28,7 @@ def _say(kind: str, message: object) -> None:
     click.echo(f"mlski: {kind}: {' '.join(str(message).split())}", err=True)
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+def _show_warning(message: object, *_: object, **__: object) -> None:
     _say("warning", message)
 
 

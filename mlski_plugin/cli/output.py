@@ -16,17 +16,17 @@ from mlski_plugin.studies.sheets.workbook import write_workbook
 from mlski_plugin.support.atomic import replacing
 from mlski_plugin.support.cells import as_text
 
-Command = TypeVar("Command", bound=Callable[..., Any])
+Command = TypeVar("Command", bound=Callable[..., object])
 
 
-def _writable(_: Any, __: Any, path: str | None) -> str | None:
+def _writable(_: click.Context, __: click.Parameter, path: str | None) -> str | None:
     """Refuse a hopeless path before any costly work is done."""
     if path not in (None, "-") and not Path(path).absolute().parent.is_dir():
         raise click.BadParameter(f"there is no folder {Path(path).parent}")
     return path
 
 
-def _drawable(_: Any, __: Any, path: str | None) -> str | None:
+def _drawable(_: click.Context, __: click.Parameter, path: str | None) -> str | None:
     if path is not None:
         if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
             raise click.BadParameter(f"{path} must end in .png, .svg or .pdf")
@@ -64,7 +64,9 @@ def write_text(path: str, text: str) -> None:
         stream.write(text.rstrip("\n") + "\n")
 
 
-def write_csv(path: str, header: Sequence[str], rows: Iterable[Sequence[Any]], labels: Iterable[str] = ()) -> None:
+def write_csv(
+    path: str, header: Sequence[str], rows: Iterable[Sequence[str | float]], labels: Iterable[str] = ()
+) -> None:
     """A table, which is a workbook if the name ends in .xlsx. Floats get the shortest form that reads back exactly.
 
     ``labels`` are the texts that the rows may hold.

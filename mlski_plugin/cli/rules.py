@@ -32,7 +32,7 @@ def rules() -> None:
     click.echo(table(rows, ["rule", "plugin", "inputs", "does", "summary"]))
 
 
-def _orders(_: Any, __: Any, text: str) -> int | list[int]:
+def _orders(_: click.Context, __: click.Parameter, text: str) -> int | list[int]:
     try:
         orders = [int(each) for each in text.split(",")]
     except ValueError:
@@ -52,7 +52,7 @@ def _orders(_: Any, __: Any, text: str) -> int | list[int]:
 @file_option("-o", "--output", default="-", help="Write CSV here, or arrays if the name ends in .npz.")
 @plot_option("the nodes")
 def nodes(
-    order: Any,
+    order: int | list[int],
     dim: int | None,
     inputs: str | None,
     problem: str | None,
@@ -64,7 +64,7 @@ def nodes(
     """Write a rule's nodes and weights, at full precision."""
     if [dim, inputs, problem].count(None) != 2:
         raise click.UsageError("give exactly one of --dim, --inputs and --problem")
-    dist: Any = dim
+    dist: object = dim
     names = None
     options = {key: value for key, value in options.items() if value is not None}
     if inputs is not None:

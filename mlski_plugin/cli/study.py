@@ -6,8 +6,9 @@ import json
 import re
 import shlex
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
 import click
 
@@ -29,7 +30,7 @@ _decimal = click.option(
 _MOST_PANELS = 12
 
 
-def _write_table(path: str, header: list[str], rows: list[list[Any]]) -> None:
+def _write_table(path: str, header: list[str], rows: Sequence[Sequence[str | float]]) -> None:
     write_csv(path, header, rows, {cell for row in rows for cell in row if isinstance(cell, str)})
 
 
@@ -39,7 +40,7 @@ def _warn_of_doubts(filed: FiledStudy) -> None:
         warnings.warn(doubt, stacklevel=2)
 
 
-def _spans(_: Any, __: Any, words: tuple[str, ...]) -> list[range]:
+def _spans(_: click.Context, __: click.Parameter, words: tuple[str, ...]) -> list[range]:
     """Ids as status prints them: 0-12, 15."""
     spans = []
     for word in " ".join(words).replace(",", " ").split():
@@ -53,7 +54,7 @@ def _spans(_: Any, __: Any, words: tuple[str, ...]) -> list[range]:
 class _UnlessFailed(click.Argument):
     """It is required unless the eager option ``--failed`` stands in for it."""
 
-    def process_value(self, ctx: click.Context, value: Any) -> Any:
+    def process_value(self, ctx: click.Context, value: object) -> object:
         try:
             return super().process_value(ctx, value)
         except click.MissingParameter:
@@ -112,7 +113,7 @@ def ask(config: Path, output: str) -> None:
 @_config
 @click.argument("results", nargs=-1, required=True, type=click.File("rb"))
 @_decimal
-def tell(config: Path, results: tuple[Any, ...], decimal: str | None) -> None:
+def tell(config: Path, results: tuple[BinaryIO, ...], decimal: str | None) -> None:
     """Store the values in RESULTS: CSV or .xlsx, with an id column and one for each output, in any order, in parts."""
     filed = FiledStudy(config)
     new, failed = filed.tell([(file.name, file.read()) for file in results], decimal)
@@ -170,7 +171,7 @@ def status(config: Path, json_file: str | None) -> None:
 @_config
 @click.argument("runs", nargs=-1, required=True, type=click.File("rb"))
 @_decimal
-def import_(config: Path, runs: tuple[Any, ...], decimal: str | None) -> None:
+def import_(config: Path, runs: tuple[BinaryIO, ...], decimal: str | None) -> None:
     """Store RUNS that were made earlier, at any points: CSV or .xlsx, with a column for each input and output."""
     filed, new, failed = import_runs(config, [(file.name, file.read()) for file in runs], decimal)
     click.echo(f"Imported {counted(new, 'new run')}{f' and {failed:,} failed' * bool(failed)}: {filed.progress()}.")
@@ -181,7 +182,7 @@ def import_(config: Path, runs: tuple[Any, ...], decimal: str | None) -> None:
 @click.argument("points", type=click.File("rb"))
 @file_option("-o", "--output", default="-", help="Write the predictions here, as CSV or .xlsx.")
 @_decimal
-def predict(config: Path, points: Any, output: str, decimal: str | None) -> None:
+def predict(config: Path, points: BinaryIO, output: str, decimal: str | None) -> None:
     """Write each output and its standard error at POINTS: CSV or .xlsx, with a column for each input."""
     filed = FiledStudy(config)
     if output != "-":

@@ -6,16 +6,19 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mlski_plugin.inputs.joint import Inputs, read_inputs
 from mlski_plugin.inputs.marginals import Normal, Uniform
 from mlski_plugin.support.arrays import Array, Mask
-from mlski_registry.backends import Quadrature, Rule
+from mlski_registry.backends import Order, Quadrature, Rule
 from mlski_registry.baselines import check_order, odd_sparse_rule, sparse_rule
 from mlski_registry.distributions import as_chaospy, parts_of
+
+if TYPE_CHECKING:
+    from chaospy import Distribution
 
 #: The score of the probability 1 − 2⁻⁵³. Only a normal input has reliable quantiles further out.
 _FARTHEST = 8.209536151601387
@@ -39,7 +42,7 @@ def _by_quantiles(inputs: Inputs, z: Array) -> Array:
     return inputs.to_physical(inputs.at_scores(z.clip(-reach[:, None], reach[:, None])))
 
 
-def _by_chaospy(dist: Any, z: Array) -> Array:
+def _by_chaospy(dist: Distribution, z: Array) -> Array:
     from scipy.special import ndtr
 
     points = dist.inv(ndtr(z.clip(-_FARTHEST, _FARTHEST)))
@@ -48,13 +51,13 @@ def _by_chaospy(dist: Any, z: Array) -> Array:
     return points
 
 
-def _declared_uniform(dist: Any) -> Mask:
+def _declared_uniform(dist: Distribution) -> Mask:
     import chaospy
 
     return np.array([isinstance(part, chaospy.Uniform) and not dist.stochastic_dependent for part in parts_of(dist)])
 
 
-def score_map(dist: Any) -> ScoreMap:
+def score_map(dist: object) -> ScoreMap:
     if isinstance(dist, ScoreMap):
         return dist
     try:
@@ -74,7 +77,7 @@ def score_map(dist: Any) -> ScoreMap:
 
 
 def on_scores(
-    combine: Callable[..., Rule], normal_rule: str, uniform_rule: str, order: Any, dist: Any, reach: float = np.inf
+    combine: Callable[..., Rule], normal_rule: str, uniform_rule: str, order: Order, dist: object, reach: float = np.inf
 ) -> Rule:
     """A normal rule, mapped to each input by its quantiles. Uniform inputs keep a rule of their own.
 
@@ -89,12 +92,12 @@ def on_scores(
     return scores.points(np.where(scores.uniform[:, None], ndtri(nodes), nodes.clip(-reach, reach))), weights
 
 
-def _count_sobol(order: int, dist: Any, seed: int = 0) -> int:
+def _count_sobol(order: int, dist: object, seed: int = 0) -> int:
     check_order(order)
     return 2 ** int(order)
 
 
-def _sobol(order: int, dist: Any, seed: int = 0) -> Rule:
+def _sobol(order: int, dist: object, seed: int = 0) -> Rule:
     from scipy.special import ndtri
     from scipy.stats import qmc
 

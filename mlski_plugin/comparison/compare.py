@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 from mlski_plugin.comparison.ladder import STATISTICS, Ladder, Step, distance, norm
-from mlski_plugin.comparison.problems import Problem
+from mlski_plugin.comparison.problems import Known, Problem
 from mlski_plugin.comparison.reference import find_references
 from mlski_plugin.comparison.result import Comparison, Row
 from mlski_plugin.inputs.foreign import for_foreign_rule
 from mlski_plugin.models.memo import Memo
 from mlski_plugin.models.packing import conform, pack
-from mlski_plugin.models.runner import Runner
+from mlski_plugin.models.runner import Model, Runner
 from mlski_plugin.support.progress import progress_bar
 from mlski_registry.backends import Quadrature
 from mlski_registry.discovery import host
@@ -36,14 +36,14 @@ DEFAULT_RULES = (
 )
 
 
-def _dimension(dist: Any) -> int:
+def _dimension(dist: object) -> int:
     try:
         return len(as_chaospy(dist))
     except TypeError:  # Some rules may still serve these inputs, and the others get a row that says why not.
         return len(dist) if isinstance(dist, list | tuple) else 1
 
 
-def _read_problem(problem: Any, dist: Any, **given: Any) -> Problem:
+def _read_problem(problem: object, dist: object, **given: Any) -> Problem:
     if callable(problem):
         if dist is None:
             raise TypeError("compare(model, dist) needs the model's inputs as dist")
@@ -59,7 +59,7 @@ def _read_problem(problem: Any, dist: Any, **given: Any) -> Problem:
     return problem
 
 
-def _flat(problem: Problem, statistic: str, runner: Runner) -> Any:
+def _flat(problem: Problem, statistic: str, runner: Runner) -> Known:
     """A known statistic. If it is a mapping, it becomes a row, and the model's outputs are put in its order."""
     known, what = getattr(problem, statistic), f"the given {statistic}"
     if not isinstance(known, Mapping):
@@ -70,14 +70,14 @@ def _flat(problem: Problem, statistic: str, runner: Runner) -> Any:
 
 
 def compare(
-    problem: Problem | str | Callable[[Any], Any],
-    dist: Any = None,
+    problem: Problem | str | Model,
+    dist: object = None,
     *,
     rules: Sequence[str] = DEFAULT_RULES,
     budget: int = 1000,
     seeds: int = 5,
-    mean: Any = None,
-    variance: Any = None,
+    mean: Known = None,
+    variance: Known = None,
     vectorized: bool = False,
     executor: Executor | None = None,
 ) -> Comparison:
@@ -128,7 +128,8 @@ def compare(
 
     given = for_foreign_rule(problem.dist)
     runner = Runner(problem.model, problem.vectorized, executor, naming=given)
-    problem = replace(problem, dist=given.dist, **{name: _flat(problem, name, runner) for name in STATISTICS})
+    mean, variance = (_flat(problem, name, runner) for name in STATISTICS)
+    problem = replace(problem, dist=given.dist, mean=mean, variance=variance)
     ladder, ladders = Ladder(problem, Memo(runner), len(given.rows) or _dimension(problem.dist), int(seeds)), {}
     with progress_bar(len(chosen), "rule") as bar:
         for name, rule in chosen.items():

@@ -5,17 +5,18 @@ from __future__ import annotations
 import itertools
 import time
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mlski_plugin.comparison.baselines import BASELINES, ScoreMap, score_map
 from mlski_plugin.comparison.problems import Problem
 from mlski_plugin.comparison.result import Row
 from mlski_plugin.models.memo import Memo, RunFailed
+from mlski_plugin.support.arrays import Array, Values
 from mlski_registry.backends import Adaptive, Quadrature
 from mlski_registry.distributions import as_chaospy
 
@@ -28,19 +29,19 @@ _MAX_ORDER = 20
 class Step:
     row: Row
     #: For each statistic, its estimate from every seed.
-    samples: dict[str, Any]
+    samples: dict[str, Values]
 
 
-def norm(value: Any) -> float:
+def norm(value: Values) -> float:
     return float(np.linalg.norm(np.ravel(value)))
 
 
-def distance(samples: Any, target: Any) -> float:
+def distance(samples: Values, target: Values) -> float:
     """The root mean square over the seeds."""
     return norm(samples - target) / len(samples) ** 0.5
 
 
-def _moments(values: Any, weights: Any) -> tuple[Any, Any]:
+def _moments(values: Values, weights: Array) -> tuple[Values, Values]:
     if not np.isfinite(weights).all():
         raise ValueError("its weights are NaN or infinite")
     mean = np.tensordot(weights, values, 1)
@@ -58,7 +59,9 @@ class Ladder:
     def _scores(self) -> ScoreMap:
         return score_map(self.problem.dist)
 
-    def _step(self, rule: str, order: int | None, runs: int, results: list[Any], seconds: float) -> Step:
+    def _step(
+        self, rule: str, order: int | None, runs: int, results: Sequence[tuple[ArrayLike, ArrayLike]], seconds: float
+    ) -> Step:
         samples = dict(zip(STATISTICS, map(np.array, zip(*results))))
         for statistic, found in samples.items():
             known = getattr(self.problem, statistic)
@@ -70,7 +73,7 @@ class Ladder:
             raise ValueError("its mean or variance is NaN or infinite")
         return Step(Row(rule, order, runs, samples["mean"][0], samples["variance"][0], build_seconds=seconds), samples)
 
-    def _at_order(self, rule: Quadrature, order: int, budget: int, settings: Mapping[str, Any]) -> Step | None:
+    def _at_order(self, rule: Quadrature, order: int, budget: int, settings: Mapping[str, object]) -> Step | None:
         results, seconds = [], 0.0
         dist = self._scores if rule in BASELINES else self.problem.dist
         for seeded in [{"seed": seed} for seed in range(self.seeds)] if rule.randomized else [{}]:
@@ -89,7 +92,7 @@ class Ladder:
 
     def _fixed(self, rule: Quadrature, budget: int) -> Iterator[Step]:
         sizes: list[int] = [1, 1]
-        settings: Mapping[str, Any] = {}
+        settings: Mapping[str, object] = {}
         for order in range(_MAX_ORDER + 1):
             # A grid's growth factor falls slowly, so a third of the last one spares building a far too large grid.
             at_least = (

@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+
+from numpy.typing import ArrayLike
+
+from mlski_plugin.models.tasks import Model
+
+#: The true value of a statistic, if there is one.
+Known = ArrayLike | Mapping[str, ArrayLike] | None
 
 
 @dataclass(frozen=True)
@@ -32,10 +38,10 @@ class Problem:
     True
     """
 
-    model: Callable[[Any], Any]
-    dist: Any
+    model: Model
+    dist: object
     _: KW_ONLY
-    mean: Any = None
-    variance: Any = None
+    mean: Known = None
+    variance: Known = None
     vectorized: bool = False
     name: str = "model"

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from itertools import product
-from typing import Any
 
 import numpy as np
 
 from mlski_plugin.comparison.ladder import STATISTICS, Step, distance, norm
 from mlski_plugin.comparison.problems import Problem
+from mlski_plugin.support.arrays import Values
 
 
-def _settled(steps: list[Step], statistic: str) -> tuple[float, Any, Step] | None:
+def _settled(steps: list[Step], statistic: str) -> tuple[float, Values, Step] | None:
     """A ladder's own uncertainty, its value and its last step, if it has shown enough to be judged."""
     good = [step for step in steps if step.samples]
     # A rule whose nodes all give one value has not converged. It may just have missed the response.
@@ -40,9 +40,9 @@ def _contradicted(steps: list[Step], ladders: dict[str, list[Step]]) -> bool:
     return False
 
 
-def find_references(problem: Problem, baselines: dict[str, list[Step]]) -> dict[str, tuple[Any, float, str]]:
+def find_references(problem: Problem, baselines: dict[str, list[Step]]) -> dict[str, tuple[Values | None, float, str]]:
     """For each statistic: the value to measure against or None, its uncertainty, and where it is from."""
-    references: dict[str, tuple[Any, float, str]] = {}
+    references: dict[str, tuple[Values | None, float, str]] = {}
     credible = [steps for steps in baselines.values() if not _contradicted(steps, baselines)]
     for statistic in STATISTICS:
         if (known := getattr(problem, statistic)) is not None:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mlski_plugin.support.arrays import Values
 from mlski_plugin.support.cells import as_text
 
 
@@ -33,13 +34,13 @@ class Row:
     failure: str | None = None
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Values) -> object:
     if np.iscomplexobj(value):
         return {"real": value.real.tolist(), "imag": value.imag.tolist()}
     return value.tolist()
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: Any) -> object:
     if isinstance(value, str):
         return as_text(value)
     return "" if isinstance(value, dict) or np.ndim(value) or np.iscomplexobj(value) else value

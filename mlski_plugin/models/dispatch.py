@@ -7,7 +7,6 @@ import sys
 from collections.abc import Generator, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from itertools import islice
-from typing import Any
 
 from mlski_plugin.models.interrupts import Interrupt
 from mlski_plugin.models.tasks import Guarded, Raised, Task, TaskFailed
@@ -18,7 +17,7 @@ _IN_FLIGHT = 4096
 #: Seconds between looks for Ctrl-C, and for an executor that has died without a word.
 _PATIENCE = 0.1
 
-Ended = Generator[tuple[slice, Any], None, None]
+Ended = Generator[tuple[slice, object], None, None]
 
 
 class Dispatcher:
@@ -51,12 +50,12 @@ class PoolDispatcher(Dispatcher):
 
     def __init__(self, model: Guarded, executor: Executor) -> None:
         super().__init__(model)
-        self._executor: Any = executor
+        self._executor = executor
         self._room: int = getattr(executor, "_max_workers", None) or _IN_FLIGHT
-        self._held: dict[Future[Any], slice] = {}
-        self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        self._held: dict[Future[object], slice] = {}
+        self._ended: queue.SimpleQueue[Future[object]] = queue.SimpleQueue()
 
-    def _submit(self, argument: Any) -> Future[Any]:
+    def _submit(self, argument: object) -> Future[object]:
         return self._executor.submit(self._model.task, argument)
 
     def _withdraw(self) -> None:
@@ -72,7 +71,7 @@ class PoolDispatcher(Dispatcher):
         if broken := getattr(self._executor, "_broken", None):
             for future in self._held:
                 if not future.done():
-                    lost: Future[Any] = Future()
+                    lost: Future[object] = Future()
                     self._held[lost] = self._held.pop(future)
                     lost.set_exception(BrokenExecutor(broken))
                     return self._ended.put(lost)
@@ -91,7 +90,7 @@ class PoolDispatcher(Dispatcher):
             if not self._ended.empty():
                 return
 
-    def _take(self, future: Future[Any], interrupt: Interrupt) -> tuple[slice, Any] | None:
+    def _take(self, future: Future[object], interrupt: Interrupt) -> tuple[slice, object] | None:
         if (span := self._held.pop(future, None)) is None:
             return None
         if future.cancelled():
@@ -109,7 +108,7 @@ class PoolDispatcher(Dispatcher):
         # Some executors raise an error of their own, which quotes the task's.
         return span, Raised.of(error, certain=TaskFailed.__name__ in str(error))
 
-    def _next(self, interrupt: Interrupt) -> tuple[slice, Any] | None:
+    def _next(self, interrupt: Interrupt) -> tuple[slice, object] | None:
         """Wait a little for a task to end."""
         try:
             return self._take(self._ended.get(timeout=_PATIENCE), interrupt)

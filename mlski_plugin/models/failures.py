@@ -85,7 +85,7 @@ class ModelError(ValueError):
         self.study = study
         self.__cause__ = next((each.exception for each in failures if each.exception), None)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[ModelError], tuple[object, ...]]:
         return ModelError, (str(self), self.failures, self.values)
 
 
@@ -114,7 +114,7 @@ def as_numbers(values: Any, name: str) -> Values:
     return array
 
 
-def one_row_each(values: Any, count: int, name: str) -> Values:
+def one_row_each(values: object, count: int, name: str) -> Values:
     array = as_numbers(values, name)
     if array.shape[:1] != (count,) or (count and not array.size):
         hint = "; transpose it" if array.shape[-1:] == (count,) else ""
@@ -171,10 +171,10 @@ def grid_error(
     return ModelError(message, failures, fields.split(values) if fields else values)
 
 
-def keep_study(error: BaseException, study: Any) -> None:
+def keep_study(error: BaseException, study: object) -> None:
     """Let any exception carry the study, as `ModelError` does. A pickled copy goes without it, as that one's does."""
 
-    def reduce(_: int) -> Any:
+    def reduce(_: int) -> object:
         match error.__reduce__():
             case kind, arguments, dict(state):
                 return kind, arguments, {key: each for key, each in state.items() if key not in added}

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from types import FrameType
-from typing import Any, Self
+from typing import Self
 
 #: The modules in which a pool's worker is when it has no task.
 _POOL_MODULES = ("multiprocessing.", "concurrent.futures.", "mlski_plugin.models.")
@@ -67,7 +67,7 @@ class _Shield:
         #: The process whose run is to survive the next Ctrl-C. A child that the model forks is not it.
         self._spared: int | None = None
 
-    def run(self, model: Callable[[Any], Any], x: Any) -> Any:
+    def run(self, model: Callable[[object], object], x: object) -> object:
         _replace_default(self.handle)
         self._spared = os.getpid()
         try:
@@ -85,7 +85,7 @@ shield = _Shield()
 
 
 class _IgnoreOnce:
-    def __init__(self, previous: Any) -> None:
+    def __init__(self, previous: Callable[[int, FrameType | None], object] | int | None) -> None:
         self._previous = previous
 
     def __call__(self, *_: object) -> None:

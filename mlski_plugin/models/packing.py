@@ -26,7 +26,7 @@ class Misfit(ValueError):
     """A sound result, but with other names or shapes than the earlier ones."""
 
 
-def pack(outputs: Mapping[Any, Any], count: int | None, what: str) -> tuple[Values, Fields]:
+def pack(outputs: Mapping[Any, object], count: int | None, what: str) -> tuple[Values, Fields]:
     """``(count, Q)`` rows from ``(count, ...)`` values for each name. With None, one row from the values of one run."""
     if not outputs:
         raise ValueError(f"{what} is empty")
@@ -44,7 +44,7 @@ def pack(outputs: Mapping[Any, Any], count: int | None, what: str) -> tuple[Valu
 
 
 def read_values(
-    values: Any,
+    values: object,
     count: int | None,
     what: str,
     labels: Labels | None = None,
@@ -77,7 +77,7 @@ def read_values(
     return rows, fields
 
 
-def _by_position(values: Any, count: int | None, what: str) -> tuple[Values, Fields | None]:
+def _by_position(values: object, count: int | None, what: str) -> tuple[Values, Fields | None]:
     if isinstance(values, Mapping):
         return pack(values, count, what)
     if count and isinstance(values, list | tuple) and values and all(isinstance(each, Mapping) for each in values):
@@ -106,7 +106,7 @@ def as_declared(values: Values, fields: Fields | None, declared: Fields) -> Valu
 
 
 def finite_values(
-    values: Any, count: int, nodes: Callable[[], Array], naming: Naming | None
+    values: object, count: int, nodes: Callable[[], Array], naming: Naming | None
 ) -> tuple[Values, Fields | None]:
     """The user's values for a grid, checked. The nodes are asked for only to name the bad ones."""
     checked, fields = read_values(values, count, "values", order=naming.output_names if naming else ())

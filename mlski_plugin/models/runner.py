@@ -22,7 +22,7 @@ from mlski_plugin.models.tasks import Model as Model
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.support.labels import Labels
-from mlski_plugin.support.progress import progress_bar
+from mlski_plugin.support.progress import Bar, progress_bar
 
 #: A vectorized model's points are split into this many tasks, so that all workers get some.
 _VECTOR_TASKS = 64
@@ -78,7 +78,7 @@ class Runner:
             x = points[:, span if self.vectorized else start].copy()
             yield span, x if self.naming is None else self.naming.argument(x)
 
-    def _as_values(self, result: Any, count: int) -> tuple[Values, Fields | None] | Raised:
+    def _as_values(self, result: object, count: int) -> tuple[Values, Fields | None] | Raised:
         name = "the model's result"
         if isinstance(result, Raised):
             return result
@@ -95,7 +95,7 @@ class Runner:
             return Raised.of(error)
         return values, fields
 
-    def _judge(self, result: Any, points: Array, span: slice) -> tuple[Values | None, list[Failure]]:
+    def _judge(self, result: object, points: Array, span: slice) -> tuple[Values | None, list[Failure]]:
         runs = range(span.start, span.stop)
         read = self._as_values(result, len(runs))
         if isinstance(read, Raised):
@@ -146,7 +146,7 @@ class Runner:
         result[[each.index for each in failures]] = np.nan
         return result
 
-    def collect(self, points: Array, bar: Any, first: int = 0) -> tuple[Values, list[Failure]]:
+    def collect(self, points: Array, bar: Bar, first: int = 0) -> tuple[Values, list[Failure]]:
         """All values, NaN where a run failed or was not made, and the failures, numbered from ``first``.
 
         A `KeyboardInterrupt` carries the values.

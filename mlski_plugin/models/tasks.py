@@ -10,9 +10,10 @@ from typing import Any, Protocol
 from mlski_plugin.models.interrupts import shield
 from mlski_plugin.support.arrays import Array
 
-Model = Callable[[Any], Any]
+#: Its argument has the form of the inputs: an array, a list or a mapping.
+Model = Callable[[Any], object]
 #: The task's points among all, and the model's argument.
-Task = tuple[slice, Any]
+Task = tuple[slice, object]
 
 
 class Naming(Protocol):
@@ -21,7 +22,7 @@ class Naming(Protocol):
     @property
     def output_names(self) -> Sequence[str]: ...
 
-    def argument(self, points: Array) -> Any: ...
+    def argument(self, points: Array) -> object: ...
 
     def spell(self, point: Array) -> str | None: ...
 
@@ -39,7 +40,7 @@ class Raised:
     def of(cls, error: BaseException, certain: bool = True) -> Raised:
         return cls(f"{type(error).__name__}: {error}", error, certain)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[Raised], tuple[str]]:
         # Only the text leaves a worker. An exception that cannot be rebuilt would break its whole pool.
         return Raised, (self.cause,)
 
@@ -64,13 +65,13 @@ class Guarded:
     #: An executor that takes equal calls for one would answer a retry with the remembered failure.
     _attempt: bytes = field(default_factory=lambda: os.urandom(16))
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: object) -> object:
         try:
             return self.model(x) if os.getpid() == self._home else shield.run(self.model, x)
         except (Exception, SystemExit) as error:
             return Raised.of(error)
 
-    def task(self, x: Any) -> Any:
+    def task(self, x: object) -> object:
         """The call for an executor to make."""
         if isinstance(result := self(x), Raised):
             raise TaskFailed(result)

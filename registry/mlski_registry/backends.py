@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, get_args
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mlski_registry.distributions import as_chaospy
-from mlski_registry.known_rules import Origin, remember
+from mlski_registry.known_rules import Array, Origin, Values, remember
 
-Rule = tuple[NDArray[np.float64], NDArray[np.float64]]
+Rule = tuple[Array, Array]
+#: One for all inputs, or one for each.
+Order = int | np.integer | Sequence[int] | NDArray[np.integer]
 InputKind = Literal["any", "continuous", "bounded", "uniform_or_normal", "uniform"]
 
 
-def _check(name: Any, function: Any) -> None:
+def _check(name: object, function: object) -> None:
     # chaospy lowers the case of every rule name before it looks it up.
     if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
         raise ValueError(f"name={name!r} must be lower-case letters, digits and underscores")
@@ -95,12 +97,12 @@ class Quadrature:
     exactness: Callable[[int], int] | None = None
     randomized: bool = False
     baseline: bool = False
-    fallback: Mapping[str, Any] | None = None
+    fallback: Mapping[str, object] | None = None
     count: Callable[..., int] | None = None
     tensor: Callable[..., Rule] | None = None
     raw_dist: bool = False
-    project: Callable[..., Any] | None = None
-    check_tensor: Callable[[Any, Any, int], None] | None = None
+    project: Callable[..., Values] | None = None
+    check_tensor: Callable[[Order, Any, int], None] | None = None
     positive: bool = False
     exact_on: InputKind | None = None
     scattered: bool = False
@@ -112,21 +114,21 @@ class Quadrature:
             if kind not in get_args(InputKind):
                 raise ValueError(f"{name}={kind!r} must be one of {get_args(InputKind)}")
 
-    def prepare(self, dist: Any) -> Any:
+    def prepare(self, dist: object) -> object:
         """``dist`` in the form that this backend's functions take."""
         return dist if self.raw_dist else as_chaospy(dist)
 
-    def __call__(self, order: Any, dist: Any, **options: Any) -> Rule:
+    def __call__(self, order: Order, dist: object, **options: object) -> Rule:
         dist = self.prepare(dist)
         nodes, weights = (np.asarray(each, dtype=float) for each in self.build(order, dist, **options))
         self._remember((nodes, weights), order, dist, False, options)
         return nodes, weights
 
-    def _remember(self, rule: Rule, order: Any, dist: Any, tensor: bool, options: Mapping[str, Any]) -> None:
+    def _remember(self, rule: Rule, order: Order, dist: object, tensor: bool, options: Mapping[str, object]) -> None:
         build, project = self.tensor if tensor else self.build, self.project
         if build and project:
             # The caller may go on to change its lists.
-            order, dist = (copy(each) if isinstance(each, list | np.ndarray) else each for each in (order, dist))
+            order, dist = copy(order), copy(dist) if isinstance(dist, list | np.ndarray) else dist
             origin = Origin(
                 lambda: build(order, dist, **options),
                 lambda expansion, values: project(expansion, values, order, dist, tensor=tensor, **options),
@@ -191,7 +193,7 @@ class Adaptive:
     """
 
     name: str
-    run: Callable[[Callable[[Any], Any], Any, int], tuple[Any, Any]]
+    run: Callable[[Callable[[Array], Values], Any, int], tuple[ArrayLike, ArrayLike]]
     summary: str = ""
     _: KW_ONLY
     raw_dist: bool = False

@@ -7,21 +7,26 @@ from collections.abc import Callable
 from functools import partial
 from itertools import combinations_with_replacement, product
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mlski_registry.backends import Quadrature, Rule
+from mlski_registry.backends import Order, Quadrature, Rule
 from mlski_registry.distributions import parts_of
 from mlski_registry.hookspecs import hookimpl
+from mlski_registry.known_rules import Array
+
+if TYPE_CHECKING:
+    from chaospy import Distribution
 
 
-def check_order(order: Any) -> None:
+def check_order(order: Order) -> None:
     if not all(isinstance(each, Integral) and int(each) >= 0 for each in np.ravel(order)):
         raise ValueError(f"order={order!r} must be an integer, 0 or more")
 
 
-def _merge(nodes: Any, weights: Any) -> Rule:
+def _merge(nodes: Array, weights: ArrayLike) -> Rule:
     """Join nodes that differ only by rounding. chaospy keeps them apart, which would cost it runs."""
     labels = np.empty(nodes.shape, dtype=np.intp)
     for row, label in zip(nodes, labels):
@@ -32,7 +37,7 @@ def _merge(nodes: Any, weights: Any) -> Rule:
     return nodes[:, first], np.bincount(inverse.ravel(), weights).astype(float)
 
 
-def sparse_rule(order: Any, dist: Any, rules: list[str]) -> Rule:
+def sparse_rule(order: Order, dist: Distribution, rules: list[str]) -> Rule:
     """chaospy's sparse grid, with one of its rules for each input."""
     import chaospy
 
@@ -47,7 +52,7 @@ def sparse_rule(order: Any, dist: Any, rules: list[str]) -> Rule:
     return _merge(np.asarray(nodes, dtype=float), weights)
 
 
-def odd_sparse_rule(order: Any, dist: Any, rules: list[str]) -> Rule:
+def odd_sparse_rule(order: Order, dist: Distribution, rules: list[str]) -> Rule:
     """Like `sparse_rule`, with 2l + 1 nodes at level l. chaospy's Gauss and Leja rules take l + 1, whatever ``growth``.
 
     Odd rules of a symmetric input share their centre, which saves many nodes. For order n and d inputs, this is
@@ -75,7 +80,7 @@ def odd_sparse_rule(order: Any, dist: Any, rules: list[str]) -> Rule:
     return _merge(np.array(nodes, dtype=float).T, weights)
 
 
-def _native(rule: str, order: Any, dist: Any) -> Rule:
+def _native(rule: str, order: Order, dist: Distribution) -> Rule:
     if dist.stochastic_dependent:
         raise ValueError("chaospy's sparse grids need independent inputs; use a rule on normal scores")
     return sparse_rule(order, dist, [rule] * len(dist))

@@ -13,20 +13,25 @@ import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
-from types import FrameType, FunctionType
-from typing import Any
+from types import FrameType, FunctionType, ModuleType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mlski_registry import easyvvuq, known_rules, regression, spectral
-from mlski_registry.backends import Quadrature, Rule
+from mlski_registry.backends import Order, Quadrature, Rule
 from mlski_registry.discovery import host
 from mlski_registry.distributions import as_chaospy, parts_of
+
+if TYPE_CHECKING:
+    from chaospy import Distribution
+    from numpoly import ndpoly
 
 _undo = ExitStack()
 
 
-def _chaospy_parts() -> tuple[Any, dict[str, str], dict[str, Any]]:
+def _chaospy_parts() -> tuple[ModuleType, dict[str, str], dict[str, Callable[..., Rule]]]:
     import chaospy
 
     try:
@@ -40,7 +45,7 @@ def _chaospy_parts() -> tuple[Any, dict[str, str], dict[str, Any]]:
         ) from None
 
 
-def _diverted(*args: Any, _detour: Callable[..., Any], **kwargs: Any) -> Any:
+def _diverted(*args: object, _detour: Callable[..., object], **kwargs: object) -> object:
     return _detour(*args, **kwargs)
 
 
@@ -52,7 +57,7 @@ def _caller() -> FrameType | None:
     return frame and frame.f_back
 
 
-def _divert(function: Any, detour: Callable[..., Any]) -> None:
+def _divert(function: Any, detour: Callable[..., object]) -> None:
     """Make ``function(...)`` call ``detour(original, ...)``, under every name that it has been imported by."""
     function = inspect.unwrap(function)
     original = FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)
@@ -64,7 +69,7 @@ def _divert(function: Any, detour: Callable[..., Any]) -> None:
     _undo.callback(delattr, function, "__signature__")
 
 
-def _tensor_rule(backend: Quadrature, order: Any, dist: Any) -> Rule:
+def _tensor_rule(backend: Quadrature, order: Order, dist: Distribution) -> Rule:
     """chaospy asks for one input at a time, but all at once if they are dependent or not its own kind."""
     if hasattr(dist, "inv") and len(dist) == 1:
         return backend(order, dist)
@@ -78,7 +83,7 @@ def _names(rule: Any) -> list[str]:
 
 
 def _check_mixed_tensor(
-    original: Callable[..., Rule], ours: Quadrature, names: list[str], order: Any, dist: Any
+    original: Callable[..., Rule], ours: Quadrature, names: list[str], order: Order, dist: Distribution
 ) -> None:
     """Have one rule check its inputs' grid, of which there is a copy for each node of the other inputs."""
     axes = list(zip(names, np.broadcast_to(order, len(names)).tolist(), parts_of(dist)))
@@ -92,12 +97,12 @@ def _generate_quadrature(
     added: dict[str, Quadrature],
     original: Callable[..., Rule],
     /,
-    order: Any,
-    dist: Any,
-    rule: Any = None,
+    order: Order,
+    dist: Distribution,
+    rule: object = None,
     sparse: bool = False,
-    *rest: Any,
-    **named: Any,
+    *rest: object,
+    **named: object,
 ) -> Rule:
     requested = easyvvuq.requested_rule(_caller())
     if isinstance(requested, str) and requested.lower() in added and added[requested.lower()].inputs == "any":
@@ -133,15 +138,15 @@ def _generate_quadrature(
 
 def _fit_quadrature(
     added: dict[str, Quadrature],
-    original: Callable[..., Any],
+    original: Callable[..., object],
     /,
-    orth: Any,
-    nodes: Any,
-    weights: Any,
-    solves: Any,
+    orth: ndpoly,
+    nodes: ArrayLike,
+    weights: ArrayLike,
+    solves: ArrayLike,
     retall: int = False,
-    norms: Any = None,
-) -> Any:
+    norms: ArrayLike | None = None,
+) -> object:
     import chaospy
 
     points, masses = np.atleast_2d(np.asarray(nodes, dtype=float)), np.asarray(weights, dtype=float)
@@ -166,8 +171,14 @@ def _fit_quadrature(
 
 
 def _fit_regression(
-    original: Callable[..., Any], /, polynomials: Any, abscissas: Any, evals: Any, model: Any = None, retall: int = 0
-) -> Any:
+    original: Callable[..., Any],
+    /,
+    polynomials: ndpoly,
+    abscissas: ArrayLike,
+    evals: ArrayLike,
+    model: object = None,
+    retall: int = 0,
+) -> object:
     fitted = original(polynomials, abscissas, evals, model, 2)
     regression.warn_if_bent(np.atleast_2d(np.asarray(abscissas, dtype=float)), fitted[2], evals, fitted[1])
     return {0: fitted[0], 1: fitted[:2], 2: fitted}[retall]

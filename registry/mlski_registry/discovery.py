@@ -5,14 +5,18 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterable
 from functools import cache
-from typing import Any
 
 import pluggy
 
 from mlski_registry import hookspecs
 from mlski_registry.backends import Adaptive, Interpolation, Quadrature
 
-_HOOKS = {"mlski_quadratures": Quadrature, "mlski_adaptives": Adaptive, "mlski_interpolations": Interpolation}
+Backend = Quadrature | Interpolation | Adaptive
+_HOOKS: dict[str, type[Backend]] = {
+    "mlski_quadratures": Quadrature,
+    "mlski_adaptives": Adaptive,
+    "mlski_interpolations": Interpolation,
+}
 
 
 class PluginWarning(UserWarning):
@@ -27,7 +31,7 @@ class PluginWarning(UserWarning):
     """
 
 
-def _offered(name: str, plugin: object) -> list[Any]:
+def _offered(name: str, plugin: object) -> list[Backend]:
     """Everything that one plugin returns. It has a manager to itself, so its faults stay its own."""
     manager = pluggy.PluginManager(hookspecs.GROUP)
     manager.add_hookspecs(hookspecs)
@@ -60,7 +64,7 @@ class Host:
             else:
                 self._add(name, backends)
 
-    def _add(self, plugin: str, backends: list[Any]) -> None:
+    def _add(self, plugin: str, backends: list[Backend]) -> None:
         mine, offered = set(), set()
         for backend in backends:
             name = backend.name

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from chaospy import Distribution
 
 
 def is_pair(item: Any) -> bool:
@@ -15,7 +18,7 @@ def is_pair(item: Any) -> bool:
     return sized and len(item) == 2 and all(isinstance(bound, Real) for bound in item)
 
 
-def _one(index: int, item: Any) -> Any:
+def _one(index: int, item: Any) -> Distribution:
     import chaospy
 
     if isinstance(item, chaospy.Distribution):
@@ -48,7 +51,7 @@ def _one(index: int, item: Any) -> Any:
     )
 
 
-def as_chaospy(dist: Any) -> Any:
+def as_chaospy(dist: object) -> Distribution:
     """Inputs as one chaospy distribution.
 
     Parameters
@@ -82,6 +85,6 @@ def as_chaospy(dist: Any) -> Any:
     return chaospy.J(*(chaospy.Iid(p, 1)[0] if any(p is q for q in parts[:k]) else p for k, p in enumerate(parts)))
 
 
-def parts_of(dist: Any) -> list[Any]:
+def parts_of(dist: Distribution) -> list[Distribution]:
     """Each input of a chaospy distribution, as a distribution of its own."""
     return [dist] if len(dist) == 1 else [dist[index] for index in range(len(dist))]

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from types import FrameType
-from typing import Any
 
 
-def _variables(caller: FrameType | None, module: str) -> dict[str, Any]:
+def _variables(caller: FrameType | None, module: str) -> dict[str, object]:
     return caller.f_locals if caller and caller.f_globals.get("__name__") == module else {}
 
 
-def requested_rule(caller: FrameType | None) -> Any:
+def requested_rule(caller: FrameType | None) -> object:
     """The ``rule`` that a ``PCESampler`` was given, before it put ``"discrete"`` in for each ``DiscreteUniform``."""
     return _variables(caller, "easyvvuq.sampling.pce").get("rule")
 
 
-def analysed_rule(caller: FrameType | None) -> dict[str, Any] | None:
+def analysed_rule(caller: FrameType | None) -> dict[str, object] | None:
     """The arguments that made the nodes of a ``PCEAnalysis``. A reopened campaign unpickles them instead."""
-    sampler: Any = getattr(_variables(caller, "easyvvuq.analysis.pce_analysis").get("self"), "sampler", None)
+    sampler = getattr(_variables(caller, "easyvvuq.analysis.pce_analysis").get("self"), "sampler", None)
     names = {"order": "polynomial_order", "dist": "distribution", "rule": "rule", "sparse": "quad_sparse"}
     if not all(hasattr(sampler, name) for name in names.values()):
         return None

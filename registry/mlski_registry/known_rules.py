@@ -10,12 +10,17 @@ import weakref
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+if TYPE_CHECKING:
+    from numpoly import ndpoly
+
 Array = NDArray[np.float64]
+#: Model outputs, real or complex.
+Values = NDArray[Any]
 
 #: How many rules are remembered, and how many nodes and inputs of each.
 _MOST_RULES, _SAMPLED_NODES, _SAMPLED_INPUTS = 1024, 8, 32
@@ -28,7 +33,7 @@ class Origin:
     """How to make a rule again, and how to project values at its nodes onto an expansion."""
 
     build: Callable[[], tuple[Array, Array]]
-    project: Callable[[Any, Any], Any]
+    project: Callable[[ndpoly, Values], Values]
     #: Whether the projection is linear in the values, so that their mean can be kept out of it.
     linear: bool = True
 
@@ -37,7 +42,7 @@ def _slack(rows: Array) -> Array:
     return _TOLERANCE * np.ptp(rows, axis=1) + 1e-14 * np.abs(rows).max(axis=1)
 
 
-def _table(nodes: Array, weights: Array, columns: Any) -> Array:
+def _table(nodes: Array, weights: Array, columns: NDArray[np.intp] | slice) -> Array:
     return np.vstack([nodes[:_SAMPLED_INPUTS, columns], weights[columns]])
 
 

@@ -7,18 +7,18 @@ a weight near 1e-8, and counted fully it bends the polynomial where the probabil
 from __future__ import annotations
 
 import warnings
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mlski_registry import known_rules
-from mlski_registry.known_rules import Array
+from mlski_registry.known_rules import Array, Values
 
 #: A fit that is bent by less than this share of the output's standard deviation draws no warning.
 _HARMLESS = 0.01
 
 
-def _sizes(columns: Any, masses: Array) -> Array:
+def _sizes(columns: Values, masses: Array) -> Array:
     return np.sqrt(masses @ np.abs(columns) ** 2)
 
 
@@ -29,7 +29,7 @@ def _looks_like_a_grid(nodes: Array) -> bool:
     return known_rules.steps_outward(nodes) and (len(nodes) > 1 or bool(is_level))
 
 
-def warn_if_bent(nodes: Array, polynomials: Array, values: Any, coefficients: Any) -> None:
+def warn_if_bent(nodes: Array, polynomials: Array, values: ArrayLike, coefficients: Values) -> None:
     """Compare the fit with one that counts each node by the size of its weight. ``polynomials`` is ``(N, P)``."""
     weights = known_rules.weights_of(nodes)
     if weights is None and not _looks_like_a_grid(nodes):

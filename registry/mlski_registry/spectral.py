@@ -8,19 +8,23 @@ can project its interpolant exactly is asked to, and for any other the mean is k
 from __future__ import annotations
 
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mlski_registry.known_rules import Array, KnownRule, arrangement
+from mlski_registry.known_rules import Array, KnownRule, Values, arrangement
+
+if TYPE_CHECKING:
+    from numpoly import ndpoly
 
 #: Under weights that suit an expansion, the cosine between two of its polynomials is below this.
 _ORTHOGONAL = 1e-8
 
 
 def _exact(
-    rule: KnownRule | None, expansion: Any, nodes: Array, weights: Array, values: Any, mean: Any
-) -> tuple[Any, Any]:
+    rule: KnownRule | None, expansion: ndpoly, nodes: Array, weights: Array, values: Values, mean: Values
+) -> tuple[Values, Values]:
     """The coefficients, and the part of the mean that they lack."""
     if rule is None:
         raise ValueError(
@@ -33,7 +37,7 @@ def _exact(
     return rule.origin.project(expansion, values[arrangement(rule.origin, nodes, weights)] - offset), offset
 
 
-def _summed(polynomials: Array, weights: Array, values: Any, norms: Any) -> tuple[Any, bool]:
+def _summed(polynomials: Array, weights: Array, values: Values, norms: ArrayLike | None) -> tuple[Values, bool]:
     """chaospy's coefficients, and whether the weights keep the polynomials orthogonal and of these norms."""
     gram = (polynomials * weights) @ polynomials.T
     norms = np.diag(gram) if norms is None else np.asarray(norms, dtype=float)
@@ -41,7 +45,15 @@ def _summed(polynomials: Array, weights: Array, values: Any, norms: Any) -> tupl
     return (polynomials * weights) @ values / norms[:, None], bool(sound)
 
 
-def fit(rule: KnownRule | None, orth: Any, nodes: Array, weights: Array, solves: Any, retall: int, norms: Any) -> Any:
+def fit(
+    rule: KnownRule | None,
+    orth: ndpoly,
+    nodes: Array,
+    weights: Array,
+    solves: ArrayLike,
+    retall: int,
+    norms: ArrayLike | None,
+) -> object:
     """What ``fit_quadrature`` returns. ``rule`` is None for one that only looks like a registered rule."""
     import numpoly
 

@@ -124,7 +124,7 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path, expected):
 def test_long_work_shows_a_bar_only_on_a_terminal():
     import termios
 
-    command = [sys.executable, "-c", "import time, mlski_plugin as m; m.fit(lambda x: time.sleep(0.1) or 1, 2, 2)"]
+    command = [sys.executable, "-c", "import time, mlski_plugin as m; m.fit(lambda x: time.sleep(0.1) or x[0], 2, 2)"]
     assert subprocess.run(command, capture_output=True, check=True).stderr == b""
     reader, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 80))

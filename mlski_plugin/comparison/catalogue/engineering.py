@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from mlski_plugin.comparison.problems import Problem
+from mlski_plugin.support.arrays import Array
 
 
 def borehole() -> Problem:
     """Water flow through a borehole. benchmarks/moments.py computes the moments."""
     import chaospy
 
-    def flow(x: Any) -> Any:
+    def flow(x: Array) -> Array:
         rw, r, tu, hu, tl, hl, length, kw = x
         g = np.log(r / rw)
         return 2 * np.pi * tu * (hu - hl) / (g * (1 + 2 * length * tu / (g * rw**2 * kw) + tu / tl))
@@ -28,7 +27,7 @@ def borehole() -> Problem:
 def otl() -> Problem:
     """The midpoint voltage of a push-pull circuit. benchmarks/moments.py computes the moments."""
 
-    def voltage(x: Any) -> Any:
+    def voltage(x: Array) -> Array:
         b1, b2, rf, c1, c2, beta = x
         q = beta * (c2 + 9)
         return ((12 * b2 / (b1 + b2) + 0.74) * q + 11.35 * rf + 0.74 * rf * q / c1) / (q + rf)
@@ -38,7 +37,7 @@ def otl() -> Problem:
 
 
 def ishigami() -> Problem:
-    def model(x: Any) -> Any:
+    def model(x: Array) -> Array:
         return np.sin(x[0]) * (1 + 0.1 * x[2] ** 4) + 7 * np.sin(x[1]) ** 2
 
     variance = 1 / 2 + 49 / 8 + 0.1 * np.pi**4 / 5 + 0.01 * np.pi**8 / 18
@@ -49,7 +48,7 @@ def normal_peak() -> Problem:
     """A smooth peak over five normal inputs. The moments are products of 1-D integrals."""
     import chaospy
 
-    def model(x: Any) -> Any:
+    def model(x: Array) -> Array:
         return np.prod(1 / (1 + (0.45 * (x - 0.3)) ** 2), axis=0)
 
     dist = chaospy.Iid(chaospy.Normal(0, 1), 5)

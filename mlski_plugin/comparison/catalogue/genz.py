@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from mlski_plugin.comparison.problems import Problem
+from mlski_plugin.support.arrays import Array
 
 #: Each family's difficulty: the sum of its coefficients. These are the customary values for ten inputs,
 #: from Novak and Ritter (1996), doi:10.1007/s002110050231. They are used here in every dimension.
@@ -20,17 +20,17 @@ FAMILIES = {
     "continuous": 20.4,
     "discontinuous": 4.3,
 }
-Moments = tuple[Callable[[Any], Any], float, float]
+Moments = tuple[Callable[[Array], Array], float, float]
 
 
-def _oscillatory(a: Any, u: Any) -> Moments:
+def _oscillatory(a: Array, u: Array) -> Moments:
     def mean(multiple: int) -> float:
         return np.cos(multiple * (2 * np.pi * u[0, 0] + a.sum() / 2)) * np.sinc(multiple * a / (2 * np.pi)).prod()
 
     return lambda x: np.cos(2 * np.pi * u[0] + (a * x).sum(axis=0)), mean(1), (1 + mean(2)) / 2
 
 
-def _corner_peak(a: Any) -> Moments:
+def _corner_peak(a: Array) -> Moments:
     from scipy.integrate import quad
 
     def mean(power: int) -> float:
@@ -43,7 +43,7 @@ def _corner_peak(a: Any) -> Moments:
     return lambda x: (1 + (a * x).sum(axis=0)) ** -(len(a) + 1.0), mean(len(a) + 1), mean(2 * len(a) + 2)
 
 
-def _product(factors: Callable[[Any], Any], u: Any) -> Moments:
+def _product(factors: Callable[[Array], Array], u: Array) -> Moments:
     """A product of factors that are smooth on either side of u."""
     t, weights = np.polynomial.legendre.leggauss(60)
     x = np.hstack([u * (t + 1) / 2, u + (1 - u) * (t + 1) / 2])

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from mlski_plugin.comparison.problems import Problem
+from mlski_plugin.support.arrays import Array
 
 
-def _gauss() -> tuple[Any, Any]:
+def _gauss() -> tuple[Array, Array]:
     """A rule on [0, 1] that is exact to rounding for the 1-D factors below."""
     points, weights = np.polynomial.legendre.leggauss(80)
     return (points + 1) / 2, weights / 2
@@ -33,7 +32,7 @@ def franke_4d() -> Problem:
     centres = np.array([[2, 2, 2, 2], [-1, -1, -1, -1], [7, 3, 5, 5], [4, 7, 5, 5]])[..., None]
     widths = np.array([[4, 4, 4, 8], [49, 10, 29, 39], [4, 1, 2, 4], [4, 1, 1, 1]])[..., None]
 
-    def exponents(x: Any) -> Any:
+    def exponents(x: Array) -> Array:
         """``(bump, input, point)``"""
         return -((9 * x - centres) ** 2) / widths
 

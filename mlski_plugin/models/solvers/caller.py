@@ -10,7 +10,7 @@ import ipaddress
 import json
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any, NoReturn
@@ -28,7 +28,7 @@ def _leave(status: int, cause: str) -> NoReturn:
     sys.exit(status)
 
 
-def _function(inputs: dict[str, Any], _: dict[str, int], file: str, name: str) -> Any:
+def _function(inputs: dict[str, float | str], _: dict[str, int], file: str, name: str) -> object:
     path = Path(file)
     sys.path.insert(0, str(path.parent))
     spec = importlib.util.spec_from_file_location(path.stem, path)
@@ -62,7 +62,9 @@ def _require_parts(vectors: list[int], sizes: list[int]) -> None:
         _leave(MISFIT, f"the model gives vectors of sizes {vectors}, but the study's outputs have sizes {sizes}")
 
 
-def _server(inputs: dict[str, Any], sizes: dict[str, int], url: str, name: str, config: dict[str, Any]) -> list[Any]:
+def _server(
+    inputs: dict[str, float | str], sizes: dict[str, int], url: str, name: str, config: dict[str, object]
+) -> list[float]:
     import requests  # type: ignore[import-untyped, unused-ignore]
     import umbridge
 
@@ -88,12 +90,12 @@ def _server(inputs: dict[str, Any], sizes: dict[str, int], url: str, name: str, 
     return [value for vector in result for value in vector]
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any) -> object:
     value = value.to_numpy() if hasattr(value, "to_numpy") else value
     return value.tolist() if hasattr(value, "tolist") else float(value)
 
 
-def _with_names(result: Any, sizes: dict[str, int]) -> Any:
+def _with_names(result: object, sizes: dict[str, int]) -> object:
     """A mapping, if the result's labels name the outputs. The import is slow, so plain results go without it."""
     names = getattr(getattr(result, "dtype", None), "names", None)
     if not names and not any(hasattr(result, each) for each in ("axes", "columns", "_fields")):
@@ -107,7 +109,7 @@ def _with_names(result: Any, sizes: dict[str, int]) -> Any:
         _leave(MISFIT, f"the model's result {error}")
 
 
-def _by_name(result: Any, sizes: dict[str, int]) -> dict[str, Any]:
+def _by_name(result: object, sizes: dict[str, int]) -> dict[str, object]:
     """A result without names has the outputs in order, each series whole or entry by entry."""
     result = _with_names(result, sizes)
     if isinstance(result, Mapping):
@@ -125,6 +127,6 @@ def _by_name(result: Any, sizes: dict[str, int]) -> dict[str, Any]:
 if __name__ == "__main__":
     _kind, _arguments, _sizes = json.loads(sys.argv[1])
     _target = Path(RESULTS).absolute()  # The function may change the directory.
-    _call: Any = {"python": _function, "umbridge": _server}[_kind]
-    _result = _call(json.loads(Path(INPUTS).read_bytes()), _sizes, *_arguments)
+    _calls: dict[str, Callable[..., object]] = {"python": _function, "umbridge": _server}
+    _result = _calls[_kind](json.loads(Path(INPUTS).read_bytes()), _sizes, *_arguments)
     _target.write_text(json.dumps(_by_name(_result, _sizes), default=_plain))

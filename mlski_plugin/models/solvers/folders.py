@@ -14,7 +14,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from mlski_plugin.models.solvers.supervisor import (
     ENDED,
@@ -22,6 +22,7 @@ from mlski_plugin.models.solvers.supervisor import (
     RECORDS,
     SESSION,
     STOP,
+    Ending,
     members,
     signal_session,
     writes,
@@ -51,8 +52,7 @@ class Attempt:
     def __init__(self, path: Path) -> None:
         self.path = path
 
-    def ending(self) -> dict[str, Any]:
-        """The ``cause`` of failure or None; any exit ``status``; ``late`` or ``outage``, if it timed out or is void."""
+    def ending(self) -> Ending:
         try:
             return json.loads((self.path / ENDED).read_bytes())
         except (OSError, ValueError):

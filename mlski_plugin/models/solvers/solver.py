@@ -9,14 +9,13 @@ import stat
 import subprocess
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from mlski_plugin.models.solvers import caller, supervisor
-from mlski_plugin.models.solvers.templates import Template
+from mlski_plugin.models.solvers.templates import Point, Template
 
 
 def _digest(source: Path) -> str:
@@ -40,7 +39,7 @@ class Solver(ABC):
     returns: ClassVar[bool] = False
 
     @abstractmethod
-    def command(self, inputs: Mapping[str, Any]) -> list[str]: ...
+    def command(self, inputs: Point) -> list[str]: ...
 
     def is_misfit(self, status: int | None) -> bool:
         """Whether this exit status says that there was a result, but not of the form that the study declares."""
@@ -54,17 +53,17 @@ class Solver(ABC):
         files = sorted(file for source in self._sources() for file in (source, *source.rglob("*")) if file.is_file())
         return [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
 
-    def fingerprint(self, inputs: Mapping[str, Any]) -> str:
+    def fingerprint(self, inputs: Point) -> str:
         """It differs for another point, deck, command or copied file. Raises if a placeholder cannot be filled."""
         decks = {str(place): template.fill(inputs) for place, (_, template) in self.templates.items()}
         return hashlib.sha256(json.dumps([inputs, decks, self.command(inputs), self._stamps]).encode()).hexdigest()
 
-    def version(self) -> dict[str, Any]:
+    def version(self) -> dict[str, object]:
         """What decides the results, wherever the study lies, by the names that a user knows."""
         files = self.copies | {place: source for place, (source, _) in self.templates.items()}
         return {str(place): _digest(source) for place, source in files.items()}
 
-    def _furnish(self, folder: Path, inputs: Mapping[str, Any]) -> None:
+    def _furnish(self, folder: Path, inputs: Point) -> None:
         for place, source in self.copies.items():
             (folder / place).parent.mkdir(parents=True, exist_ok=True)
             if source.is_dir():
@@ -79,7 +78,7 @@ class Solver(ABC):
         (folder / self.results).unlink(missing_ok=True)  # A copied folder may hold the results of a trial.
         (folder / caller.INPUTS).write_text(json.dumps(inputs))
 
-    def execute(self, folder: Path, inputs: Mapping[str, Any]) -> None:
+    def execute(self, folder: Path, inputs: Point) -> None:
         """Make one run in a new folder, perhaps on a worker. The folder then says how it ended."""
         if not (folder / supervisor.RECORDS).is_dir():
             raise OSError(f"the worker cannot see {folder}; keep the study on a file system that the workers share")
@@ -104,10 +103,10 @@ class Solver(ABC):
 class Command(Solver):
     arguments: list[Template]
 
-    def command(self, inputs: Mapping[str, Any]) -> list[str]:
+    def command(self, inputs: Point) -> list[str]:
         return [each.fill(inputs) for each in self.arguments]
 
-    def version(self) -> dict[str, Any]:
+    def version(self) -> dict[str, object]:
         return super().version() | {
             "the command": [each.text for each in self.arguments],
             "the results file": self.results,
@@ -123,7 +122,7 @@ class _Called(Solver):
     def is_misfit(self, status: int | None) -> bool:
         return status == caller.MISFIT
 
-    def _call(self, kind: str, *arguments: Any) -> list[str]:
+    def _call(self, kind: str, *arguments: object) -> list[str]:
         # -P keeps the script's neighbours from shadowing the user's modules.
         return [sys.executable, "-P", caller.__file__, json.dumps([kind, arguments, self.sizes])]
 
@@ -136,10 +135,10 @@ class Function(_Called):
     def _sources(self) -> list[Path]:
         return [*super()._sources(), self.file]
 
-    def command(self, inputs: Mapping[str, Any]) -> list[str]:
+    def command(self, inputs: Point) -> list[str]:
         return self._call("python", str(self.file), self.name)
 
-    def version(self) -> dict[str, Any]:
+    def version(self) -> dict[str, object]:
         return super().version() | {"the function": [self.name, _digest(self.file)]}
 
 
@@ -147,10 +146,10 @@ class Function(_Called):
 class Server(_Called):
     url: str
     model: str
-    config: dict[str, Any]
+    config: dict[str, object]
 
-    def command(self, inputs: Mapping[str, Any]) -> list[str]:
+    def command(self, inputs: Point) -> list[str]:
         return self._call("umbridge", self.url, self.model, self.config)
 
-    def version(self) -> dict[str, Any]:
+    def version(self) -> dict[str, object]:
         return {"the UM-Bridge model or its config": [self.model, self.config]}

@@ -20,7 +20,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import NotRequired, TypedDict
 
 #: Our records, inside a run's folder. The solver's processes inherit a lock on SESSION, which says who they are.
 RECORDS = Path(".mlski")
@@ -31,9 +31,22 @@ STDOUT, STDERR = "stdout.log", "stderr.log"
 #: Seconds between SIGTERM and SIGKILL, in which an MPI launcher can end its ranks, or a solver return its licence.
 GRACE = 2.0
 _POLL = 0.1
-#: How a run ends without an exit status of its own. With ``outage``, its point is not to blame.
-_STOPPED = {"cause": "it was stopped", "outage": True}
-_LEFT = {"cause": "it exited while processes that it started were still running; make it wait for them", "outage": True}
+
+
+class Ending(TypedDict):
+    """How an attempt ended: the contents of `ENDED`."""
+
+    #: Why it failed, if it did.
+    cause: str | None
+    status: NotRequired[int]
+    #: Whether it timed out.
+    late: NotRequired[bool]
+    #: Whether the solver was denied its chance, so that the point is not to blame.
+    outage: NotRequired[bool]
+
+
+_STOPPED = Ending(cause="it was stopped", outage=True)
+_LEFT = Ending(cause="it exited while processes that it started were still running; make it wait for them", outage=True)
 
 
 def _processes() -> Iterator[int]:
@@ -98,7 +111,7 @@ def _is_orphaned() -> bool:
     return bool(select.select([sys.stdin], [], [], 0)[0])
 
 
-def _wait(solver: subprocess.Popen[bytes], timeout: float | None, stop: threading.Event) -> dict[str, Any] | None:
+def _wait(solver: subprocess.Popen[bytes], timeout: float | None, stop: threading.Event) -> Ending | None:
     """Returns why the solver must be ended, or None once it has exited."""
     start, patience, waiter = time.monotonic(), 0, threading.Thread(target=solver.wait, daemon=True)
     waiter.start()
@@ -120,13 +133,13 @@ def _is_unfinished(session: int, results: Path) -> bool:
     return bool(members(session)) or any(writes(process, results) for process in _processes())
 
 
-def _exit(status: int) -> dict[str, Any]:
+def _exit(status: int) -> Ending:
     if status < 0:
         return {"cause": f"a signal ended it: {signal.strsignal(-status)}", "status": status}
     return {"cause": f"it exited with status {status}" if status else None, "status": status}
 
 
-def _supervise(command: list[str], timeout: float | None, results: str, returns: bool) -> dict[str, Any]:
+def _supervise(command: list[str], timeout: float | None, results: str, returns: bool) -> Ending:
     import fcntl
 
     stop, session = threading.Event(), os.getpid()

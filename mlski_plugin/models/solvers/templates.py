@@ -7,11 +7,14 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from itertools import chain, count
-from typing import Any
 
 import numpy as np
 
 from mlski_plugin.inputs.joint import Inputs
+
+#: What an input is in one run: a number, or a label.
+Value = float | str
+Point = Mapping[str, Value]
 
 _PLACEHOLDER = re.compile(r"\{\{([^{}\r\n]*)\}\}")
 _FORMAT = re.compile(r"[<>^]?[-+]?#?0?(\d{0,3})(?:\.\d{1,2})?[deEfFgGs]?")
@@ -46,7 +49,7 @@ def _free_format(value: float) -> str:
     return next(text for text in chain([exact], rounded) if len(text) <= _WIDEST)
 
 
-def _spell(value: Any, form: str) -> str:
+def _spell(value: Value, form: str) -> str:
     if form.endswith("d") and not isinstance(value, str):
         if value != int(value):
             raise ValueError("it is not a whole number")
@@ -54,15 +57,16 @@ def _spell(value: Any, form: str) -> str:
     return _free_format(value) if isinstance(value, float) and not form else format(value, form)
 
 
-def _require_resolved(values: list[Any], form: str) -> None:
+def _require_resolved(values: list[Value], form: str) -> None:
     texts = [_spell(value, form).strip() for value in values]
     if any(isinstance(value, str | bool) for value in values):
         if len(set(texts)) < len(set(values)):
             raise ValueError("it writes different labels alike; widen it")
         return
-    errors, (low, high) = np.abs(np.array(texts, dtype=float) - values), np.quantile(values, [0.16, 0.84])
+    numbers = np.array(values, dtype=float)
+    errors, (low, high) = np.abs(np.array(texts, dtype=float) - numbers), np.quantile(numbers, [0.16, 0.84])
     # Far out in a long tail, a format such as .4e is coarse beside the spread, but not beside the distance.
-    spread = np.maximum(high - low or np.ptp(values) or abs(high), np.abs(values - np.median(values)))
+    spread = np.maximum(high - low or np.ptp(numbers) or abs(high), np.abs(numbers - np.median(numbers)))
     if (errors > _COARSEST * spread).any():
         worst = int((errors / spread).argmax())
         raise ValueError(
@@ -104,7 +108,7 @@ class Template:
     def names(self) -> set[str]:
         return {name for name, *_ in self._fields.values()}
 
-    def require_digits(self, draws: Mapping[str, list[Any]]) -> None:
+    def require_digits(self, draws: Mapping[str, list[Value]]) -> None:
         """Refuse a format that would blur these values of its input."""
         first = {match[0]: match for match in reversed(list(_PLACEHOLDER.finditer(self.text)))}
         for placeholder, (name, form, _) in self._fields.items():
@@ -115,7 +119,7 @@ class Template:
                 where = self._line(first[placeholder])
                 raise ValueError(f"{where}: {placeholder} does not suit {name}: {error}") from None
 
-    def fill(self, values: Mapping[str, Any]) -> str:
+    def fill(self, values: Point) -> str:
         def spell(match: re.Match[str]) -> str:
             name, form, width = self._fields[match[0]]
             try:
@@ -130,7 +134,7 @@ class Template:
 
         return _PLACEHOLDER.sub(spell, self.text)
 
-    def fill_bytes(self, values: Mapping[str, Any]) -> bytes:
+    def fill_bytes(self, values: Point) -> bytes:
         return self.fill(values).encode(self._encoding)
 
 

@@ -7,13 +7,12 @@ does: a finished run that is made again. A result that cannot be read is never b
 from __future__ import annotations
 
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from mlski_plugin.models.solvers.caller import UNAVAILABLE
 from mlski_plugin.models.solvers.folders import Attempt, RunFolders
 from mlski_plugin.models.solvers.solver import Solver
 from mlski_plugin.models.solvers.supervisor import GRACE, STDERR, STDOUT
+from mlski_plugin.models.solvers.templates import Point
 from mlski_plugin.studies.on_disk import USE_TUNED, FiledStudy
 from mlski_plugin.studies.sheets.points import spelled
 from mlski_plugin.studies.solving.reader import Reader, as_text
@@ -193,7 +193,7 @@ class Driver:
     def _solver_of(self, job: Job) -> Solver:
         return self.solver
 
-    def _start(self, run: int, inputs: dict[str, Any], fingerprint: str | None) -> None:
+    def _start(self, run: int, inputs: Point, fingerprint: str | None) -> None:
         """A control has no fingerprint, so its result is never picked up."""
         attempt = self.folders.new(run, fingerprint or "")
         job = Job(run, attempt, frozenset(self._suspects), control=not fingerprint)
@@ -217,7 +217,7 @@ class Driver:
         run = runs[-1 - self._failed_controls % len(runs)]
         self._start(run, dict(zip(config.inputs, spelled(config.joint, ledger.points([run]))[0])), None)
 
-    def _fill(self, queue: deque[int], points: dict[int, dict[str, Any]], prints: dict[int, str]) -> None:
+    def _fill(self, queue: deque[int], points: Mapping[int, Point], prints: dict[int, str]) -> None:
         """Give the free workers their jobs. After an outage, take back those that have not begun."""
         if self._outage:
             for future in [future for future, job in self._going.items() if not job.attempt.begun]:
@@ -232,7 +232,7 @@ class Driver:
             else:
                 return
 
-    def _round(self, points: dict[int, dict[str, Any]], show: Callable[[], None]) -> None:
+    def _round(self, points: Mapping[int, Point], show: Callable[[], None]) -> None:
         for run in points:  # A skipped run may have been forgotten meanwhile.
             self.failed.pop(run, None)
         self._tries.clear()

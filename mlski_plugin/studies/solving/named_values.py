@@ -5,10 +5,10 @@ from __future__ import annotations
 import csv
 import json
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from unicodedata import normalize
 
 from mlski_plugin.studies.sheets.layout import names_totals
@@ -36,7 +36,7 @@ _OWN_VALUE = re.compile(r"=|:(\s|$)")
 
 class Mention(NamedTuple):
     #: Mentions that differ only in their numbers have the same wording, and are repeats.
-    wording: tuple[Any, ...]
+    wording: Hashable
     line: int
     shown: str
     cells: list[Cell]
@@ -74,14 +74,16 @@ def _is_unit_label(text: str, name: str) -> bool:
     return bool(re.fullmatch(rf"({re.escape(canonical(name))}[ _]?)?units?", canonical(text)))
 
 
-def _unit_among(members: dict[str, Any], name: str) -> str:
+def _unit_among(members: dict[str, object], name: str) -> str:
     """From ``"unit": "ps"``, ``"y_unit": "ps"`` or ``"units": {"y": "ps"}``."""
     labelled = [each for key, each in members.items() if _is_unit_label(key, name)]
     units = [each.get(name) if isinstance(each, dict) else each for each in labelled]
     return joined(*(each for each in units if isinstance(each, str)))
 
 
-def _members(content: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], tuple[str, ...], dict[str, Any]]]:
+def _members(
+    content: object, path: tuple[str, ...]
+) -> Iterator[tuple[tuple[str, ...], tuple[str, ...], dict[str, object]]]:
     """The path of each member at any depth, the words of the texts beside it, and its object."""
     if isinstance(content, list):
         for each in content:

@@ -7,11 +7,12 @@ was the one request to a server that had just answered a control.
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from mlski_plugin.models.solvers.solver import Server, Solver
+from mlski_plugin.models.solvers.templates import Point
 from mlski_plugin.studies.solving.driver import Driver, Job
 
 
@@ -47,7 +48,7 @@ class QueuedDriver(Driver):
                 other.attempt.restart_clock()
         return super()._settle(future)
 
-    def _fill(self, queue: deque[int], points: dict[int, dict[str, Any]], prints: dict[int, str]) -> None:
+    def _fill(self, queue: deque[int], points: Mapping[int, Point], prints: dict[int, str]) -> None:
         if self._abandoned and self.done and not self._outage:
             if not self._going:
                 self._start_control()

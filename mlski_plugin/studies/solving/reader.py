@@ -6,10 +6,9 @@ No result, or a mark such as NaN, is a failure of the model. Any other fault is 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
 
 from mlski_plugin.studies.sheets.numbers import marks_failure, read_number
 from mlski_plugin.studies.sheets.text import decode
@@ -94,7 +93,7 @@ def _chosen(name: str, mentions: Sequence[Mention], size: int) -> list[Cell]:
     mentions = sorted(mentions, key=lambda each: each.line)
     # Before the first number, "area: by Gauss's rule" is a remark. After it, it may say that the number is void.
     first = next((at for at, each in enumerate(mentions) if any(is_value(cell.text) for cell in each.cells)), 0)
-    repeats: dict[tuple[Any, ...], list[Mention]] = {}
+    repeats: dict[Hashable, list[Mention]] = {}
     for each in mentions[first:]:
         repeats.setdefault(each.wording, []).append(each)
     lasts = [
@@ -140,7 +139,7 @@ class Reader:
     def units_of(self, name: str) -> Units:
         return self.units.get(name, Units(name))
 
-    def read(self, text: str, seen: Seen | None = None) -> dict[str, Any]:
+    def read(self, text: str, seen: Seen | None = None) -> dict[str, float | list[float]]:
         """Every output, finite and of its shape. Otherwise `ValueError` gives the cause.
 
         The units must suit those ``seen`` in other runs, which gain any new ones.
@@ -150,7 +149,7 @@ class Reader:
         found = {name: _matched(name, pattern, text, sizes[name]) for name, pattern in self.patterns.items()}
         if rest := {name: size for name, size in sizes.items() if name not in found}:
             found |= _unmatched(text, rest, list(sizes))
-        outputs: dict[str, Any] = {}
+        outputs: dict[str, float | list[float]] = {}
         for name, size in sizes.items():
             units = self.units_of(name)
             cells = [units.parted(cell) for cell in found.get(name, [])]

@@ -11,7 +11,6 @@ import shutil
 import warnings
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 from mlski_plugin.models.solvers.caller import INPUTS, RESULTS
 from mlski_plugin.models.solvers.solver import Command, Function, Server, Solver
@@ -35,24 +34,30 @@ def runs_folder(path: Path) -> Path:
     return path.with_suffix(".runs")
 
 
-def _text(table: dict[str, Any], key: str, default: str = "") -> str:
+def _text(table: dict[str, object], key: str, default: str = "") -> str:
     if not isinstance(value := table.get(key, default), str) or not value:
         raise ValueError(f"{key} = {value!r} must be text in quotes")
     return value
 
 
-def _texts(table: dict[str, Any], key: str) -> list[str]:
+def _texts(table: dict[str, object], key: str) -> list[str]:
     value = table.get(key, [])
     if not isinstance(value, list) or not all(isinstance(each, str) for each in value):
         raise ValueError(f'{key} = {value!r} must be a list of quoted words, such as ["./beam", "deck.in"]')
     return value
 
 
+def _seconds(timeout: object) -> float | None:
+    if timeout is None or (isinstance(timeout, int | float) and timeout is not True and 0 < timeout < math.inf):
+        return timeout
+    raise ValueError(f"timeout = {timeout!r} must be a positive number of seconds")
+
+
 def _is_inside(place: Path) -> bool:
     return bool(place.parts) and not place.is_absolute() and ".." not in place.parts
 
 
-def _files(table: dict[str, Any], key: str, path: Path) -> dict[Path, Path]:
+def _files(table: dict[str, object], key: str, path: Path) -> dict[Path, Path]:
     """Sources by their place in a run's folder. What lies outside the study's folder keeps only its last name."""
     files: dict[Path, Path] = {}
     for name in _texts(table, key):
@@ -112,7 +117,7 @@ def _arguments(words: list[str], inputs: list[str], templates: list[Template]) -
     return arguments
 
 
-def _by_output(solver: dict[str, Any], key: str, outputs: list[str]) -> dict[str, Any]:
+def _by_output(solver: dict[str, object], key: str, outputs: list[str]) -> dict[str, object]:
     if not isinstance(table := solver.get(key, {}), dict):
         raise ValueError(f"{key} must be a table; start it with the line [solver.{key}]")
     if unknown := [name for name in table if name not in outputs]:
@@ -120,7 +125,7 @@ def _by_output(solver: dict[str, Any], key: str, outputs: list[str]) -> dict[str
     return table
 
 
-def _patterns(table: dict[str, Any]) -> dict[str, re.Pattern[str]]:
+def _patterns(table: dict[str, object]) -> dict[str, re.Pattern[str]]:
     patterns = {}
     for name in table:
         try:
@@ -132,7 +137,7 @@ def _patterns(table: dict[str, Any]) -> dict[str, re.Pattern[str]]:
     return patterns
 
 
-def _server(table: dict[str, Any], config: Config) -> tuple[str, str, dict[str, Any]]:
+def _server(table: dict[str, object], config: Config) -> tuple[str, str, dict[str, object]]:
     if not re.match(r"https?://[^/]", url := _text(table, "umbridge").rstrip("/")):
         raise ValueError(f'umbridge = {url!r} must be an address such as "http://127.0.0.1:4242"')
     if config.joint.categories:
@@ -144,15 +149,13 @@ def _server(table: dict[str, Any], config: Config) -> tuple[str, str, dict[str, 
     return url, _text(table, "model", "forward"), json.loads(json.dumps(settings, default=str))
 
 
-def _solver(table: dict[str, Any], config: Config, path: Path) -> Solver:
+def _solver(table: dict[str, object], config: Config, path: Path) -> Solver:
     if len(kinds := [kind for kind in _KEYS if kind in table]) != 1:
         raise ValueError(f"it needs just one of {', '.join(_KEYS)}")
     kind = kinds[0]
     if unknown := [key for key in table if key not in (kind, *_KEYS[kind])]:
         raise ValueError(f"{unknown[0]!r} is no setting beside {kind}; those are {', '.join(_KEYS[kind])}")
-    timeout = table.get("timeout")
-    if timeout is not None and (type(timeout) not in (int, float) or not 0 < timeout < math.inf):
-        raise ValueError(f"timeout = {timeout!r} must be a positive number of seconds")
+    timeout = _seconds(table.get("timeout"))
     decks, copies = _files(table, "templates", path), _files(table, "copy", path)
     templates = {at: (file, Template(file.read_bytes(), str(at), config.inputs)) for at, file in decks.items()}
     results = _text(table, "results", STDOUT if kind == "command" else RESULTS)
@@ -182,7 +185,7 @@ def read_solver(config: Config, path: Path) -> tuple[Solver, Reader]:
         arguments = solver.arguments if isinstance(solver, Command) else []
         require_digits([*(deck for _, deck in solver.templates.values()), *arguments], config.joint)
         patterns, units = (_by_output(config.solver, key, config.outputs) for key in ("patterns", "units"))
-        units = {name: Units.read(name, entry) for name, entry in units.items()}
-        return solver, Reader(config.output_shapes, _patterns(patterns), units)
+        factors = {name: Units.read(name, entry) for name, entry in units.items()}
+        return solver, Reader(config.output_shapes, _patterns(patterns), factors)
     except ValueError as error:
         raise ValueError(f"{path}: [solver]: {error}") from None

@@ -6,9 +6,10 @@ No unit is understood: K may be a thousand or a kelvin. They are compared as tex
 from __future__ import annotations
 
 import json
+import math
 import re
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mlski_plugin.support.names import UNIT
 
@@ -63,14 +64,14 @@ class Units:
     ignored: bool = False
 
     @classmethod
-    def read(cls, name: str, entry: Any) -> Units:
+    def read(cls, name: str, entry: object) -> Units:
         """From an entry of ``[solver.units]``."""
         if entry is False:
             return cls(name, ignored=True)
-        factors = entry.values() if isinstance(entry, dict) else ()
-        if not factors or not all(type(each) in (int, float) and 0 < each < float("inf") for each in factors):
+        factors = entry if isinstance(entry, dict) else {}
+        if not factors or not all(type(each) in (int, float) and 0 < each < math.inf for each in factors.values()):
             raise ValueError(f"units: {name} needs positive factors, such as {{ ps = 1, ns = 1000 }}, or false")
-        return cls(name, entry)
+        return cls(name, factors)
 
     def _remedy(self, known: dict[str, float], unit: str) -> str:
         entries = ", ".join([*(f"{_quoted(each)} = {known[each]!r}" for each in known), f"{_quoted(unit)} = FACTOR"])

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from mlski_registry.backends import Interpolation, Quadrature, Rule
+from mlski_registry.known_rules import Array
 from mlski_registry.testing.strategies import Case, Input
 
 
-def _require(condition: Any, message: str) -> None:
+def _require(condition: object, message: str) -> None:
     # Not ``assert``, which python -O would remove.
     if not condition:
         raise AssertionError(message)
@@ -32,10 +33,10 @@ class Trial:
     def rule(self) -> Rule:
         return self.quadrature(self.case.order, self.case.dist, **self.case.options)
 
-    def standardised(self, nodes: Any) -> Any:
+    def standardised(self, nodes: Array) -> Array:
         return np.array([(row - each.shift) / each.scale for row, each in zip(nodes, self.case.inputs)])
 
-    def fit_noise(self) -> tuple[Any, Any]:
+    def fit_noise(self) -> tuple[Array, Any]:
         """Arbitrary values at the nodes, and their interpolant."""
         if self.interpolation is None:
             raise ValueError(f"rule {self.quadrature.name!r} has no interpolation")
@@ -104,7 +105,7 @@ def nesting(trial: Trial) -> None:
     _require(distance.max() <= 1e-11, f"node {trial.rule[0][:, distance.argmax()]} is no node of order {higher}")
 
 
-def _beside(nodes: Any, inputs: tuple[Input, ...]) -> Any:
+def _beside(nodes: Array, inputs: tuple[Input, ...]) -> Array:
     """Each node, moved a billionth of the way to a neighbouring coordinate, as far as floats allow."""
     moved = nodes.copy()
     for row, each in zip(moved, inputs):
