@@ -4,11 +4,12 @@ The names in ``__all__`` are the public interface. Everything in a submodule is 
 """
 
 from mlski_plugin.api import Integral, count_nodes, fit, integrate, kernel_rule, quadrature
-from mlski_plugin.backends import sparse_grid_backends
 from mlski_plugin.bases.protocol import Basis
 from mlski_plugin.comparison.compare import compare
 from mlski_plugin.comparison.problems import Problem
 from mlski_plugin.comparison.result import Comparison
+from mlski_plugin.methods.loading import load
+from mlski_plugin.methods.multilevel.backend import sparse_grid_backends
 from mlski_plugin.models.failures import ModelError
 from mlski_plugin.reports.plots import (
     plot_band,
@@ -24,7 +25,6 @@ from mlski_plugin.reports.plots import (
 from mlski_plugin.studies.adapt import adapt
 from mlski_plugin.studies.earlier_runs import fit_runs
 from mlski_plugin.studies.study import Study
-from mlski_plugin.surrogates.loading import load
 from mlski_plugin.surrogates.surrogate import Surrogate
 from mlski_registry import install, uninstall
 

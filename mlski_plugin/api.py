@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.backends import SparseRule
-from mlski_plugin.designs.building import build_within, coarser
-from mlski_plugin.designs.options import Options, whole_number
-from mlski_plugin.designs.total_degree import TotalDegreeSet
 from mlski_plugin.inputs.foreign import Foreign, for_foreign_rule
 from mlski_plugin.inputs.joint import read_inputs
 from mlski_plugin.methods.kernel_rule import backend as kernel
 from mlski_plugin.methods.kernel_rule.rule import KernelRule
+from mlski_plugin.methods.multilevel.backend import SparseRule
+from mlski_plugin.methods.multilevel.interpolant.summation import Summation
+from mlski_plugin.methods.multilevel.rules.building import build_within, coarser
+from mlski_plugin.methods.multilevel.rules.total_degree import TotalDegreeSet
+from mlski_plugin.methods.options import Options, whole_number
 from mlski_plugin.models.failures import Failure, grid_error, keep_values
 from mlski_plugin.models.packing import finite_values
 from mlski_plugin.models.runner import Model, Runner
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.progress import progress_bar
-from mlski_plugin.surrogates.flatness import Flatness
+from mlski_plugin.surrogates.errors.flatness import Flatness
 from mlski_plugin.surrogates.points import PointReader
-from mlski_plugin.surrogates.summation import Summation
 from mlski_plugin.surrogates.surrogate import Surrogate
 from mlski_registry import Quadrature
 from mlski_registry.discovery import host

@@ -7,10 +7,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from mlski_plugin.backends import SparseRule
 from mlski_plugin.comparison.baselines import BASELINES
 from mlski_plugin.inputs.joint import read_inputs
 from mlski_plugin.methods.kernel_rule import backend as kernel
+from mlski_plugin.methods.multilevel.backend import SparseRule
 from mlski_plugin.studies.adapt import adapt
 from mlski_registry import Adaptive, Interpolation, Quadrature, hookimpl
 

@@ -52,7 +52,8 @@ def python_interface():
             found[path] = parameters(item) if inspect.isfunction(item) or constructed else []
             if inspect.isclass(item):
                 fields = [each.name for each in dataclasses.fields(item)] if dataclasses.is_dataclass(item) else []
-                for member in {*fields, *vars(item)}:
+                ours = [each for each in item.__mro__ if each.__module__.startswith("mlski_")]
+                for member in {*fields, *(name for each in ours for name in vars(each))}:
                     if not member.startswith("_") or member == "__call__":
                         value = getattr(item, member, None)
                         found[f"{path}.{member}"] = parameters(value) if inspect.isfunction(value) else []

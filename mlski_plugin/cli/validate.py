@@ -9,7 +9,7 @@ from itertools import product
 
 import click
 
-from mlski_plugin.grids import counting
+from mlski_plugin.methods.multilevel.rules import counting
 
 
 def check_counting_lemma(examples: int) -> None:

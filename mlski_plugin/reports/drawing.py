@@ -93,7 +93,9 @@ def density(ax: Axes, statistics: Statistics, output: Output, draws: Values) -> 
 def main_effect(ax: Axes, statistics: Statistics, output: Output, axis: int) -> Axes:
     marginal, labels = statistics.inputs.marginals[axis], statistics.inputs.categories.get(axis)
     x = np.arange(len(labels), dtype=float) if labels else np.unique(marginal.at_scores(_SCORES))
-    effect = np.reshape(statistics.surrogate._main_effect(axis, x), (len(x), -1))[:, output.start]
+    effect = np.reshape(statistics.fit.outputs.values(statistics.fit.conditional_means(axis, x)), (len(x), -1))[
+        :, output.start
+    ]
     means = _parts(statistics.mean.value[output.start])
     for index, (part, values) in enumerate(_parts(effect).items()):
         ax.axhline(float(means[part]), color="0.6", linestyle=":", linewidth=1)

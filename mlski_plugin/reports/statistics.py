@@ -16,7 +16,7 @@ from mlski_plugin.reports.text import printable, sentence
 from mlski_plugin.support.arrays import Array, Index, Mask, Values
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.surrogates.diagnostics import Convergence, CrossValidation
-from mlski_plugin.surrogates.surrogate import Surrogate
+from mlski_plugin.surrogates.surrogate import Surrogate, inside
 
 T = TypeVar("T")
 
@@ -93,14 +93,14 @@ class Statistics:
     """``names`` and ``fields`` replace the surrogate's own names of inputs and outputs."""
 
     def __init__(self, surrogate: Surrogate, names: Sequence[str] | None = None, fields: Fields | None = None) -> None:
-        self.surrogate = surrogate._plain
-        self.inputs = self.surrogate._inputs
+        self.fit, named, self.surrogate = inside(surrogate)
+        self.inputs = self.fit.inputs
         if names is not None and len(names) != len(self.inputs):
             raise ValueError(f"names has {len(names)} entries; pass {len(self.inputs)} names, one for each input")
         self.names = [printable(str(name)) for name in (self.inputs.names if names is None else names)]
         self.uncertain = np.array([axis for axis in range(len(self.inputs)) if axis not in self.inputs.fixed], int)
         shape = self.surrogate.values.shape[1:]
-        fields = fields or surrogate._fields or self.inputs.named_entries(shape) or Fields(("output",), (shape,))
+        fields = fields or named or self.inputs.named_entries(shape) or Fields(("output",), (shape,))
         #: The outputs as the model returns them.
         self.fields = [Output(printable(name), shape, place.start) for name, shape, place in fields]
         self.size = sum(field.size for field in self.fields)
@@ -141,7 +141,7 @@ class Statistics:
 
     @cached_property
     def varies(self) -> Mask:
-        return self._flat(self.surrogate._varies)
+        return self._flat(self.fit.varies)
 
     @cached_property
     def noise(self) -> Array:
@@ -219,11 +219,11 @@ class Statistics:
 
     @cached_property
     def convergence(self) -> Convergence:
-        return self.surrogate._convergence()
+        return self.fit.convergence()
 
     @cached_property
     def cross_validation(self) -> CrossValidation | None:
-        return self.surrogate._cross_validation()
+        return self.fit.cross_validation()
 
 
 def covered(record: Convergence | CrossValidation | None, output: Output) -> Index:

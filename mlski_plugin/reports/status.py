@@ -12,8 +12,8 @@ from mlski_plugin.reports.study import STATUS, Cause, as_data, cause_lines, caus
 from mlski_plugin.reports.text import table
 from mlski_plugin.studies.on_disk import FiledStudy
 from mlski_plugin.support.wording import counted
-from mlski_plugin.surrogates.conclusion import StopReason
-from mlski_plugin.surrogates.surrogate import Surrogate
+from mlski_plugin.surrogates.stopping import StopReason
+from mlski_plugin.surrogates.surrogate import Surrogate, inside
 
 #: The text follows this many outputs, through this many of the latest stages.
 _MOST_OUTPUTS, _MOST_STAGES = 6, 8
@@ -40,7 +40,7 @@ class Status(TypedDict):
 
 def _convergence(filed: FiledStudy, surrogate: Surrogate) -> dict[str, list[Stage]]:
     """The stages of each output. A series is followed where it varies most."""
-    if (history := optional("the convergence", surrogate._plain._convergence)) is None:
+    if (history := optional("the convergence", inside(surrogate).fit.convergence)) is None:
         return {}
     found, columns = {}, filed.config.columns
     for *_, place in filed.config.fields:

@@ -17,8 +17,8 @@ from mlski_plugin.reports.tables import STOPS, Table
 from mlski_plugin.reports.text import printable, sentence, table
 from mlski_plugin.studies.on_disk import FiledStudy
 from mlski_plugin.support.wording import counted
-from mlski_plugin.surrogates.conclusion import StopReason
 from mlski_plugin.surrogates.diagnostics import evenly
+from mlski_plugin.surrogates.stopping import StopReason
 from mlski_plugin.surrogates.surrogate import Surrogate
 
 #: The text shows this many entries of a series.

@@ -12,7 +12,7 @@ from mlski_plugin.reports.statistics import LEVELS, Output, Statistics
 from mlski_plugin.reports.text import printable
 from mlski_plugin.support.arrays import Array
 from mlski_plugin.support.wording import counted
-from mlski_plugin.surrogates.conclusion import StopReason
+from mlski_plugin.surrogates.stopping import StopReason
 
 STOPS = {
     StopReason.RTOL: "the estimated errors are within rtol",
@@ -43,7 +43,7 @@ class Table:
 def headline(statistics: Statistics) -> str:
     runs = max(statistics.surrogate.evaluations, len(statistics.surrogate.values))
     inputs, outputs = counted(len(statistics.uncertain), "uncertain input"), counted(statistics.size, "output")
-    return f"{outputs} of {inputs}, from {counted(runs, 'run')} ({statistics.surrogate._describe()})"
+    return f"{outputs} of {inputs}, from {counted(runs, 'run')} ({statistics.fit.describe()})"
 
 
 def circumstances(statistics: Statistics) -> dict[str, str]:

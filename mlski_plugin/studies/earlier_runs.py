@@ -8,20 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlski_plugin.adaptive.finished import FinishedRuns
-from mlski_plugin.adaptive.tuned.state import Settings, State
 from mlski_plugin.inputs.joint import Inputs, read_inputs
 from mlski_plugin.inputs.strays import strays
 from mlski_plugin.inputs.tables import paired
+from mlski_plugin.methods.finished_runs import FinishedRuns
+from mlski_plugin.methods.tuned.planning.state import Settings, State
 from mlski_plugin.models.failures import Failure, describe, unusable
 from mlski_plugin.models.packing import read_values
 from mlski_plugin.support.arguments import Points, Results
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.support.labels import Labels, columns_of
-from mlski_plugin.surrogates.named import named
 from mlski_plugin.surrogates.points import PointReader
-from mlski_plugin.surrogates.surrogate import Surrogate
+from mlski_plugin.surrogates.surrogate import Surrogate, hand_over
 
 
 class GivenRuns(NamedTuple):
@@ -107,4 +106,4 @@ def fit_runs(points: Points, values: Results, dist: object, *, logarithm: bool =
     if unseen := settings.inputs.unseen(checked[:, ~failed]):
         raise ValueError(f"no run has a value for {unseen}, and other labels say nothing of it; run it, or drop it")
     runs = FinishedRuns(checked, found, failed, fields)
-    return named(State(settings, runs, last=True).surrogate(None, given=True), fields)
+    return hand_over(State(settings, runs, last=True).fit(None, given=True), fields)

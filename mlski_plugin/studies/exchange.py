@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mlski_plugin.adaptive.planner import Planner
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.inputs.strays import strays
+from mlski_plugin.methods.planner import Planner
 from mlski_plugin.studies.config import Config, read_config
 from mlski_plugin.studies.earlier_runs import StrayRuns, read_runs
 from mlski_plugin.studies.methods import Request
@@ -22,6 +22,7 @@ from mlski_plugin.studies.sheets.text import unused_name
 from mlski_plugin.studies.study import Study
 from mlski_plugin.support.arrays import Array
 from mlski_plugin.support.cells import Cell
+from mlski_plugin.surrogates.surrogate import inside
 
 
 def _planner(config: Config) -> Planner:
@@ -73,7 +74,7 @@ def import_runs(path: Path, files: Sequence[tuple[str, bytes]], decimal: str | N
 def predictions(filed: FiledStudy, name: str, data: bytes, decimal: str | None) -> tuple[list[str], list[list[Cell]]]:
     """The header and rows of the surrogate's values and standard errors, at the points in a file."""
     config = filed.config
-    rows, surrogate = read_rows(name, data, config.joint, [], decimal), filed.require_surrogate()._plain
+    rows, surrogate = read_rows(name, data, config.joint, [], decimal), inside(filed.require_surrogate()).unsplit
     with by_line(config.joint, rows) as points:
         numbers = np.hstack([surrogate(points), surrogate.uncertainty(points)]).tolist()
     header = [*config.inputs, *config.columns]

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from mlski_plugin.adaptive.finished import FinishedRuns
-from mlski_plugin.adaptive.tuned.state import Settings, State
 from mlski_plugin.inputs.joint import Inputs
+from mlski_plugin.methods.finished_runs import FinishedRuns
+from mlski_plugin.methods.tuned.fitting.groups import MOST_INPUTS
+from mlski_plugin.methods.tuned.planning.state import Settings, State
 from mlski_plugin.studies.ledger import Ledger
-from mlski_plugin.surrogates.conclusion import StopReason
-from mlski_plugin.surrogates.surrogate import Surrogate
-from mlski_plugin.surrogates.tuned.fitting import MOST_INPUTS
+from mlski_plugin.surrogates.fit import Fit
+from mlski_plugin.surrogates.stopping import StopReason
 
 
-def fit_incomplete_grid(inputs: Inputs, ledger: Ledger, stopped_by: StopReason | None) -> Surrogate | None:
+def fit_incomplete_grid(inputs: Inputs, ledger: Ledger, stopped_by: StopReason | None) -> Fit | None:
     """The tuned method's fit to every finished run, as in `fit_runs`. None for too few runs or too many inputs."""
     finished, skipped = ledger.finished(), ledger.skipped()
     if len(finished) < inputs.varying + 2 or len(inputs) > MOST_INPUTS:
@@ -22,4 +22,4 @@ def fit_incomplete_grid(inputs: Inputs, ledger: Ledger, stopped_by: StopReason |
     values = np.concatenate([values, np.full((len(skipped), *values.shape[1:]), np.nan)])
     failed = np.arange(len(values)) >= len(finished)
     runs = FinishedRuns(ledger.points(np.concatenate([finished, skipped])), values, failed, ledger.fields)
-    return State(Settings(inputs), runs, last=True).surrogate(stopped_by)
+    return State(Settings(inputs), runs, last=True).fit(stopped_by)

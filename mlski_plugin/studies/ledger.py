@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.adaptive.planner import Plan, Round
+from mlski_plugin.methods.planner import Plan, Round
 from mlski_plugin.models.failures import Failure
 from mlski_plugin.models.memo import point_keys
 from mlski_plugin.models.packing import Misfit, as_declared, conform

@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.adaptive.fixed import FixedOrderPlanner
-from mlski_plugin.adaptive.multilevel.planner import MultilevelPlanner
-from mlski_plugin.adaptive.planner import Planner
-from mlski_plugin.adaptive.tuned.planner import TunedPlanner
-from mlski_plugin.adaptive.tuned.state import Settings
-from mlski_plugin.designs.gaussian_spaces import gaussian_space
-from mlski_plugin.designs.options import Options, read_orders, whole_number
-from mlski_plugin.designs.total_degree import TotalDegreeSet
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.methods.kernel_rule.backend import rule_of_order
 from mlski_plugin.methods.kernel_rule.planner import KernelPlanner
+from mlski_plugin.methods.multilevel.adaptive.planner import MultilevelPlanner
+from mlski_plugin.methods.multilevel.fixed_order import FixedOrderPlanner
+from mlski_plugin.methods.multilevel.rules.gaussian_spaces import gaussian_space
+from mlski_plugin.methods.multilevel.rules.total_degree import TotalDegreeSet
+from mlski_plugin.methods.options import Options, read_orders, whole_number
+from mlski_plugin.methods.planner import Planner
+from mlski_plugin.methods.tuned.fitting.groups import MOST_INPUTS
+from mlski_plugin.methods.tuned.planning.planner import TunedPlanner
+from mlski_plugin.methods.tuned.planning.state import Settings
 from mlski_plugin.support.fields import Fields
-from mlski_plugin.surrogates.tuned.fitting import MOST_INPUTS
 
 
 def are_names(targets: Any) -> bool:

@@ -23,8 +23,7 @@ from mlski_plugin.studies.sheets.workbook import is_workbook, read_workbook
 from mlski_plugin.studies.study import Study
 from mlski_plugin.support.cells import Cell
 from mlski_plugin.support.wording import counted
-from mlski_plugin.surrogates.named import named
-from mlski_plugin.surrogates.surrogate import Surrogate
+from mlski_plugin.surrogates.surrogate import Surrogate, hand_over
 
 USE_TUNED = 'set method = "tuned" in the study file, without order, shape or degree. That keeps the finished runs'
 
@@ -116,7 +115,7 @@ class FiledStudy:
             unused = not study._planner.takes_any_runs and self.finished > (found.evaluations if found else 0)
             if unused and self._ledger.pending() and self.finished > 2 * inputs.varying + 1:
                 found = fit_incomplete_grid(inputs, self._ledger, None) or found
-            return found and named(found, self.config.fields)
+            return hand_over(found, self.config.fields) if found else None
 
     def doubts(self) -> list[str]:
         """The warnings that belong beside any of the study's statistics."""

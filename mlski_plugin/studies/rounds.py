@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlski_plugin.adaptive.planner import Plan, Planner
+from mlski_plugin.methods.planner import Plan, Planner
 from mlski_plugin.models.runner import Runner
 from mlski_plugin.studies.incomplete_grid import fit_incomplete_grid
 from mlski_plugin.studies.ledger import Ledger
 from mlski_plugin.studies.methods import Request, are_names, positions, target_fault
 from mlski_plugin.support.fields import Fields
-from mlski_plugin.surrogates.conclusion import StopReason
-from mlski_plugin.surrogates.surrogate import Surrogate
+from mlski_plugin.surrogates.fit import Fit
+from mlski_plugin.surrogates.stopping import StopReason
 
 
 class Rounds:
@@ -52,12 +52,12 @@ class Rounds:
                 ledger.plan(number, decision.plan)
         return None
 
-    def fit(self, stopped_by: StopReason | None) -> Surrogate | None:
+    def fit(self, stopped_by: StopReason | None) -> Fit | None:
         """The surrogate of the runs so far, without planning. A grid that lacks a node leaves its runs scattered."""
         ledger, planner = self.ledger, self.planner
         if not planner.takes_any_runs and any(np.isin(each.runs, ledger.skipped()).any() for each in ledger.rounds):
             return fit_incomplete_grid(self.inputs, ledger, stopped_by)
-        return planner.surrogate(ledger, self._budget, stopped_by)
+        return planner.fit(ledger, self._budget, stopped_by)
 
     def _find_targets(self) -> None:
         """Targets that were given by name get their positions once a result shows where those are."""

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.adaptive.planner import OverMemory, Planner
-from mlski_plugin.designs.options import whole_number
 from mlski_plugin.inputs.joint import Inputs, read_inputs
 from mlski_plugin.inputs.tables import as_rows
+from mlski_plugin.methods.options import whole_number
+from mlski_plugin.methods.planner import OverMemory, Planner
 from mlski_plugin.models.failures import Failure, ModelError, keep_study
 from mlski_plugin.models.packing import as_declared
 from mlski_plugin.models.runner import Model, Runner
@@ -30,9 +30,8 @@ from mlski_plugin.studies.rounds import Rounds
 from mlski_plugin.studies.telling import bring_runs, find_runs, tell_values
 from mlski_plugin.support.arguments import Order, Points, Results, Targets
 from mlski_plugin.support.arrays import Array
-from mlski_plugin.surrogates.named import named
 from mlski_plugin.surrogates.points import PointReader
-from mlski_plugin.surrogates.surrogate import Surrogate
+from mlski_plugin.surrogates.surrogate import Surrogate, hand_over
 
 
 class Study:
@@ -410,4 +409,4 @@ class Study:
                     f"no run has a value for {unseen}, so the statistics and their errors hold a guess for it",
                     stacklevel=2,
                 )
-            return named(surrogate, ledger.fields)
+            return hand_over(surrogate, ledger.fields)

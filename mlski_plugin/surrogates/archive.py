@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, BinaryIO
 
@@ -17,8 +17,8 @@ FORMAT = "mlski surrogate"
 VERSION = 3
 
 
-def write(path: str | os.PathLike[str], parts: dict[str, Any]) -> None:
-    encode = Encoder()
+def write(path: str | os.PathLike[str], parts: dict[str, Any], kinds: Mapping[str, type]) -> None:
+    encode = Encoder(kinds)
     header = {"format": FORMAT, "version": VERSION, **{name: encode(part) for name, part in parts.items()}}
     text = json.dumps({**header, "records": encode.records})
     with replacing(path) as file:
@@ -58,10 +58,10 @@ def blaming_damage(path: str | os.PathLike[str]) -> Iterator[None]:
         raise ValueError(f"{path} is damaged ({error!r}); restore it from a copy") from None
 
 
-def read(path: str | os.PathLike[str]) -> dict[str, Any]:
+def read(path: str | os.PathLike[str], kinds: Mapping[str, type]) -> dict[str, Any]:
     """The parts that `write` was given."""
     with open(path, "rb") as file:
         header, arrays = _read(file, path)
     with blaming_damage(path):
-        decode = Decoder(header.pop("records"), arrays)
+        decode = Decoder(header.pop("records"), arrays, kinds)
         return {name: decode(part) for name, part in header.items()}

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlski_plugin.bases.axis import Axis
 from mlski_plugin.grids.contraction import Contraction
 from mlski_plugin.grids.grid import Grid
 from mlski_plugin.grids.index_sets import downward_closure
@@ -17,7 +15,6 @@ from mlski_plugin.inputs.marginals import Marginal
 from mlski_plugin.jit.codegen import LANES
 from mlski_plugin.jit.program import Memory
 from mlski_plugin.support.arrays import Array, Index
-from mlski_plugin.surrogates.evaluation import Expansion
 
 MAX_DEGREE = 40
 
@@ -37,16 +34,6 @@ class TensorSum(NamedTuple):
     factors: Sequence[Factor]
     grid: Grid
     coefficients: Array
-
-    @classmethod
-    def of(cls, interpolant: Expansion) -> TensorSum:
-        def rule(axis: Axis, top: int, degree: int) -> tuple[Array, Array, Array]:
-            points, weights = axis.basis.measure(max(top, degree.bit_length() + 2))
-            return points, axis.physical(points), weights
-
-        pairs = zip(interpolant.axes, interpolant.functions)
-        factors = [Factor(axis.marginal, partial(rule, axis, each.top), each.functions) for axis, each in pairs]
-        return cls(factors, interpolant.grid, interpolant.coefficients)
 
 
 def _orthonormal(factor: Factor, degree: int) -> tuple[Array, Array]:

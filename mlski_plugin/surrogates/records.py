@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from mlski_plugin.bases.spectral.functions import Functions, Trend
-from mlski_plugin.designs.options import Options
 from mlski_plugin.inputs.adapters.chaospy_maps import ChaospyMap, HierarchyMap
 from mlski_plugin.inputs.adapters.from_openturns import OpenTurnsMap
 from mlski_plugin.inputs.categories import Categorical
@@ -18,33 +17,27 @@ from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.inputs.marginals import Atoms, Marginal, Normal, Uniform
 from mlski_plugin.inputs.profile import Profile, Quantiles
 from mlski_plugin.support.fields import Fields
-from mlski_plugin.surrogates.conclusion import Conclusion
-from mlski_plugin.surrogates.series import Series
+from mlski_plugin.surrogates.stopping import Conclusion
 
-#: All that a file can construct. These names and their fields are the file format: changing one
-#: takes a new format version and a migration.
-KINDS: dict[str, Any] = {
+#: All that a file can construct, with the `Fit.RECORDS` of its method. These names and their fields are the file
+#: format: changing one takes a new format version and a migration.
+KINDS: dict[str, type] = {
     "atoms": Atoms,
     "categorical": Categorical,
     "fields": Fields,
     "openturns_map": OpenTurnsMap,
     "chaospy_map": ChaospyMap,
     "hierarchy_map": HierarchyMap,
-    "functions": Functions,
     "linear_map": LinearMap,
     "inputs": Inputs,
     "marginal": Marginal,
     "normal": Normal,
     "normal_copula_map": NormalCopulaMap,
-    "options": Options,
     "profile": Profile,
     "quantiles": Quantiles,
-    "series": Series,
-    "trend": Trend,
     "uniform": Uniform,
     "verdict": Conclusion,
 }
-_NAMES = {kind: name for name, kind in KINDS.items()}
 #: Fields that have another name in the file.
 _STORED_AS = {"distribution": "law"}
 _FIELD_OF = {stored: name for name, stored in _STORED_AS.items()}
@@ -53,7 +46,8 @@ _FIELD_OF = {stored: name for name, stored in _STORED_AS.items()}
 class Encoder:
     """Records and arrays are listed once each, and referred to by their position."""
 
-    def __init__(self) -> None:
+    def __init__(self, kinds: Mapping[str, type]) -> None:
+        self._names = {kind: name for name, kind in {**KINDS, **kinds}.items()}
         self.records: list[dict[str, Any]] = []
         self.arrays: list[Any] = []
         self._seen: dict[int, dict[str, int]] = {}
@@ -64,22 +58,22 @@ class Encoder:
         if isinstance(value, np.ndarray):
             self.arrays.append(value)
             return {"array": len(self.arrays) - 1}
-        if type(value) not in _NAMES:
+        if type(value) not in self._names:
             return value.item() if isinstance(value, np.generic) else value
         if id(value) not in self._seen:
             content = {_STORED_AS.get(each.name, each.name): self(getattr(value, each.name)) for each in fields(value)}
-            self.records.append({"kind": _NAMES[type(value)], "fields": content})
+            self.records.append({"kind": self._names[type(value)], "fields": content})
             self._seen[id(value)] = {"record": len(self.records) - 1}
         return self._seen[id(value)]
 
 
 class Decoder:
-    def __init__(self, records: list[dict[str, Any]], arrays: list[Any]) -> None:
-        self._arrays = arrays
+    def __init__(self, records: list[dict[str, Any]], arrays: list[Any], kinds: Mapping[str, type]) -> None:
+        self._arrays, kinds = arrays, {**KINDS, **kinds}
         self._records: list[Any] = []
         for record in records:
             content = {_FIELD_OF.get(name, name): self(value) for name, value in record["fields"].items()}
-            self._records.append(KINDS[record["kind"]](**content))
+            self._records.append(kinds[record["kind"]](**content))
 
     def __call__(self, value: Any) -> Any:
         if isinstance(value, list):

@@ -5,7 +5,7 @@ from unittest import mock
 import numpy as np
 
 from mlski_plugin.jit.codegen import LANES
-from mlski_plugin.surrogates.evaluation import _SharedAxes
+from mlski_plugin.methods.multilevel.interpolant.evaluation import _SharedAxes
 
 
 def computed_at_nodes(self, nodes):

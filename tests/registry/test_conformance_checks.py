@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mlski_plugin.cli import validate
-from mlski_plugin.grids import counting
+from mlski_plugin.methods.multilevel.rules import counting
 from mlski_registry import Interpolation, Quadrature
 from mlski_registry.discovery import host
 from mlski_registry.testing import checks

@@ -9,7 +9,8 @@ from scipy import stats
 
 import mlski_plugin as mlski
 from mlski_plugin.comparison.catalogue import named
-from mlski_plugin.surrogates.tuned import fitting, regression
+from mlski_plugin.methods.tuned.fitting import groups as fitting
+from mlski_plugin.methods.tuned.fitting import regression
 from models import smooth
 from scores import random_points, score
 

@@ -107,7 +107,7 @@ def test_six_printed_digits_do_not_pass_for_a_runaway():
 def test_a_held_fit_is_one_function_in_every_statistic_and_in_its_file(tmp_path):
     rates, laws = np.linspace(0.3, 0.5, 7), [SKEWED] * 2
     s = from_sample(lambda x: np.c_[x[0] ** 2, np.sin(np.outer(x[0] + x[1], rates))], laws, 80)
-    assert any(each.hold is not None for series in s._series for each in series.functions)
+    assert any(each.hold is not None for series in s._fit._series for each in series.functions)
     np.testing.assert_allclose([s.mean(), s.variance()], moments(s, laws, 289), rtol=2e-4)
     x, step = np.array([[1.0, 90.0], [2.0, 1.0]]), np.array([[1e-5], [0]])
     np.testing.assert_allclose(s.gradient(x)[0], (s(x + step) - s(x - step)) / 2e-5, rtol=1e-5, atol=1e-7)

@@ -36,11 +36,11 @@ def test_a_group_holds_its_inputs_and_their_interactions(s):
 
 def test_a_main_effect_is_the_mean_over_the_other_inputs(s):
     x = np.array([0.2, 0.5, 0.9])
-    np.testing.assert_allclose(s._main_effect(1, x), 1 + 0.3 * 12**0.5 * (x - 0.5), atol=5e-3)
+    np.testing.assert_allclose(s._fit.conditional_means(1, x)[:, 0], 1 + 0.3 * 12**0.5 * (x - 0.5), atol=5e-3)
 
 
 def test_the_convergence_ends_at_the_surrogates_statistics(s):
-    found = s._convergence()
+    found = s._fit.convergence()
     assert (np.diff(found.runs) > 0).all()
     assert found.runs[-1] == len(s.values)
     np.testing.assert_allclose([found.mean[-1, 0], found.std[-1, 0], found.error[-1, 0]], [s.mean(), s.std(), s.error])
@@ -49,12 +49,12 @@ def test_the_convergence_ends_at_the_surrogates_statistics(s):
 def test_a_study_remembers_each_round_in_its_file(tmp_path):
     s = mlski.adapt(lambda x: np.abs(x[0] - x[1]), 2, max_evaluations=64)
     s.save(tmp_path / "s.mlski")
-    assert mlski.load(tmp_path / "s.mlski")._convergence().runs.tolist() == [32, 64]
+    assert mlski.load(tmp_path / "s.mlski")._fit.convergence().runs.tolist() == [32, 64]
 
 
 @pytest.mark.parametrize("kind", ["fixed", "tuned"])
 def test_cross_validation_misses_where_the_surrogate_itself_does_not(kind):
-    found = MAKERS[kind](lambda x: np.abs(x[0] - x[1]) + x[2])._cross_validation()
+    found = MAKERS[kind](lambda x: np.abs(x[0] - x[1]) + x[2])._fit.cross_validation()
     assert 0.01 < np.std(found.predicted - found.observed) / np.std(found.observed) < 0.5
 
 

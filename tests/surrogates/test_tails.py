@@ -5,7 +5,7 @@ from scipy import stats
 
 import mlski_plugin as mlski
 from mlski_plugin.inputs.profile import normal_panels
-from mlski_plugin.surrogates.tails import beyond
+from mlski_plugin.surrogates.errors.tails import beyond
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -7,21 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.adaptive.finished import FinishedRuns
-from mlski_plugin.adaptive.planner import Round
-from mlski_plugin.adaptive.tuned.state import Settings, State
-from mlski_plugin.designs.options import Options, read_orders
 from mlski_plugin.inputs.joint import Inputs, read_inputs
+from mlski_plugin.methods.finished_runs import FinishedRuns
 from mlski_plugin.methods.kernel_rule.rule import KernelRule, distinct, size_of_order
+from mlski_plugin.methods.options import Options, read_orders
+from mlski_plugin.methods.planner import Round
+from mlski_plugin.methods.tuned.fit import TunedFit
+from mlski_plugin.methods.tuned.planning.state import Settings, State
 from mlski_plugin.models.packing import finite_values
 from mlski_plugin.models.runner import Model, Runner
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.support.limits import require_memory
-from mlski_plugin.surrogates.conclusion import StopReason
-from mlski_plugin.surrogates.named import named
-from mlski_plugin.surrogates.surrogate import Surrogate
-from mlski_plugin.surrogates.tuned.surrogate import TunedSurrogate
+from mlski_plugin.surrogates.stopping import StopReason
+from mlski_plugin.surrogates.surrogate import Surrogate, hand_over, inside
 from mlski_registry import Interpolation, Quadrature
 from mlski_registry.known_rules import Origin, remember
 
@@ -69,12 +68,12 @@ def _run(runner: Runner, rule: KernelRule, nodes: Array) -> Values:
     return runner.values(nodes[:, at])[np.searchsorted(at, first[which.ravel()])]
 
 
-def _tuned(settings: Settings, nodes: Array, values: Values, fields: Fields | None) -> TunedSurrogate:
+def _tuned(settings: Settings, nodes: Array, values: Values, fields: Fields | None) -> TunedFit:
     at = distinct(nodes)
     runs = FinishedRuns(
         nodes[:, at], values[at], np.zeros(len(at), dtype=bool), fields, [Round(np.arange(len(at)), {})]
     )
-    return State(settings, runs, last=True).surrogate(StopReason.ORDER)
+    return State(settings, runs, last=True).fit(StopReason.ORDER)
 
 
 def fit(
@@ -94,7 +93,7 @@ def fit(
         values, fields = _run(runner, rule, nodes), runner.fields
     else:
         values, fields = finite_values(model_or_values, rule.size, lambda: nodes, rule.inputs)
-    return named(_tuned(settings, nodes, values, fields), fields)
+    return hand_over(_tuned(settings, nodes, values, fields), fields)
 
 
 def integrate(runner: Runner, order: Any, dist: Any, **options: Any) -> tuple[Any, Any, int]:
@@ -105,7 +104,7 @@ def integrate(runner: Runner, order: Any, dist: Any, **options: Any) -> tuple[An
     value = np.tensordot(weights, values, 1)
     error = np.full(value.shape, np.inf)
     if _read_order(order, rule.inputs) >= 2:
-        surrogate = named(_tuned(settings, nodes, values, runner.fields), None)
+        surrogate = inside(hand_over(_tuned(settings, nodes, values, runner.fields), runner.fields)).unsplit
         error = np.asarray(np.abs(value - surrogate.mean()) + surrogate.error)
     return runner.by_name(value), runner.by_name(error), len(distinct(nodes))
 
@@ -113,7 +112,7 @@ def integrate(runner: Runner, order: Any, dist: Any, **options: Any) -> tuple[An
 def _projection(rule: KernelRule, nodes: Array, expansion: Any, values: Values) -> Values:
     if rule.inputs.blocks:
         raise ValueError("the inputs are dependent")
-    return _tuned(Settings(rule.inputs, rule.reach), nodes, values, None)._coefficients_in(expansion)
+    return _tuned(Settings(rule.inputs, rule.reach), nodes, values, None).coefficients_in(expansion)
 
 
 def project(expansion: Any, values: Values, order: Any, dist: Any, *, tensor: bool = False, **options: Any) -> Values:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from mlski_plugin.adaptive.planner import Decision, History, Plan, Planner
-from mlski_plugin.adaptive.tuned.state import Settings, State
 from mlski_plugin.methods.kernel_rule.rule import MOST_NODES, KernelRule, distinct
+from mlski_plugin.methods.planner import Decision, History, Plan, Planner
+from mlski_plugin.methods.tuned.planning.state import Settings, State
 from mlski_plugin.support.arrays import Array
-from mlski_plugin.surrogates.conclusion import StopReason
-from mlski_plugin.surrogates.surrogate import Surrogate
+from mlski_plugin.surrogates.fit import Fit
+from mlski_plugin.surrogates.stopping import StopReason
 
 
 def _once_each(points: Array) -> Array:
@@ -57,10 +57,10 @@ class KernelPlanner(Planner):
         points = points[:, ~history.has_settled(points)]
         return Decision(Plan(points, {})) if points.size else Decision(stopped_by=StopReason.RESOLUTION)
 
-    def surrogate(self, history: History, budget: float, stopped_by: StopReason | None) -> Surrogate | None:
+    def fit(self, history: History, budget: float, stopped_by: StopReason | None) -> Fit | None:
         finished = len(history.finished())
         if finished < self._settings.inputs.varying + 2 and (
             not finished or history.pending() or history.skipped().size
         ):
             return None
-        return State(self._settings, history, last=True).surrogate(stopped_by)
+        return State(self._settings, history, last=True).fit(stopped_by)

@@ -11,6 +11,7 @@ import numpy as np
 from mlski_plugin.support.arrays import Array, Index
 from mlski_plugin.surrogates.sampling import noise, plateau
 from mlski_plugin.surrogates.sampling.event import Event, Probe
+from mlski_plugin.surrogates.sampling.importance import Widened
 from mlski_plugin.surrogates.sampling.response import (
     MOST_SEARCHED,
     REPEATS,
@@ -19,7 +20,6 @@ from mlski_plugin.surrogates.sampling.response import (
     surrogate_error,
 )
 from mlski_plugin.surrogates.sampling.subset import DEEPEST, Weighted, stage_size, upper_tail
-from mlski_plugin.surrogates.sampling.widened import Widened
 
 #: Below this, subset simulation takes over from plain sampling.
 _RARE = 0.003

@@ -8,6 +8,7 @@ import numpy as np
 
 from mlski_plugin.support.arrays import Array
 from mlski_plugin.surrogates.sampling import noise
+from mlski_plugin.surrogates.sampling.importance import Widened
 from mlski_plugin.surrogates.sampling.response import (
     MOST_SEARCHED,
     REPEATS,
@@ -16,7 +17,6 @@ from mlski_plugin.surrogates.sampling.response import (
     surrogate_error,
 )
 from mlski_plugin.surrogates.sampling.subset import DEEPEST, Weighted, stage_size, upper_tail
-from mlski_plugin.surrogates.sampling.widened import Widened
 
 #: Subset simulation takes over where the plain sample has fewer points than this beyond a quantile. Where it cannot,
 #: the error is unknown with fewer than the second number.

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlski_plugin.support.arrays import Array, Index
-from mlski_plugin.surrogates.sampling.widened import Widened
+from mlski_plugin.surrogates.sampling.importance import Widened
 
 #: The share of points that a stage keeps, and the share of steps that σ is tuned to have accepted.
 _KEPT, _ACCEPTED = 0.1, 0.44

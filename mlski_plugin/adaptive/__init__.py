@@ -1,1 +1,0 @@
-"""Planners: pure functions from the runs so far to the next points."""

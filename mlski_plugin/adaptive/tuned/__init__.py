@@ -1,1 +1,0 @@
-"""The tuned method's choice of runs."""

@@ -1,1 +1,0 @@
-"""From an order, or any index set, to nodes and weights."""

@@ -1,0 +1,1 @@
+"""Dimension-adaptive MLSKI: the index set grows where the surpluses are largest."""

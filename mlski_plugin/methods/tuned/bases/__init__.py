@@ -1,0 +1,1 @@
+"""Orthonormal polynomials in a variable of each input, and sums of their products."""

@@ -1,0 +1,113 @@
+"""From a posterior to a series: tell noise from unresolved detail, and draw the errors."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mlski_plugin.methods.tuned.bases.series import DRAWS, Series
+from mlski_plugin.methods.tuned.fitting.data import Data
+from mlski_plugin.methods.tuned.fitting.digits import rounding_noise
+from mlski_plugin.methods.tuned.fitting.parts import Part, with_trends
+from mlski_plugin.methods.tuned.process.posterior import Posterior, Solution
+from mlski_plugin.methods.tuned.process.tuning import Tuning
+from mlski_plugin.support.arrays import Array, Index, Mask, blocks
+
+#: Noise is believed if the fit takes under half of the runs' degrees of freedom. Under a third, the
+#: surrogate's error is half the noise, and falls only as 1/√N.
+_BELIEVED, _SATURATED = 1 / 2, 1 / 3
+#: It also needs this many degrees of freedom to spare, since a few runs of any model can pass for noise.
+_SPARE = 50
+#: Noise over this share of the spread is believed only once twin runs confirm it.
+_LARGE = 0.3
+#: Twins confirm noise if their residuals typically differ by this share of it. Independent noise gives 0.95, and
+#: detail that is merely unresolved gives nearly 0.
+_TWINS_DIFFER = 0.3
+#: Noise up to this many times that of the printed digits is put down to them.
+_PRINTED = 3
+#: The error is taken to be at least this share of the leave-one-out error. That one is the larger by about two,
+#: since each point was chosen for being hard to predict from the others.
+_CROSS_VALIDATED = 0.35
+#: The posterior takes the kernel for known, though it was tuned on the same runs. So it is about this much too sure.
+_OPTIMISM = 1.3
+#: Outputs share their draws of the error if their nuggets are within this many rungs, which is a factor of 3.
+_RUNGS_ALIKE = 4
+
+
+def _judge(
+    posterior: Posterior, solution: Solution, values: Array, data: Data, columns: Index, printed: Array, typical: float
+) -> tuple[Mask, Mask, Mask]:
+    """For each output: whether its nugget is believed to be noise, is confirmed to be, and saturates the fit."""
+    shares = posterior.singular[:, None] ** 2 / (posterior.singular[:, None] ** 2 + solution.nugget**2)
+    freedom, noisy = shares.mean(axis=0), solution.rung > 0
+    believed = (
+        (freedom < _BELIEVED) & ((1 - freedom) * len(values) >= _SPARE) & (solution.noise < _LARGE * values.std(axis=0))
+    )
+    confirmed = solution.noise * typical < _PRINTED * printed
+    if data.twins.size and data.suspected is not None:
+        first, second = posterior.right[data.twins] @ ((1 - shares) * solution.projected)
+        differ = typical * np.median(np.abs(first - second), axis=0) > _TWINS_DIFFER * np.maximum(
+            data.suspected[columns], typical * solution.noise
+        )
+        believed = confirmed = confirmed | differ
+    return noisy & (believed | confirmed), noisy & confirmed, noisy & (freedom < _SATURATED)
+
+
+def scattered_part(tuning: Tuning, posterior: Posterior, data: Data, columns: Index, steering: Index) -> Part:
+    """``steering`` are the columns that the kernel was tuned on."""
+    factor = tuning.trend(data.x)
+    sample, typical = data.take(steering) / factor, np.sqrt(posterior.weights @ factor[:, 0] ** 2)
+    first = posterior.solve(sample)
+    believed, _, saturating = _judge(
+        posterior, first, sample, data, steering, rounding_noise(data.take(steering)), typical
+    )
+    if unresolved := bool(first.rung.all() and not believed.any()):
+        posterior = posterior.interpolating(float(first.nugget.min()))
+
+    clean = unresolved and len(data) < _SPARE and len(posterior.indices) >= 2 * len(data)
+
+    count, factored = len(columns), len(columns) > len(factor)
+    weights = np.empty((len(factor) if factored else len(posterior.indices), count))
+    (offset, scale, noise, printed, missed), rung = np.empty((5, count)), np.empty(count, dtype=np.intp)
+    confirmed, saturated = np.empty((2, count), dtype=bool)
+    for part in blocks(count, len(posterior.indices)):
+        values = data.take(columns[part])
+        printed[part] = rounding_noise(values)
+        values /= factor
+        solution = posterior.solve(values, clean=clean)
+        weights[:, part] = posterior.loadings(solution) if factored else posterior.coefficients(solution)
+        offset[part], scale[part], noise[part], rung[part] = (
+            solution.centre,
+            solution.scale,
+            solution.noise,
+            solution.rung,
+        )
+        missed[part] = np.sqrt(posterior.weights @ posterior.leave_one_out(solution)[0] ** 2)
+        _, confirmed[part], saturated[part] = _judge(
+            posterior, solution, values, data, columns[part], printed[part], typical
+        )
+
+    kinds, kind = np.unique(-(-rung // _RUNGS_ALIKE) * _RUNGS_ALIKE if count > 1 else rung, return_inverse=True)
+    white = np.random.default_rng(0).standard_normal((len(posterior.indices), DRAWS))
+    nuggets = posterior.nuggets[kinds.clip(max=len(posterior.nuggets) - 1)]
+    draws = np.stack([posterior.roots[:, None] * posterior.unexplained(white, each) for each in nuggets], axis=1)
+    scale *= _OPTIMISM * max(tuning.surprise, 1)
+    if len(posterior.indices) > len(data) or not all(each.discrete for each in tuning.kernel.distributions):
+        # The posterior knows only the kernel's own terms. Cross-validation also sees what lies outside them.
+        sizes = np.sqrt((draws**2).sum(axis=0).mean(axis=1)).clip(min=1e-300)
+        missed = np.maximum(missed, tuning.trend_error * np.abs(offset))
+        scale = np.maximum(scale, _CROSS_VALIDATED * (missed - 2 * noise) / sizes[kind])
+    coefficients, loadings = (posterior.roots[:, None] * posterior.left, weights) if factored else (weights, None)
+    series = Series(
+        posterior.kernel.functions(posterior.indices),
+        *(posterior.indices, columns, offset, coefficients, loadings, draws, kind),
+        scale,
+    )
+    suspected = typical * (noise if count > 1 else first.noise)
+    return Part(
+        with_trends(series, tuning.trends),
+        noise * typical,
+        suspected,
+        printed,
+        confirmed,
+        saturated | (unresolved and saturating.all()),
+    )

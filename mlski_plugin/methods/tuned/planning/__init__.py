@@ -1,0 +1,1 @@
+"""Where a tuned study runs next, and when it stops."""

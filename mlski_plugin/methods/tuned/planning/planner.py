@@ -1,0 +1,304 @@
+"""Plan the rounds of a tuned study.
+
+1. The first round spreads points widely. With many inputs it also moves each in turn from one generic point.
+2. Each later round adds the scattered points that most lower the surrogate's expected error.
+3. If noise seems to limit every unfinished output, a few *twins* are run close to earlier points. Noise makes
+   twins differ, and detail that is merely unresolved does not.
+4. If a smooth model needs more runs than one dense solve can take, a sparse grid takes over. If that does no
+   better, or the model is rough, noisy or failing, scattered points go on, and are fitted by least squares.
+"""
+
+from __future__ import annotations
+
+import math
+from copy import copy
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from mlski_plugin.grids.index_sets import downward_closure, row_keys
+from mlski_plugin.methods.planner import Decision, History, OverMemory, Plan, Planner
+from mlski_plugin.methods.tuned.bases.newton import leja_nodes
+from mlski_plugin.methods.tuned.bases.polynomials import MOST
+from mlski_plugin.methods.tuned.bases.series import joining
+from mlski_plugin.methods.tuned.fitting.groups import MOST_SCATTERED, PILOT, Group
+from mlski_plugin.methods.tuned.planning.memory import remember
+from mlski_plugin.methods.tuned.planning.sampling import draw, most_informative, wide_points
+from mlski_plugin.methods.tuned.planning.state import USUAL_REACH, Settings, State, grid_runs
+from mlski_plugin.methods.tuned.process.posterior import Posterior
+from mlski_plugin.methods.tuned.process.tuning import Tuning
+from mlski_plugin.models.memo import point_keys
+from mlski_plugin.support.arrays import Array, Mask
+from mlski_plugin.support.limits import memory_limit, spell
+from mlski_plugin.surrogates.fit import Fit
+from mlski_plugin.surrogates.stopping import StopReason
+
+#: A round adds this share of the runs so far: less while runs are few and fits are cheap, then more.
+_GROWTH, _LATE_GROWTH, _GRID_GROWTH = 0.25, 0.6, 1.0
+#: A round picks from this many candidates, or from three for each of its points.
+_CANDIDATES = 500
+#: With more inputs than this, scattered runs alone are slow to find a product of a few.
+_SCREENED = 20
+#: The first round runs each label of a categorical input at least this often. No other label speaks for it.
+_PER_LABEL = 3
+#: How many runs a constant model gets to show otherwise.
+_DOUBT = 200
+#: How many twins are run, and the least and most of the way to another run that each is moved. Between
+#: those it moves far enough to change the value by a few times the noise, so that rounding changes too.
+_TWINS, _TWIN_DISTANCES = 12, (1e-4, 3e-3)
+#: The grid needs the scattered fit's error below this share of the spread, and is given up if it is still behind
+#: with this many times the runs.
+_SMOOTH, _PATIENCE = 0.05, 4
+#: With a budget of this many times the runs so far, dense solves are not worth waiting for.
+_LAVISH = 50
+#: A study without a budget ends here, unless it is on the grid.
+_MOST_RUNS = 2**17
+#: The study holds the values about this many times.
+_COPIES = 4
+
+
+def _is_resolved(posterior: Posterior, runs: int) -> bool:
+    """Whether the runs far outnumber all terms. Those that a long tail cuts short may go on in another variable."""
+    counts = posterior.indices.max(axis=0).astype(int) + 1
+    cut_short = any(basis.is_cut_short(count) for basis, count in zip(posterior.kernel.bases, counts.tolist()))
+    return posterior.exhausted and max(len(posterior.indices), cut_short * MOST) < runs / 2
+
+
+class TunedPlanner(Planner):
+    takes_any_runs = True
+
+    def __init__(self, settings: Settings, rtol: float, batch: int, max_bytes: float | None) -> None:
+        self._settings, self._inputs, self._rtol, self._batch = settings, settings.inputs, rtol, batch
+        self._limit = memory_limit(max_bytes)
+        self._initial = Tuning.initial(self._inputs.distributions).plain
+        self._fitted: tuple[tuple[Any, ...], State] | None = None
+
+    def _physical(self, x: Array) -> Array:
+        return self._inputs.to_physical(self._inputs.from_standard(x))
+
+    def _fresh(self, x: Array, history: History | None = None) -> Mask:
+        """Which standard points are distinct, new, and such that a surrogate can be evaluated there."""
+        points = self._physical(x)
+        fresh = np.zeros(x.shape[1], dtype=bool)
+        fresh[list({key: at for at, key in reversed(list(enumerate(point_keys(points))))}.values())] = True
+        if history is not None:
+            fresh &= ~history.has_settled(points)
+        return fresh & np.isfinite(self._inputs.to_independent(points)).all(axis=0)
+
+    def _combinations(self) -> Array | None:
+        """All points within the reach, if the inputs are discrete and those are few."""
+        if not all(each.discrete for each in self._inputs.distributions):
+            return None
+        atoms = [each.rule.points[each.within(self._settings.reach)] for each in self._initial.bases]
+        return np.array(list(product(*atoms))).T if math.prod(map(len, atoms)) <= 4 * _CANDIDATES else None
+
+    def _first_size(self) -> int:
+        labels = max(map(len, self._inputs.categories.values()), default=0)
+        return max(self._batch, min(2 * self._inputs.varying + 4, 44), _PER_LABEL * labels)
+
+    def first(self, budget: float) -> Plan:
+        dimension, reach = self._inputs.varying, min(self._settings.reach, USUAL_REACH)
+        count, notes, combinations = self._first_size(), {}, self._combinations()
+        x = wide_points(self._initial.bases, count, reach, np.random.default_rng(0))
+        for axis, labels in self._inputs.categories.items():
+            # Each label once before any twice, in case the budget cuts the round short.
+            turns = np.tile(np.arange(len(labels)), (-(-count // len(labels)), 1))
+            x[axis] = np.random.default_rng(axis).permuted(turns, axis=1).ravel()[:count]
+        if dimension > _SCREENED and budget >= 2 * dimension:
+            # From a point at which no input is central, so that no product of inputs vanishes.
+            sides = np.random.default_rng(0).choice([-1, 1], len(x)) * np.random.default_rng(1).uniform(
+                0.8, 1.2, len(x)
+            )
+            here, there = self._inputs.to_standard(self._inputs.at_scores(np.column_stack([sides, -0.7 * sides]))).T
+            notes["moved"] = moved = np.flatnonzero(here != there)
+            x = np.hstack(
+                [here[:, None], np.where(np.eye(len(x), dtype=bool)[:, moved], there[:, None], here[:, None]), x]
+            )
+        x = x if combinations is None or combinations.shape[1] > count else combinations
+        x = x[:, self._fresh(x)]
+        if budget < min(dimension + 2, x.shape[1]):
+            raise ValueError(
+                f"max_evaluations={budget} is too few for {dimension} inputs; pass at least {dimension + 2}"
+            )
+        return Plan(self._physical(x[:, : int(min(budget, x.shape[1]))]), notes)
+
+    def needs_first(self, finished: int) -> bool:
+        return finished < self._first_size()
+
+    def _state(self, history: History, budget: float) -> State:
+        finished = history.finished()
+        scattered = len(finished) - int(np.isin(finished, grid_runs(history)).sum())
+        last = history.spent >= budget and not history.pending()
+        key = (history.revision, scattered, len(finished), len(history.skipped()), len(history.rounds), last)
+        if self._fitted is None or self._fitted[0] != key:
+            # Rounds on the grid leave the fits to the scattered runs as they are.
+            same = self._fitted is not None and self._fitted[0][:2] == key[:2] and self._fitted[1].grid
+            earlier, self._fitted = self._fitted[1].fits if self._fitted and same else None, None
+            self._fitted = key, State(self._settings, history, last, earlier)
+        return self._fitted[1]
+
+    def fit(self, history: History, budget: float, stopped_by: StopReason | None) -> Fit | None:
+        if len(history.finished()) < (1 if stopped_by else self._inputs.varying + 2):
+            return None
+        return self._state(history, budget).fit(stopped_by, self._rtol)
+
+    def _room(self, history: History, budget: float, state: State) -> float:
+        size = _COPIES * state.values[0].nbytes
+        if (room := self._limit // size - len(state.values)) < 1:
+            raise OverMemory(
+                f"{len(state.values) + 1:,} runs of {state.values[0].size:,} outputs need about "
+                f"{spell((len(state.values) + 1) * size)} bytes, over the limit of {spell(int(self._limit))}; "
+                "raise max_bytes= (or MLSKI_MAX_BYTES), or return fewer outputs"
+            )
+        return min(room, budget - history.spent)
+
+    def next(self, history: History, budget: float) -> Decision:
+        if not len(history.finished()):
+            raise ValueError(
+                "every run of the first round failed or was skipped; mend the model, and forget those runs"
+            )
+        state, random = self._state(history, budget), np.random.default_rng([len(history.rounds), 1])
+        findings, count, combinations = state.findings, len(state.values), self._combinations()
+        diverging = state.diverging(self._rtol)
+        unfinished = state.targets & ~findings.meets(self._rtol) & ~diverging
+        met = StopReason.TAILS if diverging.any() else StopReason.RTOL
+        if combinations is not None and not self._fresh(combinations, history).any():
+            return Decision(stopped_by=StopReason.RTOL)
+        constant = findings.constant[state.targets].all()
+        if constant and history.spent and count >= max(_DOUBT, 1.5 * self._first_size()):
+            return Decision(stopped_by=StopReason.CONSTANT)
+        # One round more than the first, so that runs which the kernel has not seen can contradict it.
+        # The user's own runs cannot do that, since they may all lie in one part of the distribution.
+        checked = bool(history.spent)
+        if not unfinished.any() and not constant and checked and count >= 1.5 * self._first_size():
+            return Decision(stopped_by=met)
+        saturated = unfinished.any() and findings.saturated[unfinished].all()
+        if saturated and checked and findings.confirmed[unfinished].all():
+            return Decision(stopped_by=StopReason.NOISE)
+        if history.spent >= budget:
+            return Decision(stopped_by=StopReason.MAX_EVALUATIONS if unfinished.any() or constant else met)
+
+        room = self._room(history, budget, state)
+        per_column = np.repeat(
+            unfinished if unfinished.any() else state.targets, state.data.table.shape[1] // len(unfinished)
+        )
+        groups = [each for each in state.groups if per_column[each.columns].any()]
+        notes: dict[str, Any] = {"tunings": remember({column: each.tuning for column, each in state.fits.items()})}
+        notes["progress"] = findings.progress
+        tested = max((each.notes["tested"] for each in history.rounds if "tested" in each.notes), default=0)
+        if saturated and checked and count >= 2 * tested and (plan := self._twins(history, state, room, random, notes)):
+            return Decision(plan)
+        if self._on_grid(state, groups, unfinished, budget - history.spent) and (
+            plan := self._grid_round(state, groups, room, notes)
+        ):
+            return Decision(plan)
+
+        size = self._round_size(len(state.scattered), room, budget - history.spent)
+        if constant or state.unexplored.size:
+            x = wide_points(self._initial.bases, size, state.reach, random)
+        else:
+            shares = np.diff(np.linspace(0, size, len(groups) + 1).astype(int)).tolist()
+            x = np.hstack(
+                [
+                    self._scattered(history, state, *each, random, combinations)
+                    for each in zip(groups, shares)
+                    if each[1]
+                ]
+            )
+        x = x[:, self._fresh(x, history)]
+        resolved = all(_is_resolved(each.posterior, count) for each in groups) and checked and not saturated
+        if not x.size or resolved or (math.isinf(budget) and count >= _MOST_RUNS):
+            return Decision(stopped_by=StopReason.RESOLUTION if unfinished.any() else met)
+        return Decision(Plan(self._physical(x), notes))
+
+    def _round_size(self, count: int, room: float, left: float) -> int:
+        size = max(self._batch, count * (_GROWTH if count < PILOT / 3 else _LATE_GROWTH))
+        # A round ends where the method changes, and leaves no short round over.
+        ends = [end - count for end in (PILOT, MOST_SCATTERED) if end - count >= self._batch and end - count < left]
+        room = min([room, *ends])
+        return int(room if room < 1.4 * size else size)
+
+    def _scattered(
+        self,
+        history: History,
+        state: State,
+        group: Group,
+        count: int,
+        random: np.random.Generator,
+        combinations: Array | None,
+    ) -> Array:
+        posterior = group.posterior
+        solution = posterior.solve(group.data.take(group.steering) / group.tuning.trend(group.data.x), cautious=True)
+        nugget, greedy = float(np.median(solution.nugget)), len(state.scattered) < PILOT
+        remaining = posterior.variances * (1 - 1e-9 - posterior.determined(np.array([nugget]))[:, 0]).clip(min=0)
+        leading = np.arange(len(remaining)) < len(group.data)
+        # Candidates follow the terms that are still uncertain and, to keep least squares stable, the leading ones.
+        chances = leading / leading.sum() / 2 + remaining / (remaining.sum() or 1) * greedy
+        if (x := combinations) is None:
+            wanted = max(_CANDIDATES, 3 * count) if greedy else count * (1 + 2 * bool(state.region))
+            degrees = posterior.indices[random.choice(len(chances), wanted, p=chances / chances.sum())]
+            x = draw(posterior.kernel.bases, degrees, random.random(degrees.T.shape), state.reach)
+        x = x[:, self._fresh(x, history)]
+        if state.region and x.size and (safe := state.region.avoids(x)).any():
+            x = x[:, safe]
+        return x[:, most_informative(posterior, nugget, x, chances, count)] if greedy and x.size else x[:, :count]
+
+    def _twins(
+        self, history: History, state: State, room: float, random: np.random.Generator, notes: dict[str, Any]
+    ) -> Plan | None:
+        data = state.scattered
+        rows = random.permutation(len(data))[: int(min(_TWINS, room))]
+        continuous = np.array([[not each.discrete] for each in self._inputs.distributions])
+        suspected = joining([each.best.series for each in state.groups])([each.best.suspected for each in state.groups])
+        share = (suspected / state.data.table.std(axis=0).clip(min=1e-300)).max()
+        x = data.x[:, rows] + continuous * np.clip(10 * share, *_TWIN_DISTANCES) * (
+            data.x[:, rows - 1] - data.x[:, rows]
+        )
+        fresh = self._fresh(x, history)
+        if fresh.sum() < _TWINS / 2:
+            return None
+        twins = history.finished()[data.rows[rows[fresh]]]
+        return Plan(
+            self._physical(x[:, fresh]), notes | {"twins": twins, "suspected": suspected, "tested": len(state.values)}
+        )
+
+    def _on_grid(self, state: State, groups: list[Group], unfinished: Mask, left: float) -> bool:
+        count, findings = len(state.scattered), state.findings
+        if state.grid:
+            return (
+                any(each.best is not each.scattered for each in groups) or len(state.grid.indices) < _PATIENCE * count
+            )
+        smooth = findings.rms_error < _SMOOTH * np.sqrt(findings.variance)
+        suits = (smooth & ~findings.confirmed)[unfinished].all() and not state.region and not state.tried_grid
+        early = count >= PILOT / 3 and _LAVISH * count <= left < math.inf
+        return (early or (count >= PILOT and left >= 2 * count)) and bool(suits)
+
+    def _grid_round(self, state: State, groups: list[Group], room: float, notes: dict[str, Any]) -> Plan | None:
+        if state.grid is None:
+            kernel = groups[0].tuning.kernel
+            nodes = np.full((len(self._inputs), MOST), np.nan)
+            for row, basis in zip(nodes, kernel.bases):
+                found = leja_nodes(basis, state.reach)
+                row[: len(found)] = found
+            # As they will read back from physical points. Nodes that floats cannot keep apart end the sequence.
+            nodes = self._inputs.to_standard(self._inputs.from_standard(nodes))
+            for row in nodes:
+                repeated = np.tril(row[:, None] == row, -1).any(axis=1)
+                row[np.logical_or.accumulate(repeated)] = np.nan
+            indices = downward_closure(kernel.prior.largest(len(state.scattered), np.isfinite(nodes).sum(axis=1)))
+            indices = indices[np.argsort(indices.sum(axis=1), kind="stable")[: int(min(room, len(indices)))]]
+            notes = notes | {"nodes": nodes, "variables": np.array(kernel.variables)}
+        else:
+            size = max(self._batch, _GRID_GROWTH * len(state.grid.indices))
+            size = int(room if room < 1.4 * size else size)
+            taken = np.vstack(
+                [copy(each.grid.growth).take(max(size // len(groups), 1)) for each in groups if each.grid]
+            )
+            indices = taken[np.sort(np.unique(row_keys(taken), return_index=True)[1])][:size]
+            nodes = np.array([np.pad(each, (0, MOST - len(each))) for each in state.grid.nodes])
+        if not len(indices):
+            return None
+        return Plan(
+            self._physical(np.take_along_axis(nodes, indices.T.astype(np.intp), axis=1)), notes | {"indices": indices}
+        )

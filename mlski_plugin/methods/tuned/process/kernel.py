@@ -1,0 +1,63 @@
+"""A tuned kernel, and its features: products of orthonormal polynomials."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mlski_plugin.grids.index_sets import RowFinder
+from mlski_plugin.inputs.marginals import Distribution
+from mlski_plugin.methods.tuned.bases.functions import Functions, products
+from mlski_plugin.methods.tuned.bases.polynomials import MOST, Polynomials, polynomials
+from mlski_plugin.methods.tuned.process.prior import Prior
+from mlski_plugin.support.arrays import Array, MultiIndices
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """A variable for each input, and the prior variances of the polynomials in those variables."""
+
+    distributions: Sequence[Distribution]
+    variables: Sequence[str]
+    prior: Prior
+    #: Terms that the runs have shown to matter. The search for leading terms may miss a lone product.
+    kept: Sequence[Sequence[int]] = ()
+
+    @cached_property
+    def bases(self) -> list[Polynomials]:
+        return list(map(polynomials, self.distributions, self.variables))
+
+    @cached_property
+    def _found(self) -> dict[int, tuple[MultiIndices, Array]]:
+        return {}
+
+    def largest(self, count: int) -> tuple[MultiIndices, Array]:
+        """The leading terms, and their variances. High degrees are set up only for inputs that reach them."""
+        limits = np.full(len(self.bases), MOST)
+        while count not in self._found:
+            indices = self.prior.largest(count, limits)
+            kept = np.array(self.kept, dtype=np.uint8).reshape(-1, len(limits))
+            indices = np.vstack([indices, kept[(RowFinder(indices)(kept) < 0) & (kept < limits).all(axis=1)]])
+            wanted = indices.max(axis=0).astype(np.intp) + 1
+            there = np.array([basis.available(each) for basis, each in zip(self.bases, wanted.tolist())])
+            if (there == wanted).all():
+                variances = self.prior.variances(indices)
+                order = np.argsort(-variances, kind="stable")
+                self._found[count] = indices[order], variances[order]
+            limits = np.where(there < wanted, there, limits)
+        return self._found[count]
+
+    def features(self, indices: MultiIndices, x: Array) -> Array:
+        """Φₖ at ``(d, N)`` standard points, ``(len(indices), N)``."""
+        tops = indices.max(axis=0).tolist()
+        return products([basis.values(row, top + 1) for basis, row, top in zip(self.bases, x, tops)], indices)
+
+    def functions(self, indices: MultiIndices) -> list[Functions]:
+        tops = indices.max(axis=0).tolist()
+        return [
+            Functions(distribution, variable, top + 1)
+            for distribution, variable, top in zip(self.distributions, self.variables, tops)
+        ]

@@ -1,0 +1,152 @@
+"""What is learned about some outputs from round to round, and one step of that learning.
+
+Engineering models are often close to a product of functions of one input each. So for an output that keeps its
+sign, log|f| is fitted too, and its main effects give a *trend* w(x) = Πⱼ wⱼ(xⱼ). If f/w cross-validates better than f,
+the surrogate is w times a fit of f/w. That is still a sum of tensor products, so its statistics stay exact.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mlski_plugin.inputs.marginals import Distribution
+from mlski_plugin.methods.tuned.bases.functions import Trend
+from mlski_plugin.methods.tuned.bases.variables import variables
+from mlski_plugin.methods.tuned.process.kernel import Kernel
+from mlski_plugin.methods.tuned.process.posterior import Posterior
+from mlski_plugin.methods.tuned.process.prior import Prior
+from mlski_plugin.methods.tuned.process.search import Tuned, search, tune
+from mlski_plugin.support.arrays import Array
+
+#: Variables and trends are searched for whenever the runs have grown by this factor, up to this many. Beyond
+#: that, only the chosen kernel's parameters move, one step a round, which keeps the time down.
+_GROWTH, _SEARCHED = 1.6, 330
+#: How many steps the parameters take in each search, and in each round below that limit.
+_STEPS = 3
+#: A trend must lower the cross-validated error to this share.
+_ADVANTAGE = 0.8
+#: It is turned down if it magnifies the error, in tails that no run has seen, to this many times the plain fit's.
+_RUNAWAY = 3
+#: Beyond this many inputs, neither variables nor trends are searched for, which would be slow.
+_MOST_INPUTS = 40
+
+
+@dataclass(frozen=True)
+class Tuning:
+    #: The kernels of f, of log|f| and of f/w, as far as they have been tried.
+    plain: Kernel
+    logarithm: Kernel | None = None
+    ratio: Kernel | None = None
+    #: One factor for each input, if the trend is in use.
+    trends: Sequence[Trend] = ()
+    #: How many runs it has seen, and how many at its last search.
+    runs: int = 0
+    searched: int = 0
+    #: How many times worse than expected it predicted the runs that it had not seen.
+    surprise: float = 1.0
+    #: The cross-validated error of log|f|, while the ratio is too flat at the runs to show the trend's own error.
+    trend_error: float = 0.0
+
+    @classmethod
+    def initial(cls, distributions: Sequence[Distribution]) -> Tuning:
+        return cls(Kernel(distributions, [variables(each).smooth for each in distributions], Prior(len(distributions))))
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.ratio if self.ratio and self.trends else self.plain
+
+    def trend(self, x: Array) -> Array:
+        """w at standard points, as a column."""
+        factors = [trend(each, row) for trend, each, row in zip(self.trends, self.plain.distributions, x)]
+        return np.prod([np.ones(x.shape[1]), *factors], axis=0).clip(1e-140, 1e140)[:, None]
+
+
+def _main_effects(tuned: Tuned) -> list[Trend]:
+    posterior, trends = tuned.posterior, []
+    coefficients, alone = posterior.coefficients(tuned.solution)[:, 0], (posterior.indices > 0).sum(axis=1) == 1
+    for basis, degrees, x in zip(posterior.kernel.bases, posterior.indices.T, posterior.x):
+        rows = alone & (degrees > 0)
+        series = np.zeros(int(degrees[rows].max(initial=0)) + 1)
+        series[degrees[rows]] = coefficients[rows]
+        trends.append(Trend.through(basis, series, x))
+    return trends
+
+
+def _expected_error(tuned: Tuned, trends: Sequence[Trend]) -> float:
+    """The posterior's RMS error over the whole distribution, far tails included, neglecting correlations."""
+    posterior, solution, _ = tuned
+    remaining = posterior.variances * (1 - posterior.determined(solution.nugget)[:, 0]).clip(min=0)
+    for functions, trend, degrees in zip(posterior.kernel.functions(posterior.indices), trends, posterior.indices.T):
+        remaining = remaining * replace(functions, trend=trend).mean_squares()[degrees]
+    return float(solution.scale[0] * np.sqrt(remaining.sum()))
+
+
+def _search(tuning: Tuning, x: Array, values: Array, current: Tuned, logarithm: bool) -> tuple[Tuning, Tuned]:
+    def start(kernel: Kernel, data: Array) -> Tuned:
+        return Tuned.of(Posterior(kernel, x), data)
+
+    steps = _STEPS if tuning.searched else 2 * _STEPS
+    if len(x) > _MOST_INPUTS:
+        current = tune(current, values, steps)
+        return replace(tuning, plain=current.posterior.kernel, searched=len(values)), current
+    plain = search(start(tuning.plain, values) if tuning.trends else current, values, steps)
+    tuning = replace(tuning, plain=plain.posterior.kernel, trends=(), searched=len(values), trend_error=0.0)
+    one_sign = (values > 0).all() or (values < 0).all()
+    if not (logarithm and one_sign and values.shape[1] == 1):
+        return tuning, plain
+
+    def size(residuals: Array) -> float:
+        return float(np.linalg.norm(np.sqrt(plain.posterior.weights) * residuals[:, 0] / np.abs(values).max()))
+
+    logs, target = np.log(np.abs(values)), _ADVANTAGE * size(plain.residuals())
+    log = search(start(tuning.logarithm or tuning.plain, logs), logs, steps)
+    tuning = replace(tuning, logarithm=log.posterior.kernel)
+    # The trend has seen every run, so the ratio's own cross-validation flatters it. The logarithm's does not.
+    if size(values * np.expm1(-log.residuals().clip(-10, 10))) > target:
+        return tuning, plain
+    trial = replace(tuning, trends=_main_effects(log))
+    factor = trial.trend(x)
+    ratio = tune(start(log.posterior.kernel, values / factor), values / factor, steps)
+    runs_away = _expected_error(ratio, trial.trends) > _RUNAWAY * _expected_error(plain, ())
+    if runs_away or size(factor * ratio.residuals()) > target:
+        return tuning, plain
+    if np.ptp(np.log(np.abs(values / factor))) < np.abs(log.residuals()).max():
+        trial = replace(trial, trend_error=float(np.sqrt(log.posterior.weights @ log.residuals()[:, 0] ** 2)))
+    return replace(trial, ratio=ratio.posterior.kernel), ratio
+
+
+def _step(tuning: Tuning, x: Array, values: Array, last: bool, logarithm: bool) -> tuple[Tuning, Posterior]:
+    count, ratios = len(values), values / tuning.trend(x)
+    current = Tuned.of(Posterior(tuning.kernel, x), ratios)
+    if 0 < tuning.runs < count:
+        new = np.arange(count) >= tuning.runs
+        # A few new runs say little, so they move the earlier figure only part of the way.
+        share = min(new.sum() / 8, 1)
+        surprise = share * current.posterior.surprise(current.solution, new) ** 2 + (1 - share) * tuning.surprise**2
+        tuning = replace(tuning, surprise=surprise**0.5, trend_error=0.0)
+    if not tuning.searched or (count <= _SEARCHED and (last or count >= _GROWTH * tuning.searched)):
+        tuning, current = _search(tuning, x, values, current, logarithm)
+    else:
+        # At the end a further step is the costliest of all, and no choice of runs would gain from it.
+        current = tune(current, ratios, _STEPS if count <= _SEARCHED else int(not last))
+        kernel = current.posterior.kernel
+        tuning = replace(tuning, ratio=kernel) if tuning.trends else replace(tuning, plain=kernel)
+    return replace(tuning, runs=count), current.posterior
+
+
+def learn(tuning: Tuning, x: Array, values: Array, last: bool, logarithm: bool) -> tuple[Tuning, Posterior]:
+    """Take in the runs beyond ``tuning.runs``. With ``last``, no further round will refine the result.
+
+    Many new runs are taken in stages. Early stages are cheap, and the last one holds runs out for `surprise`.
+    """
+    stages = [len(values)]
+    while (fewer := int(stages[0] / (1.25 if len(stages) == 1 else 1.7))) > max(1.2 * tuning.runs, 24):
+        stages.insert(0, fewer)
+    if len(stages) == 1 and not tuning.runs and len(values) > 4:
+        stages.insert(0, int(0.8 * len(values)))
+    for count in stages:
+        tuning, posterior = _step(tuning, x[:, :count], values[:count], last and count == len(values), logarithm)
+    return tuning, posterior

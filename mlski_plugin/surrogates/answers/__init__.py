@@ -1,0 +1,1 @@
+"""The methods of `Surrogate`, a topic to a file."""

@@ -1,0 +1,33 @@
+"""What all topics share."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+from mlski_plugin.support.fields import Fields
+from mlski_plugin.surrogates.errors.flatness import Flatness, differs
+from mlski_plugin.surrogates.fit import Fit
+from mlski_plugin.surrogates.outputs import output_label
+
+
+class Answers:
+    """With ``fields`` the outputs have names. Messages use them, and with ``split`` so do results."""
+
+    def __init__(self, fit: Fit, fields: Fields | None = None, split: bool = True) -> None:
+        self._fit, self._labels = fit, fields
+        self._fields = fields if split else None
+        if fields and fit.values.shape[1:] != (fields.size,):
+            raise ValueError(f"the outputs {fields} do not match values of shape {fit.values.shape}")
+
+    def _by_name(self, result: Any) -> Any:
+        """For a result that ends in the axes of one output."""
+        return result if self._fields is None else self._fields.split(result)
+
+    def _output_label(self, output: int) -> str:
+        return output_label(output, self._fit.outputs.shape, self._labels)
+
+    @cached_property
+    def _flatness(self) -> Flatness:
+        varies = differs(self._fit.values, self._fit.values[0])
+        return Flatness.of(varies, self._labels, self._fit.inputs, len(self._fit.values), self._fit.independent_nodes)

@@ -1,1 +1,0 @@
-"""Tuned kernels: Gaussian-process fits whose kernel is learned from the runs. See docs/method.md."""
