@@ -37,10 +37,12 @@ benchmarks: .venv/.dev
 	$(BIN)/python $(PIP) -e ".[league]"
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/size.py
+	$(BIN)/python benchmarks/kernel_rule_speed.py
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/answers.py
 
 choosing: .venv/.dev
+	$(BIN)/python $(PIP) -e ".[league]"
 	$(BIN)/python benchmarks/choosing.py
 
 league: .venv/.dev

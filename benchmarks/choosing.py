@@ -1,84 +1,76 @@
-"""Rebuild the tables and figures of docs/choosing.md, and the table of wins in the README."""
+"""The league of fixed rules. Stores each score, then rebuilds the tables and the figure of docs/choosing.md."""
 
-from collections import Counter
+import argparse
+import json
+import warnings
+from functools import partial
 from pathlib import Path
 
-import matplotlib.pyplot as plt
+import numpy as np
 
 import mlski_plugin as mlski
-from measuring import fill, markdown
-from mlski_plugin.comparison.catalogue import NAMES
-from mlski_plugin.comparison.compare import DEFAULT_RULES
+from choosing_chaos import chaos_scores
+from choosing_report import publish
+from mlski_plugin.comparison.baselines import on_scores
+from mlski_registry.baselines import sparse_rule
+from rule_problems import BUDGETS, digits, ladder, moments, scored_sets
 
-DOCS = Path(__file__).parent.parent / "docs"
-BUDGET = 5000
-#: The tuned method has a league of its own, at the budgets that it is made for.
-FIXED_RULES = [rule for rule in DEFAULT_RULES if rule != "mlski_tuned"]
-RULES = [*FIXED_RULES, "mlski_adaptive"]
-LABELS = {
-    "mlski": "MLSKI",
-    "clenshaw_curtis": "CC",
-    "gaussian": "Gauss",
-    "patterson": "Patterson",
-    "leja": "Leja",
-    "gauss_hermite_scores": "GH scores",
-    "gauss_hermite_odd": "GH odd",
-    "genz_keister_scores": "GK scores",
-    "sobol": "Sobol'",
-    "mlski_adaptive": "MLSKI adaptive",
+STORE = Path(__file__).with_suffix(".json")
+#: Sobol' points are at their best in powers of two, so they may pass the last budget a little.
+SOBOL_ORDERS, SOBOL_SEEDS = (5, 6, 8, 10), 5
+GRIDS = {
+    "mlski": mlski.quadrature,
+    "gauss": partial(mlski.quadrature, rule="gauss_hermite_scores", reach=6),
+    "gauss_odd": partial(mlski.quadrature, rule="gauss_hermite_odd", reach=6),
+    "patterson": partial(mlski.quadrature, rule="genz_keister_scores", reach=6),
+    "clenshaw_curtis": partial(on_scores, sparse_rule, "genz_keister_16", "clenshaw_curtis", reach=6),
 }
-STATISTICS = ("mean", "variance")
-FIGURES = {"wins": ("borehole", "normal_peak"), "losses": ("otl", "ishigami")}
 
 
-def final_errors(result, statistic):
-    """Each rule's error at its last step, to the one digit that is printed."""
-    # A rule that stops early for its own limits keeps its last result; one that breaks the model has none.
-    broken = {row.rule for row in result.rows if row.failure and "the model" in row.failure}
-    last = {row.rule: row for row in result.rows if not row.failure and row.rule not in broken}
-    return {rule: float(f"{max(getattr(row, f'{statistic}_error'), 1e-15):.0e}") for rule, row in last.items()}
+def measure(case, known, with_chaos):
+    """For each rule and budget: its runs, and its digits of the mean and the standard deviation."""
+
+    def score(*rules):
+        errors = [10 ** -digits(moments(case.model(nodes), weights), known) for nodes, weights in rules]
+        return [len(rules[0][1]), *np.round(-np.log10(np.mean(np.square(errors), axis=0)) / 2, 2).tolist()]
+
+    def kernel(sizes):
+        return [score(mlski.kernel_rule(size, case.dist)) for size in sizes]
+
+    sobol = partial(mlski.quadrature, dist=case.dist, rule="sobol")
+    found, rule = {"kernel": kernel(BUDGETS), "grown": []}, (None,)
+    for size in BUDGETS:
+        found["grown"].append(score(rule := mlski.kernel_rule(size, case.dist, keep=rule[0])))
+    found["sobol"] = [score(*(sobol(order, seed=seed) for seed in range(SOBOL_SEEDS))) for order in SOBOL_ORDERS]
+    for name, build in GRIDS.items():
+        rules = ladder(build, case.dist, max(BUDGETS))
+        found[name] = [score([each for each in rules if len(each[1]) <= budget][-1]) for budget in BUDGETS]
+    for name in ("sobol", *GRIDS):
+        found[f"kernel as {name}"] = kernel(runs for runs, *_ in found[name])
+    return found | (chaos_scores(case, known) if with_chaos else {})
 
 
-def winners(errors):
-    """The best fixed rules. Those that print alike share the win."""
-    best = min(errors[rule] for rule in FIXED_RULES if rule in errors)
-    return [rule for rule in FIXED_RULES if errors.get(rule) == best]
-
-
-def error_table(results, statistic):
-    rows = []
-    for result in results:
-        errors = final_errors(result, statistic)
-        cells = {rule: f"{error:.0e}".replace("e-0", "e-").replace("e+0", "e") for rule, error in errors.items()}
-        cells |= {rule: f"**{cells[rule]}**" for rule in winners(errors)}
-        rows.append([result.problem, *(cells.get(rule, "fails") for rule in RULES)])
-    return markdown(rows, ["problem", *map(LABELS.get, RULES)])
-
-
-def wins_table(results):
-    rows = []
-    for statistic in STATISTICS:
-        wins = Counter(rule for result in results for rule in winners(final_errors(result, statistic)))
-        rows.append([statistic, *(str(wins[rule]) for rule in FIXED_RULES)])
-    return markdown(rows, [f"best of {len(results)}", *map(LABELS.get, FIXED_RULES)])
-
-
-def draw(results, name):
-    figure, axes = plt.subplots(1, 2, figsize=(11, 4.6), layout="constrained")
-    for ax, problem in zip(axes, FIGURES[name]):
-        mlski.plot_convergence(results[problem], ax).get_legend().remove()
-    handles = axes[0].get_legend_handles_labels()[0]
-    figure.legend(handles, RULES, loc="outside lower center", ncols=5, frameon=False)
-    figure.savefig(DOCS / "figures" / f"{name}.png", dpi=100)
+def save(stored):
+    """A line for each rule on each problem, so that a rerun makes a readable diff."""
+    problems = (
+        f" {json.dumps(name)}: {{\n" + ",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in rows.items())
+        for name, rows in stored.items()
+    )
+    STORE.write_text("{\n" + "\n },\n".join(problems) + "\n }\n}\n", encoding="utf-8")
 
 
 if __name__ == "__main__":
-    results = {}
-    for name in NAMES:
-        results[name] = mlski.compare(name, rules=RULES, budget=BUDGET)
-        print(results[name], end="\n\n", flush=True)
-    wins = {"wins": wins_table(results.values())}
-    fill(DOCS / "choosing.md", wins | {each: error_table(results.values(), each) for each in STATISTICS})
-    fill(DOCS.parent / "README.md", wins)
-    for name in FIGURES:
-        draw(results, name)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--only", nargs="*", metavar="NAME", help="measure only these sets or problems; none, to report"
+    )
+    only, sets = parser.parse_args().only, scored_sets()
+    stored = json.loads(STORE.read_text(encoding="utf-8")) if STORE.exists() else {}
+    warnings.simplefilter("ignore")
+    for group, problems in sets.items():
+        for name, (make, known) in problems.items():
+            if only is None or {group, name} & set(only):
+                stored[name] = measure(make(), known, with_chaos=group == "held-out")
+                save(stored)
+                print(f"{name:22}{stored[name]['kernel']}", flush=True)
+    publish({group: {name: stored[name] for name in problems} for group, problems in sets.items()})
