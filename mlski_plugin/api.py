@@ -16,7 +16,7 @@ from mlski_plugin.methods.multilevel.backend import SparseRule
 from mlski_plugin.methods.multilevel.interpolant.summation import Summation
 from mlski_plugin.methods.multilevel.rules.building import build_within, coarser
 from mlski_plugin.methods.multilevel.rules.total_degree import TotalDegreeSet
-from mlski_plugin.methods.options import Options, whole_number
+from mlski_plugin.methods.options import RuleOptions, whole_number
 from mlski_plugin.models.failures import Failure, grid_error, keep_values
 from mlski_plugin.models.packing import finite_values
 from mlski_plugin.models.runner import Model, Runner
@@ -106,7 +106,7 @@ def quadrature(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) ->
     return given.complete(nodes), weights
 
 
-def kernel_rule(size: int, dist: Any, keep: Any = None, *, reach: float = Options.reach) -> tuple[Array, Array]:
+def kernel_rule(size: int, dist: Any, keep: Any = None, *, reach: float = RuleOptions.reach) -> tuple[Array, Array]:
     """Nodes ``(d, size)`` and weights ``(size,)`` of the kernel rule, whose nodes are placed for the least error.
 
     The weights are never negative, and sum to 1. The same call gives the same rule on every machine.
@@ -140,7 +140,7 @@ def kernel_rule(size: int, dist: Any, keep: Any = None, *, reach: float = Option
     >>> more.shape, bool((more[:, :15] == nodes).all())
     ((2, 25), True)
     """
-    size, reach = whole_number("size", size, 1), Options.read("kernel", {"reach": reach}).reach
+    size, reach = whole_number("size", size, 1), RuleOptions.read("kernel", {"reach": reach}).reach
     rule = KernelRule(read_inputs(dist), size, reach)
     if keep is not None:
         reader = PointReader(rule.inputs, None, "keep")

@@ -16,7 +16,7 @@ from mlski_plugin.cli.output import file_option, plot_option, save_figure, write
 from mlski_plugin.reports import status as standing
 from mlski_plugin.reports.plots import plain, plot_sobol, pyplot
 from mlski_plugin.reports.study import QUANTILES, Threshold, as_page, as_text, read_threshold, summarise
-from mlski_plugin.studies.config import TEMPLATE, Config, read_config
+from mlski_plugin.studies.config import TEMPLATE, StudyFile, read_config
 from mlski_plugin.studies.exchange import import_runs, predictions
 from mlski_plugin.studies.on_disk import FiledStudy
 from mlski_plugin.studies.read_only_copy import read_only_copy
@@ -63,7 +63,7 @@ class _UnlessFailed(click.Argument):
             raise click.UsageError("give the ids of the runs, or --failed") from None
 
 
-def _threshold(side: str, text: str, config: Config) -> Threshold:
+def _threshold(side: str, text: str, config: StudyFile) -> Threshold:
     name, _, number = (part.strip() for part in text.rpartition("="))
     if name in config.columns and name not in config.outputs:
         series = name.rpartition("[")[0]

@@ -51,7 +51,7 @@ def _read_shape(shape: Any) -> float:
 
 
 @dataclass(frozen=True)
-class Options:
+class RuleOptions:
     rule: str = "mlski"
     #: One shape, or one for each multilevel step.
     shape: float | tuple[float, ...] = 0.45
@@ -60,7 +60,7 @@ class Options:
     start_level: int = 1
 
     @classmethod
-    def read(cls, rule: str, given: Mapping[str, Any]) -> Options:
+    def read(cls, rule: str, given: Mapping[str, Any]) -> RuleOptions:
         for name in given.keys() - _ACCEPTED[rule]:
             raise TypeError(
                 f"rule {rule!r} has no option {name!r}; it takes {', '.join(_ACCEPTED[rule])} and max_bytes"

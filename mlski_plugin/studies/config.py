@@ -61,7 +61,7 @@ _LONGEST_SERIES = 16_000
 
 
 @dataclass(frozen=True)
-class Config:
+class StudyFile:
     inputs: list[str]
     outputs: list[str]
     #: The inputs as any rule takes them: a list, unless some are correlated.
@@ -107,7 +107,7 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _read(content: dict[str, Any]) -> Config:
+def _read(content: dict[str, Any]) -> StudyFile:
     known = ("outputs", "inputs", "correlation", "solver", "rule", *_SETTINGS, *_OPTIONS)
     if unknown := [key for key in content if key not in known]:
         raise ValueError(f"{unknown[0]!r} is no setting; the settings are {', '.join(known)}")
@@ -150,7 +150,7 @@ def _read(content: dict[str, Any]) -> Config:
         joint = correlate(joint, content["correlation"])
     content = content | {key: _whole(content[key]) for key in _COUNTS if key in content}
     settings, options = ({key: content[key] for key in keys if key in content} for keys in (_SETTINGS, _OPTIONS))
-    return Config(
+    return StudyFile(
         list(inputs),
         list(dict(shapes)),
         joint if joint.blocks else dist,
@@ -162,7 +162,7 @@ def _read(content: dict[str, Any]) -> Config:
     )
 
 
-def read_config(path: Path) -> Config:
+def read_config(path: Path) -> StudyFile:
     data = path.read_bytes()
     if data.startswith(b"SQLite format 3"):
         raise ValueError(f"{path} holds a study's runs; pass the study's TOML file")

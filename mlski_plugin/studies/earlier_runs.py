@@ -12,7 +12,7 @@ from mlski_plugin.inputs.joint import Inputs, read_inputs
 from mlski_plugin.inputs.strays import strays
 from mlski_plugin.inputs.tables import paired
 from mlski_plugin.methods.finished_runs import FinishedRuns
-from mlski_plugin.methods.tuned.planning.state import Settings, State
+from mlski_plugin.methods.tuned.planning.state import State, TunedSettings
 from mlski_plugin.models.failures import Failure, describe, unusable
 from mlski_plugin.models.packing import read_values
 from mlski_plugin.support.arguments import Points, Results
@@ -95,7 +95,7 @@ def fit_runs(points: Points, values: Results, dist: object, *, logarithm: bool =
     >>> print(f"{s.mean():.5f}")
     0.77364
     """
-    settings = Settings(read_inputs(dist), logarithm=logarithm)
+    settings = TunedSettings(read_inputs(dist), logarithm=logarithm)
     checked, found, failures, fields = read_runs(settings.inputs, points, values)
     if (finished := len(found) - len(failures)) < (fewest := settings.inputs.varying + 2):
         raise ValueError(f"there are {finished:,} runs with a value, and {fewest - 2} inputs need {fewest}")

@@ -12,9 +12,9 @@ import numpy as np
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.inputs.strays import strays
 from mlski_plugin.methods.planner import Planner
-from mlski_plugin.studies.config import Config, read_config
+from mlski_plugin.studies.config import StudyFile, read_config
 from mlski_plugin.studies.earlier_runs import StrayRuns, read_runs
-from mlski_plugin.studies.methods import Request
+from mlski_plugin.studies.methods import MethodRequest
 from mlski_plugin.studies.on_disk import USE_TUNED, FiledStudy
 from mlski_plugin.studies.sheets.points import by_line, read_rows, spelled
 from mlski_plugin.studies.sheets.rounded import restored
@@ -25,10 +25,10 @@ from mlski_plugin.support.cells import Cell
 from mlski_plugin.surrogates.surrogate import inside
 
 
-def _planner(config: Config) -> Planner:
+def _planner(config: StudyFile) -> Planner:
     """The kind of planner that a new study gets from this file."""
     method, order = map(config.settings.get, ("method", "order"))
-    return Request(config.joint, method, 0.0, 1, order, None, config.options, []).planner({})[0]
+    return MethodRequest(config.joint, method, 0.0, 1, order, None, config.options, []).planner({})[0]
 
 
 def _check_units(inputs: Inputs, name: str, points: Array) -> None:

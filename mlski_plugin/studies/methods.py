@@ -17,11 +17,11 @@ from mlski_plugin.methods.multilevel.adaptive.planner import MultilevelPlanner
 from mlski_plugin.methods.multilevel.fixed_order import FixedOrderPlanner
 from mlski_plugin.methods.multilevel.rules.gaussian_spaces import gaussian_space
 from mlski_plugin.methods.multilevel.rules.total_degree import TotalDegreeSet
-from mlski_plugin.methods.options import Options, read_orders, whole_number
+from mlski_plugin.methods.options import RuleOptions, read_orders, whole_number
 from mlski_plugin.methods.planner import Planner
 from mlski_plugin.methods.tuned.fitting.groups import MOST_INPUTS
 from mlski_plugin.methods.tuned.planning.planner import TunedPlanner
-from mlski_plugin.methods.tuned.planning.state import Settings
+from mlski_plugin.methods.tuned.planning.state import TunedSettings
 from mlski_plugin.support.fields import Fields
 
 
@@ -71,7 +71,7 @@ def method_of_rule(rule: object, method: object) -> str:
 
 
 @dataclass(frozen=True)
-class Request:
+class MethodRequest:
     """What the user asked for. ``needs_tuned`` names the arguments that only the tuned method serves."""
 
     inputs: Inputs
@@ -115,9 +115,9 @@ class Request:
             return replace(self, method=method_of_rule(rule, self.method), options=options).planner(stored)
         method, rtol, batch = self._method(stored), float(self.rtol), whole_number("batch", self.batch, 1)
         max_bytes, logarithm = options.pop("max_bytes", None), options.pop("logarithm", None)
-        checked = Options.read("mlski", options)
+        checked = RuleOptions.read("mlski", options)
         if method != "mlski":
-            tuned = Settings(
+            tuned = TunedSettings(
                 self.inputs, checked.reach, True if logarithm is None else logarithm, _read_targets(self.targets)
             )
             settings = {"method": method, "reach": tuned.reach, "logarithm": tuned.logarithm}

@@ -11,7 +11,7 @@ from mlski_plugin.studies.checkpoint.file import Checkpoint, Damaged
 from mlski_plugin.studies.checkpoint.rows import TABLES
 from mlski_plugin.studies.checkpoint.salvage import salvage
 from mlski_plugin.studies.checkpoint.store import MemoryStore, Store
-from mlski_plugin.studies.config import Config
+from mlski_plugin.studies.config import StudyFile
 from mlski_plugin.studies.ledger import Ledger
 
 
@@ -63,7 +63,7 @@ def stored_options(store: Store) -> dict[str, object]:
         return store.meta().get("options", {})
 
 
-def require_columns(ledger: Ledger, config: Config, path: str | os.PathLike[str] | None) -> None:
+def require_columns(ledger: Ledger, config: StudyFile, path: str | os.PathLike[str] | None) -> None:
     """Refuse a record with other columns than the study file's. One that has none yet, and fits, gets them."""
     names = {"inputs": config.inputs, "outputs": config.columns}
     with ledger.current():

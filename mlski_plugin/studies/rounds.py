@@ -11,7 +11,7 @@ from mlski_plugin.methods.planner import Plan, Planner
 from mlski_plugin.models.runner import Runner
 from mlski_plugin.studies.incomplete_grid import fit_incomplete_grid
 from mlski_plugin.studies.ledger import Ledger
-from mlski_plugin.studies.methods import Request, are_names, positions, target_fault
+from mlski_plugin.studies.methods import MethodRequest, are_names, positions, target_fault
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.surrogates.fit import Fit
 from mlski_plugin.surrogates.stopping import StopReason
@@ -20,7 +20,7 @@ from mlski_plugin.surrogates.stopping import StopReason
 class Rounds:
     """A planner at work on a ledger. The planner is replaced when the targets get their positions, or are dropped."""
 
-    def __init__(self, request: Request, planner: Planner, ledger: Ledger, budget: float) -> None:
+    def __init__(self, request: MethodRequest, planner: Planner, ledger: Ledger, budget: float) -> None:
         self.inputs, self.planner, self.ledger = request.inputs, planner, ledger
         self._request, self._budget = request, budget
         self._targeted: Fields | None = None

@@ -19,11 +19,11 @@ from mlski_plugin.methods.planner import OverMemory, Planner
 from mlski_plugin.models.failures import Failure, ModelError, keep_study
 from mlski_plugin.models.packing import as_declared
 from mlski_plugin.models.runner import Model, Runner
-from mlski_plugin.studies.config import Config, read_config
+from mlski_plugin.studies.config import StudyFile, read_config
 from mlski_plugin.studies.doubts import doubts
 from mlski_plugin.studies.earlier_runs import read_runs
 from mlski_plugin.studies.ledger import Ledger
-from mlski_plugin.studies.methods import Request
+from mlski_plugin.studies.methods import MethodRequest
 from mlski_plugin.studies.model_runs import ModelRuns
 from mlski_plugin.studies.opening import open_store, require_columns, stored_options
 from mlski_plugin.studies.rounds import Rounds
@@ -108,7 +108,7 @@ class Study:
         self._skips: bool = on_failure == "skip"
         earlier = None if runs is None else read_runs(self._inputs, *runs)
         needs_tuned = ["runs"] * (runs is not None) + ["on_failure='skip'"] * self._skips
-        request = Request(self._inputs, method, rtol, batch, order, targets, options, needs_tuned)
+        request = MethodRequest(self._inputs, method, rtol, batch, order, targets, options, needs_tuned)
 
         # A new file is made only once every argument has been checked.
         store = open_store(checkpoint, self._inputs, salvage) if checkpoint and os.path.exists(checkpoint) else None
@@ -156,7 +156,7 @@ class Study:
         return study
 
     @classmethod
-    def _from_config(cls, config: Config, arguments: dict[str, Any]) -> Study:
+    def _from_config(cls, config: StudyFile, arguments: dict[str, Any]) -> Study:
         settings = config.settings | config.options | arguments
         if isinstance(runs := settings.get("runs"), tuple | list) and len(runs) == 2:
             given = read_runs(config.joint, runs[0], runs[1], config.fields)

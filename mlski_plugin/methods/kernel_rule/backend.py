@@ -10,10 +10,10 @@ import numpy as np
 from mlski_plugin.inputs.joint import Inputs, read_inputs
 from mlski_plugin.methods.finished_runs import FinishedRuns
 from mlski_plugin.methods.kernel_rule.rule import KernelRule, distinct, size_of_order
-from mlski_plugin.methods.options import Options, read_orders
+from mlski_plugin.methods.options import RuleOptions, read_orders
 from mlski_plugin.methods.planner import Round
 from mlski_plugin.methods.tuned.fit import TunedFit
-from mlski_plugin.methods.tuned.planning.state import Settings, State
+from mlski_plugin.methods.tuned.planning.state import State, TunedSettings
 from mlski_plugin.models.packing import finite_values
 from mlski_plugin.models.runner import Model, Runner
 from mlski_plugin.support.arrays import Array, Values
@@ -38,13 +38,13 @@ def _read_order(order: Any, inputs: Inputs) -> int:
 
 
 def count(order: Any, dist: Any, *, max_bytes: float | None = None, **options: Any) -> int:
-    Options.read("kernel", options)
+    RuleOptions.read("kernel", options)
     inputs = read_inputs(dist)
     return size_of_order(_read_order(order, inputs), inputs.varying)
 
 
 def rule_of_order(order: Any, dist: Any, *, max_bytes: float | None = None, **options: Any) -> KernelRule:
-    reach, inputs = Options.read("kernel", options).reach, read_inputs(dist)
+    reach, inputs = RuleOptions.read("kernel", options).reach, read_inputs(dist)
     order = _read_order(order, inputs)
     rule = KernelRule(inputs, size_of_order(order, inputs.varying), reach)
     if order > rule.top_degree:
@@ -68,7 +68,7 @@ def _run(runner: Runner, rule: KernelRule, nodes: Array) -> Values:
     return runner.values(nodes[:, at])[np.searchsorted(at, first[which.ravel()])]
 
 
-def _tuned(settings: Settings, nodes: Array, values: Values, fields: Fields | None) -> TunedFit:
+def _tuned(settings: TunedSettings, nodes: Array, values: Values, fields: Fields | None) -> TunedFit:
     at = distinct(nodes)
     runs = FinishedRuns(
         nodes[:, at], values[at], np.zeros(len(at), dtype=bool), fields, [Round(np.arange(len(at)), {})]
@@ -87,7 +87,7 @@ def fit(
     **options: Any,
 ) -> Surrogate:
     rule = rule_of_order(order, dist, **options)
-    settings, (nodes, _) = Settings(rule.inputs, rule.reach, logarithm), rule()
+    settings, (nodes, _) = TunedSettings(rule.inputs, rule.reach, logarithm), rule()
     if callable(model_or_values):
         runner = Runner(model_or_values, vectorized, executor)
         values, fields = _run(runner, rule, nodes), runner.fields
@@ -99,7 +99,7 @@ def fit(
 def integrate(runner: Runner, order: Any, dist: Any, **options: Any) -> tuple[Any, Any, int]:
     """The weighted sum, its error, and the runs. The error is the tuned fit's, plus the distance to that fit's mean."""
     rule = rule_of_order(order, dist, **options)
-    settings, (nodes, weights) = Settings(rule.inputs, rule.reach), rule()
+    settings, (nodes, weights) = TunedSettings(rule.inputs, rule.reach), rule()
     values = _run(runner, rule, nodes)
     value = np.tensordot(weights, values, 1)
     error = np.full(value.shape, np.inf)
@@ -112,7 +112,7 @@ def integrate(runner: Runner, order: Any, dist: Any, **options: Any) -> tuple[An
 def _projection(rule: KernelRule, nodes: Array, expansion: Any, values: Values) -> Values:
     if rule.inputs.blocks:
         raise ValueError("the inputs are dependent")
-    return _tuned(Settings(rule.inputs, rule.reach), nodes, values, None).coefficients_in(expansion)
+    return _tuned(TunedSettings(rule.inputs, rule.reach), nodes, values, None).coefficients_in(expansion)
 
 
 def project(expansion: Any, values: Values, order: Any, dist: Any, *, tensor: bool = False, **options: Any) -> Values:

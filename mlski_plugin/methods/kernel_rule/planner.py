@@ -6,7 +6,7 @@ import numpy as np
 
 from mlski_plugin.methods.kernel_rule.rule import MOST_NODES, KernelRule, distinct
 from mlski_plugin.methods.planner import Decision, History, Plan, Planner
-from mlski_plugin.methods.tuned.planning.state import Settings, State
+from mlski_plugin.methods.tuned.planning.state import State, TunedSettings
 from mlski_plugin.support.arrays import Array
 from mlski_plugin.surrogates.fit import Fit
 from mlski_plugin.surrogates.stopping import StopReason
@@ -21,7 +21,7 @@ class KernelPlanner(Planner):
 
     takes_any_runs = True
 
-    def __init__(self, settings: Settings, rule: KernelRule | None) -> None:
+    def __init__(self, settings: TunedSettings, rule: KernelRule | None) -> None:
         self._settings, self._rule = settings, rule
 
     def _around(self, kept: Array, more: float) -> Array:

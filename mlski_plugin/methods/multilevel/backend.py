@@ -19,7 +19,7 @@ from mlski_plugin.methods.multilevel.rules.gaussian_spaces import gaussian_space
 from mlski_plugin.methods.multilevel.rules.plugin_space import PluginSpace
 from mlski_plugin.methods.multilevel.rules.space import Space
 from mlski_plugin.methods.multilevel.rules.total_degree import TotalDegreeSet
-from mlski_plugin.methods.options import Options, read_orders
+from mlski_plugin.methods.options import RuleOptions, read_orders
 from mlski_plugin.models.packing import finite_values
 from mlski_plugin.models.runner import Model, Runner
 from mlski_plugin.support.arrays import Array, Values
@@ -43,7 +43,7 @@ class SparseRule:
 
     def space(self, dist: Any, **options: Any) -> Space:
         if self.basis is None:
-            checked = Options.read(self.name, options)
+            checked = RuleOptions.read(self.name, options)
             return gaussian_space(read_inputs(dist), checked)
         inputs = read_inputs(dist)
         if inputs.blocks:

@@ -16,7 +16,7 @@ from mlski_plugin.models.solvers.caller import INPUTS, RESULTS
 from mlski_plugin.models.solvers.solver import Command, Function, Server, Solver
 from mlski_plugin.models.solvers.supervisor import RECORDS, STDERR, STDOUT
 from mlski_plugin.models.solvers.templates import Template, require_digits
-from mlski_plugin.studies.config import Config
+from mlski_plugin.studies.config import StudyFile
 from mlski_plugin.studies.solving.reader import Reader
 from mlski_plugin.studies.solving.units import Units
 
@@ -137,7 +137,7 @@ def _patterns(table: dict[str, object]) -> dict[str, re.Pattern[str]]:
     return patterns
 
 
-def _server(table: dict[str, object], config: Config) -> tuple[str, str, dict[str, object]]:
+def _server(table: dict[str, object], config: StudyFile) -> tuple[str, str, dict[str, object]]:
     if not re.match(r"https?://[^/]", url := _text(table, "umbridge").rstrip("/")):
         raise ValueError(f'umbridge = {url!r} must be an address such as "http://127.0.0.1:4242"')
     if config.joint.categories:
@@ -149,7 +149,7 @@ def _server(table: dict[str, object], config: Config) -> tuple[str, str, dict[st
     return url, _text(table, "model", "forward"), json.loads(json.dumps(settings, default=str))
 
 
-def _solver(table: dict[str, object], config: Config, path: Path) -> Solver:
+def _solver(table: dict[str, object], config: StudyFile, path: Path) -> Solver:
     if len(kinds := [kind for kind in _KEYS if kind in table]) != 1:
         raise ValueError(f"it needs just one of {', '.join(_KEYS)}")
     kind = kinds[0]
@@ -176,7 +176,7 @@ def _solver(table: dict[str, object], config: Config, path: Path) -> Solver:
     return Command(*common, arguments)
 
 
-def read_solver(config: Config, path: Path) -> tuple[Solver, Reader]:
+def read_solver(config: StudyFile, path: Path) -> tuple[Solver, Reader]:
     """The solver of the study file at ``path``, and the reader of its results."""
     if config.solver is None:
         raise ValueError(f"{path} has no [solver] table; add one, or make the runs yourself with ask and tell")

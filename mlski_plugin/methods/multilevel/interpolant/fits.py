@@ -23,7 +23,7 @@ from mlski_plugin.methods.multilevel.rules.gaussian_spaces import gaussian_space
 from mlski_plugin.methods.multilevel.rules.smolyak import SmolyakDesign
 from mlski_plugin.methods.multilevel.rules.space import Space
 from mlski_plugin.methods.multilevel.rules.total_degree import TotalDegreeSet
-from mlski_plugin.methods.options import Options
+from mlski_plugin.methods.options import RuleOptions
 from mlski_plugin.support.arrays import Array, Index, Mask, MultiIndices, Values
 from mlski_plugin.surrogates.diagnostics import MOST_RUNS, Convergence, CrossValidation, evenly, watched
 from mlski_plugin.surrogates.errors.orders import from_history
@@ -41,7 +41,7 @@ _STAGES = 9
 
 
 class Interpolant(Fit):
-    RECORDS = MappingProxyType({"options": Options})
+    RECORDS = MappingProxyType({"options": RuleOptions})
 
     def __init__(self, design: Design, values: Values, nodes: Array | None) -> None:
         if len(values) != design.size:

@@ -17,7 +17,7 @@ from mlski_plugin.methods.multilevel.cardinals.axes import AtomAxis, Axis, Inter
 from mlski_plugin.methods.multilevel.cardinals.interval import ClassicBasis, IntervalBasis
 from mlski_plugin.methods.multilevel.cardinals.scores import ScoreBasis
 from mlski_plugin.methods.multilevel.rules.space import Space, Steps
-from mlski_plugin.methods.options import Options
+from mlski_plugin.methods.options import RuleOptions
 
 
 @lru_cache(maxsize=512)
@@ -27,7 +27,7 @@ def _shared(kind: type[EngineBasis], *arguments: Any) -> Any:
 
 @dataclass(frozen=True)
 class _GaussianSpace(Space):
-    options: Options
+    options: RuleOptions
 
     @abstractmethod
     def _axis_for(self, marginal: Marginal, shape: float) -> Axis: ...
@@ -43,7 +43,7 @@ class _GaussianSpace(Space):
                 self._made[id(marginal)] = self._axis_for(marginal, shape[0] if isinstance(shape, tuple) else shape)
         return self._made[id(marginal)]
 
-    def saved(self) -> Options:
+    def saved(self) -> RuleOptions:
         return self.options
 
 
@@ -87,5 +87,5 @@ class PaperSpace(_GaussianSpace):
         return replace(self, options=replace(self.options, shape=shape))
 
 
-def gaussian_space(inputs: Inputs, options: Options) -> Space:
+def gaussian_space(inputs: Inputs, options: RuleOptions) -> Space:
     return (DefaultSpace if options.rule == "mlski" else PaperSpace)(inputs, options.rule, options)

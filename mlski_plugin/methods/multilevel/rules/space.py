@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from mlski_plugin.bases.hierarchy import Hierarchy, hierarchy
 from mlski_plugin.inputs.joint import Inputs, blaming
 from mlski_plugin.methods.multilevel.cardinals.axes import Axis
-from mlski_plugin.methods.options import Options
+from mlski_plugin.methods.options import RuleOptions
 from mlski_plugin.support.arrays import Array
 
 Made = TypeVar("Made")
@@ -46,7 +46,7 @@ class Space(ABC):
         """None if the interpolant is one sum of tensor products."""
         return None
 
-    def saved(self) -> Options:
+    def saved(self) -> RuleOptions:
         """What a file needs, beside the inputs, to make this space again."""
         raise TypeError(
             f"the bases of rule {self.rule!r} are code, which a file cannot hold; keep .values and fit again"

@@ -25,7 +25,7 @@ from mlski_plugin.methods.tuned.bases.series import joining
 from mlski_plugin.methods.tuned.fitting.groups import MOST_SCATTERED, PILOT, Group
 from mlski_plugin.methods.tuned.planning.memory import remember
 from mlski_plugin.methods.tuned.planning.sampling import draw, most_informative, wide_points
-from mlski_plugin.methods.tuned.planning.state import USUAL_REACH, Settings, State, grid_runs
+from mlski_plugin.methods.tuned.planning.state import USUAL_REACH, State, TunedSettings, grid_runs
 from mlski_plugin.methods.tuned.process.posterior import Posterior
 from mlski_plugin.methods.tuned.process.tuning import Tuning
 from mlski_plugin.models.memo import point_keys
@@ -68,7 +68,7 @@ def _is_resolved(posterior: Posterior, runs: int) -> bool:
 class TunedPlanner(Planner):
     takes_any_runs = True
 
-    def __init__(self, settings: Settings, rtol: float, batch: int, max_bytes: float | None) -> None:
+    def __init__(self, settings: TunedSettings, rtol: float, batch: int, max_bytes: float | None) -> None:
         self._settings, self._inputs, self._rtol, self._batch = settings, settings.inputs, rtol, batch
         self._limit = memory_limit(max_bytes)
         self._initial = Tuning.initial(self._inputs.distributions).plain

@@ -47,7 +47,7 @@ _GARBLED = (
 
 
 @dataclass(frozen=True)
-class Settings:
+class TunedSettings:
     inputs: Inputs
     reach: float = 6.0
     #: Whether a trend may be taken from the logarithm of an output.
@@ -67,7 +67,9 @@ class Settings:
 class State:
     """With ``last``, no further round will follow. ``earlier`` may be fits to the same scattered runs."""
 
-    def __init__(self, settings: Settings, history: Runs, last: bool, earlier: dict[int, Group] | None = None) -> None:
+    def __init__(
+        self, settings: TunedSettings, history: Runs, last: bool, earlier: dict[int, Group] | None = None
+    ) -> None:
         self.settings, self._history, inputs = settings, history, settings.inputs
         self._runs = runs = history.finished()
         self.nodes, self.values = history.points(runs), history.values(runs)
