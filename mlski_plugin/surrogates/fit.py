@@ -139,6 +139,11 @@ class Fit(ABC):
         return None
 
     @property
+    def threshold(self) -> Array | None:
+        """What the runs were aimed at, for each flat output, or NaN. The event is that the output is above it."""
+        return None
+
+    @property
     def noise(self) -> Array:
         return np.zeros(self.outputs.shape)[()]
 
