@@ -12,7 +12,7 @@ import numpy as np
 from mlski_plugin.inputs.floats import from_rank, to_rank
 from mlski_plugin.inputs.profile import STEP
 from mlski_plugin.inputs.sources import quietly
-from mlski_plugin.support.arrays import Array, Index
+from mlski_plugin.support.arrays import Array, Index, Mask
 
 #: chaospy maps this many points at a time: enough to hide its overhead, few enough to pad cheaply.
 BATCH = 512
@@ -46,6 +46,18 @@ class Block(ABC):
     @abstractmethod
     def jacobian(self, x: Array) -> Array:
         """∂zᵢ/∂xⱼ, ``(i, j, M)``."""
+
+    def normal_factor(self) -> Array | None:
+        """The F, if there is one, such that each input is a strictly monotone function of its own row of F·z."""
+        return None
+
+    def redrawn(self, z: Array, held: Mask, fresh: Array) -> Array | None:
+        """Scores at which the ``held`` inputs are as at z, and the others are drawn from their law given those.
+
+        All are ``(k, M)`` normal scores of the independent variables, and ``fresh`` is the only randomness. It is None
+        if that law is not known. A block with a `normal_factor` needs no more.
+        """
+        return None
 
     def _standard(self, x: Array) -> Array:
         return (x - self.shift[:, None]) / self.scale[:, None]
@@ -91,6 +103,9 @@ class LinearMap(Block):
     def jacobian(self, x: Array) -> Array:
         rate = (1 / self._standard(x) if self.exponential else np.ones_like(x)) / self.scale[:, None]
         return np.linalg.inv(self.factor)[:, :, None] * rate
+
+    def normal_factor(self) -> Array:
+        return self.factor
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,6 +46,14 @@ def rotation(dist: Chaospy) -> list[int]:
     return list(dist._rotation)
 
 
+def nataf_factor(dist: object) -> Array | None:
+    """For a ``Nataf`` copula, the matrix that takes independent normal scores to the inputs' own."""
+    if not is_distribution(dist) or type(dist) is not sys.modules["chaospy"].Nataf:
+        return None
+    copula = parameters(dist)["trans"]
+    return copula._inv_transform @ copula._permute
+
+
 class Formulas(NamedTuple):
     """Those of a ``SimpleDistribution``, without the clipping that its public methods add."""
 

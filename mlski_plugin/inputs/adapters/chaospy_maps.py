@@ -21,6 +21,9 @@ class ChaospyMap(CodedMap):
     #: False where chaospy's inverse is a randomised search, which bisection then replaces.
     closed_form: bool
 
+    def normal_factor(self) -> Array | None:
+        return internals.nataf_factor(self.dist)
+
     def _search(self, q: Array) -> Array:
         lower, upper = (np.repeat(end[:, None], q.shape[1], axis=1) for end in (self.dist.lower, self.dist.upper))
         x = (lower + upper) / 2
