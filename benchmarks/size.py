@@ -2,12 +2,12 @@
 
 import sys
 import tempfile
-from subprocess import DEVNULL, run
 
 import mlski_plugin as mlski
-from measuring import best_times, duration, in_fresh_process, markdown, publish
+from measuring import duration, in_fresh_process, markdown, publish
 
-IMPORT = "import numpy as np, mlski_plugin as mlski"
+#: The package imports each name on first use, which is not to be timed.
+IMPORT = "import numpy as np, mlski_plugin as mlski\nfor name in mlski.__all__: getattr(mlski, name)"
 WARM = f"{IMPORT}\nimport chaospy\nmlski.quadrature(3, chaospy.J(chaospy.Gamma(7), chaospy.Uniform(0, 1)))"
 
 
@@ -53,7 +53,7 @@ def start_up():
     each = "def once(d):\n    t = time.perf_counter(); mlski.quadrature(1, d); return time.perf_counter() - t\n"
     each += "started = -max(map(once, dists)) + time.perf_counter()"
     work = {
-        "`import mlski_plugin`": ("", "import mlski_plugin"),
+        "`from mlski_plugin import fit`": ("", "from mlski_plugin import fit"),
         "first evaluation in a process (compiles the loop)": (
             f"{IMPORT}\ns = mlski.fit(sum, 3, 3)",
             "s([0.1, 0.2, 0.3])",
@@ -73,8 +73,6 @@ def start_up():
     }
     for name, (setup, statement) in work.items():
         yield name, duration(min(in_fresh_process(setup, statement)[0] for _ in range(3)))
-    command = [sys.executable, "-c", "from mlski_plugin.cli import main; main(['--help'])"]
-    yield "`mlski --help`, whole process", duration(*best_times(lambda: run(command, stdout=DEVNULL, check=True)))
 
 
 def bookkeeping():

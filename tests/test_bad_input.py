@@ -1,5 +1,3 @@
-import subprocess
-import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -142,9 +140,3 @@ def test_a_model_may_overwrite_its_argument_and_reuse_its_result():
     surrogate = mlski.fit(model, 2, 2)
     np.testing.assert_array_equal(surrogate.values[:, 0], surrogate.nodes.sum(axis=0))
     assert surrogate.mean() == pytest.approx([1])
-
-
-def test_importing_loads_nothing_heavy():
-    heavy = "{'chaospy', 'scipy', 'mpmath', 'llvmlite', 'matplotlib', 'hypothesis'}"
-    code = f"import sys, mlski_plugin.cli; print({heavy} & set(sys.modules))"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"

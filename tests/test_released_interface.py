@@ -16,6 +16,7 @@ from scipy import stats
 
 import mlski_plugin as mlski
 from mlski_plugin.cli import mlski as command
+from mlski_plugin.cli.on_demand import Deferred
 
 PINNED = Path(__file__).parent / "fixtures" / "interface.json"
 MODULES = ("mlski_plugin", "mlski_registry", "mlski_registry.testing")
@@ -71,7 +72,7 @@ def command_interface(group=command, path="mlski"):
         ]
     }
     for name, child in getattr(group, "commands", {}).items():
-        found |= command_interface(child, f"{path} {name}")
+        found |= command_interface(child.load() if isinstance(child, Deferred) else child, f"{path} {name}")
     return found
 
 

@@ -10,18 +10,26 @@ from collections.abc import Sequence
 import click
 
 from mlski_plugin import __version__
-from mlski_plugin.cli import compare, paper, rules, run, study, validate
+from mlski_plugin.cli.on_demand import Deferred, OnDemandGroup
+
+_COMMANDS = [
+    Deferred("compare", "compare", "Compare rules on a built-in problem or your own."),
+    Deferred("nodes", "rules", "Write a rule's nodes and weights, at full precision."),
+    Deferred("paper", "paper", "Print the errors in the paper's four tables beside ours."),
+    Deferred("rules", "rules", "List the registered rules."),
+    Deferred("study", "study", "Run a study with an external solver."),
+    Deferred("validate", "validate", "Test a registered rule against what it declares."),
+]
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100})
+@click.group(
+    cls=OnDemandGroup,
+    commands=_COMMANDS,
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100},
+)
 @click.version_option(__version__, prog_name="mlski")
 def mlski() -> None:
     """Sparse-grid quadrature and surrogates with Gaussian kernels."""
-
-
-for _command in (rules.rules, rules.nodes, compare.compare, validate.validate, study.study, paper.paper):
-    mlski.add_command(_command)
-study.study.add_command(run.run)
 
 
 def _say(kind: str, message: object) -> None:

@@ -12,6 +12,7 @@ from typing import BinaryIO
 
 import click
 
+from mlski_plugin.cli.on_demand import Deferred, OnDemandGroup
 from mlski_plugin.cli.output import file_option, plot_option, save_figure, write_csv, write_text
 from mlski_plugin.reports import status as standing
 from mlski_plugin.reports.plots import plain, plot_sobol, pyplot
@@ -74,7 +75,9 @@ def _threshold(side: str, text: str, config: StudyFile) -> Threshold:
     return read_threshold(side, text, config.outputs)
 
 
-@click.group()
+@click.group(
+    cls=OnDemandGroup, commands=[Deferred("run", "run", "Make every run with the [solver] of CONFIG, then report.")]
+)
 def study() -> None:
     """Run a study with an external solver: init, then either run, or ask and tell in turn; then report.
 
