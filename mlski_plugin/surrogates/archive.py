@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from mlski_plugin.support.atomic import replacing
+from mlski_plugin.support.version import __version__
 from mlski_plugin.surrogates.records import Decoder, Encoder
 
 FORMAT = "mlski surrogate"
@@ -19,8 +20,9 @@ VERSION = 3
 
 def write(path: str | os.PathLike[str], parts: dict[str, Any], kinds: Mapping[str, type]) -> None:
     encode = Encoder(kinds)
-    header = {"format": FORMAT, "version": VERSION, **{name: encode(part) for name, part in parts.items()}}
-    text = json.dumps({**header, "records": encode.records})
+    header = {"format": FORMAT, "version": VERSION, "written_by": __version__}
+    content = {name: encode(part) for name, part in parts.items()}
+    text = json.dumps({**header, **content, "records": encode.records})
     with replacing(path) as file:
         np.savez(file, *encode.arrays, header=np.frombuffer(text.encode(), dtype=np.uint8))
 

@@ -64,6 +64,13 @@ def test_any_cut_or_flipped_bit_is_refused_or_harmless(tmp_path):
     assert refused > 200
 
 
+def test_damage_to_the_definition_of_a_table_hides_no_row(tmp_path):
+    path = tmp_path / "runs"
+    expected = mlski.Study(3, order=2, checkpoint=path).run(smooth).values
+    path.write_bytes(path.read_bytes().replace(b"PRIMARY", b"PRILARY"))
+    assert np.array_equal(mlski.Study(3, order=2, checkpoint=path).surrogate().values, expected)
+
+
 def alter_a_value(path):
     with closing(sqlite3.connect(path)) as database, database:
         database.execute("UPDATE results SET value = zeroblob(length(value)) WHERE run = 3")

@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any, get_type_hints
 
 from mlski_plugin.studies.checkpoint import format1
-from mlski_plugin.studies.checkpoint.rows import TABLES, Row, checksum
+from mlski_plugin.studies.checkpoint.rows import TABLES, Row, as_json, checksum
 from mlski_plugin.studies.checkpoint.store import Kind, Store
+from mlski_plugin.support.version import __version__
 
 VERSION = 2
 APPLICATION = int.from_bytes(b"MLSK")
@@ -120,10 +121,19 @@ class Checkpoint(Store):
         with self._explaining():
             try:
                 self._db.execute("BEGIN IMMEDIATE")
+                before = self._db.total_changes
                 yield
+                if self._db.total_changes > before:
+                    self._sign()
                 self._db.commit()
             finally:
                 self._db.rollback()
+
+    def _sign(self) -> None:
+        """Record the release that is changing the file. Earlier ones keep their rows, and reading leaves no mark."""
+        last = self._db.execute("SELECT value FROM meta WHERE key = 'written_by' ORDER BY rowid DESC").fetchone()
+        if last != (as_json(__version__),):
+            self.set("written_by", __version__)
 
     def add(self, kind: type[Kind], rows: Iterable[Kind]) -> None:
         marks = "?, " * len(kind._fields)
@@ -132,7 +142,8 @@ class Checkpoint(Store):
 
     def read(self, kind: type[Kind], after: int = 0) -> Iterator[tuple[int, Kind]]:
         make: Any = kind
-        query = f"SELECT arrival, {', '.join(kind._fields)}, checksum FROM {TABLES[kind]} WHERE arrival > ? ORDER BY 1"
+        # `arrival` is another name for `rowid`, but damage to a table's definition can turn it into NULL.
+        query = f"SELECT rowid, {', '.join(kind._fields)}, checksum FROM {TABLES[kind]} WHERE rowid > ? ORDER BY 1"
         for arrival, *fields, stored in self._db.execute(query, (after,)):
             if checksum(row := make(*fields)) != stored:
                 raise self._damaged(f"row {arrival} of its {TABLES[kind]} fails its checksum")
