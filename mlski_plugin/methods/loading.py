@@ -66,7 +66,7 @@ def load(path: str | os.PathLike[str], *, dist: Any = None) -> Surrogate:
     def restore(blocks: Sequence[Block]) -> Surrogate:
         with archive.blaming_damage(path):
             plain = _KINDS[parts.get("kind", "interpolant")](replace(inputs, blocks=blocks), parts)
-            return hand_over(plain, parts.get("fields"))
+            return hand_over(plain, parts.get("fields"), parts.get("captions", ()))
 
     surrogate = restore((given or inputs).blocks)
     if given and clipped:

@@ -93,7 +93,7 @@ class Statistics:
     """``names`` and ``fields`` replace the surrogate's own names of inputs and outputs."""
 
     def __init__(self, surrogate: Surrogate, names: Sequence[str] | None = None, fields: Fields | None = None) -> None:
-        self.fit, named, self.surrogate = inside(surrogate)
+        self.fit, named, self.surrogate, _ = inside(surrogate)
         self.inputs = self.fit.inputs
         if names is not None and len(names) != len(self.inputs):
             raise ValueError(f"names has {len(names)} entries; pass {len(self.inputs)} names, one for each input")

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import tomllib
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mlski_plugin.inputs.categories import is_whole
 from mlski_plugin.inputs.joint import Inputs, read_inputs
@@ -13,10 +14,12 @@ from mlski_plugin.studies.correlation import correlate
 from mlski_plugin.studies.distributions import read_distribution
 from mlski_plugin.studies.methods import method_of_rule
 from mlski_plugin.studies.sheets.text import canonical, decode
+from mlski_plugin.support.captions import Caption, read_caption
 from mlski_plugin.support.fields import Fields
 
 TEMPLATE = """\
-# The columns that your solver fills in. A series is written as: { name = "shape", length = 20 }
+# The columns that your solver fills in. With a unit: { name = "deflection", unit = "mm" }
+# A series: { name = "gain", length = 200, unit = "dB", axis = "frequency", axis_unit = "Hz" }
 outputs = ["deflection"]
 
 # Adapt until either limit is met. For a fixed grid, replace both with: order = 3
@@ -56,6 +59,7 @@ sigma = 0.2
 _SETTINGS = ("rtol", "max_evaluations", "order", "batch", "method")
 _OPTIONS = ("shape", "degree", "reach")
 _COUNTS = ("max_evaluations", "order", "batch", "degree")
+_OUTPUT_KEYS = ("name", "length", "unit", "axis", "axis_name", "axis_unit")
 #: A worksheet has 16,384 columns, and the id and the inputs need some.
 _LONGEST_SERIES = 16_000
 
@@ -75,6 +79,13 @@ class StudyFile:
     output_shapes: dict[str, tuple[int, ...]]
     #: The ``[solver]`` table, unchecked.
     solver: dict[str, Any] | None
+    #: Each output's unit and axis, and by output the columns of the results that hold an axis.
+    captions: list[Caption]
+    axes: dict[str, str]
+
+    @property
+    def axis_shapes(self) -> dict[str, tuple[int, ...]]:
+        return {column: self.output_shapes[output] for output, column in self.axes.items()}
 
     @property
     def fields(self) -> Fields:
@@ -83,21 +94,50 @@ class StudyFile:
     @property
     def columns(self) -> list[str]:
         """The outputs in a sheet, where a series has a column for each entry."""
-        return [column for output in self.output_shapes.items() for column in _columns(*output)]
+        return [column for output in self.output_shapes.items() for column in entry_columns(*output)]
 
 
-def _columns(name: str, shape: tuple[int, ...]) -> list[str]:
+def entry_columns(name: str, shape: tuple[int, ...]) -> list[str]:
     return [f"{name}[{at}]" for at in range(shape[0])] if shape else [name]
 
 
-def _output(entry: Any) -> tuple[str, tuple[int, ...]]:
+class _Output(NamedTuple):
+    name: str
+    shape: tuple[int, ...]
+    caption: Caption
+    #: The column of the results that holds its axis, if one does.
+    column: str | None = None
+
+
+def _output(entry: Any) -> _Output:
     if isinstance(entry, str):
-        return entry, ()
-    if not isinstance(entry, dict) or entry.keys() != {"name", "length"} or not isinstance(entry["name"], str):
+        return _Output(entry, (), Caption(entry))
+    if not isinstance(entry, dict) or not isinstance(name := entry.get("name"), str):
         raise ValueError(f'the output {entry!r} must be a name, or a series such as {{ name = "flow", length = 20 }}')
-    if type(length := _whole(entry["length"])) is not int or not 1 <= length <= _LONGEST_SERIES:
-        raise ValueError(f"output {entry['name']!r}: length = {length!r} must be from 1 to {_LONGEST_SERIES:,}")
-    return entry["name"], (length,)
+    try:
+        if unknown := [key for key in entry if key not in _OUTPUT_KEYS]:
+            raise ValueError(f"{unknown[0]!r} is no setting of an output; those are {', '.join(_OUTPUT_KEYS)}")
+        if type(length := _whole(entry.get("length", 1))) is not int or not 1 <= length <= _LONGEST_SERIES:
+            raise ValueError(f"length = {length!r} must be from 1 to {_LONGEST_SERIES:,}")
+        shape = (length,) if "length" in entry else ()
+        given = {key: value for key, value in entry.items() if key not in ("name", "length")}
+        if not isinstance(column := given.get("axis"), str):
+            return _Output(name, shape, read_caption(name, shape, **given))
+        if canonical(column) in ("", canonical(name)) or not column.isprintable():
+            raise ValueError(f"axis = {column!r} must name another column of the results, or be a list of numbers")
+        # Entry numbers stand in for the positions until a run gives them.
+        caption = read_caption(name, shape, **{"axis_name": column, **given, "axis": range(length)})
+        return _Output(name, shape, replace(caption, axis=None), column)
+    except ValueError as error:
+        raise ValueError(f"output {name!r}: {error}") from None
+
+
+def _axes(outputs: list[_Output], inputs: Iterable[str]) -> dict[str, str]:
+    shapes = dict.fromkeys(inputs, ()) | {each.name: each.shape for each in outputs}
+    for name, shape, _, column in outputs:
+        if column and shapes.setdefault(column, shape) != shape:
+            raise ValueError(f"output {name!r}: its axis {column!r} has another length elsewhere in this file")
+    return {each.name: each.column for each in outputs if each.column}
 
 
 def _whole(value: Any) -> Any:
@@ -117,8 +157,9 @@ def _read(content: dict[str, Any]) -> StudyFile:
         raise ValueError("there are no inputs; add a table [inputs.NAME] for each")
     if not isinstance(outputs, list) or not outputs:
         raise ValueError(f'outputs = {outputs!r} must be a list of names, such as ["flow"]')
-    shapes, columns = list(map(_output, outputs)), {"id"}
-    entries = [column for name, shape in shapes if shape for column in _columns(name, shape)]
+    outputs = list(map(_output, outputs))
+    shapes, columns = [(each.name, each.shape) for each in outputs], {"id"}
+    entries = [column for name, shape in shapes if shape for column in entry_columns(name, shape)]
     for name in (*inputs, *(name for name, _ in shapes), *entries):
         if canonical(name) in columns or not canonical(name) or not name.isprintable():
             raise ValueError(
@@ -159,6 +200,8 @@ def _read(content: dict[str, Any]) -> StudyFile:
         joint,
         dict(shapes),
         solver,
+        [each.caption for each in outputs],
+        _axes(outputs, inputs),
     )
 
 

@@ -16,6 +16,7 @@ from mlski_plugin.inputs.dependence import LinearMap
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.inputs.marginals import Atoms, Marginal, Normal, Uniform
 from mlski_plugin.inputs.profile import Profile, Quantiles
+from mlski_plugin.support.captions import Caption
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.surrogates.stopping import Conclusion
 
@@ -23,6 +24,7 @@ from mlski_plugin.surrogates.stopping import Conclusion
 #: format: changing one takes a new format version and a migration.
 KINDS: dict[str, type] = {
     "atoms": Atoms,
+    "caption": Caption,
     "categorical": Categorical,
     "fields": Fields,
     "openturns_map": OpenTurnsMap,

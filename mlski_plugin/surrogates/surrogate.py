@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, NoReturn, TextIO
 
+from numpy.typing import ArrayLike
+
 from mlski_plugin.support.arrays import Array
+from mlski_plugin.support.captions import Caption, read_caption
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.surrogates import archive
 from mlski_plugin.surrogates.answers.distribution import Distribution
@@ -34,8 +38,10 @@ class Surrogate(Predictions, Moments, Sensitivity, Distribution):
     array([0.2, 0.8])
     """
 
-    def __reduce__(self) -> tuple[type, tuple[Fit, Fields | None, bool]]:
-        return Surrogate, (self._fit, self._labels, self._fields is not None)
+    _captions: Sequence[Caption] = ()
+
+    def __reduce__(self) -> tuple[type, tuple[Fit, Fields | None, bool], dict[str, object]]:
+        return Surrogate, (self._fit, self._labels, self._fields is not None), {"_captions": self._captions}
 
     def __repr__(self) -> str:
         fit = self._fit
@@ -130,6 +136,52 @@ class Surrogate(Predictions, Moments, Sensitivity, Distribution):
         )
         return self._by_name(polynomial)
 
+    def labelled(
+        self,
+        output: str | None = None,
+        *,
+        unit: str = "",
+        axis: ArrayLike | None = None,
+        axis_name: str = "",
+        axis_unit: str = "",
+    ) -> Surrogate:
+        """The same surrogate, with a unit for one output and, for a series, the positions of its entries.
+
+        The summary, the report and the plots show them, and `save` keeps them. No number changes.
+
+        Parameters
+        ----------
+        output
+            Its name. It may be left out if there is only one. Any earlier labels of it are replaced.
+        unit
+            Such as ``"dB"``.
+        axis
+            A position for each entry, such as its time. If they are spaced logarithmically, so is a plot's axis.
+        axis_name, axis_unit
+            Such as ``"frequency"`` and ``"Hz"``.
+
+        Returns
+        -------
+        Surrogate
+            A new one. This one stays as it is.
+
+        Examples
+        --------
+        >>> import mlski_plugin as mlski
+        >>> s = mlski.fit(lambda x: {"height": [x[0], 4 * x[0]]}, 2, 1)
+        >>> s.labelled("height", unit="m", axis=[1, 2], axis_name="time", axis_unit="s").summary()
+        2 outputs ...
+        height (m) at 2 s ...
+        """
+        shapes = {name: shape for name, shape, _ in as_reported(self._fit, self._fields)}
+        name = next(iter(shapes)) if output is None and len(shapes) == 1 else output
+        if name is None or name not in shapes:
+            raise ValueError(f"output={output!r} names no output; pass one of {list(shapes)!s:.200}")
+        caption = read_caption(name, shapes[name], axis, unit=unit, axis_name=axis_name, axis_unit=axis_unit)
+        result = Surrogate(self._fit, self._labels, self._fields is not None)
+        result._captions = [*(each for each in self._captions if each.output != name), caption]
+        return result
+
     def summary(self, file: TextIO | None = None) -> None:
         """Print the statistics and Sobol' indices, with only the digits that their errors support.
 
@@ -192,12 +244,19 @@ class Surrogate(Predictions, Moments, Sensitivity, Distribution):
         True
         """
         fit, named = self._fit, {"fields": self._fields} if self._fields else {}
-        archive.write(path, {"inputs": fit.inputs.as_data(), **named, **fit.parts()}, fit.RECORDS)
+        parts = {"inputs": fit.inputs.as_data(), **named, "captions": list(self._captions), **fit.parts()}
+        archive.write(path, parts, fit.RECORDS)
 
 
-def hand_over(fit: Fit, fields: Fields | None) -> Surrogate:
+def as_reported(fit: Fit, fields: Fields | None) -> Fields:
+    """The outputs under the names that reports give them, also if the model gave none."""
+    return fields or fit.inputs.named_entries(fit.outputs.shape) or Fields(("output",), (fit.outputs.shape,))
+
+
+def hand_over(fit: Fit, fields: Fields | None, captions: Sequence[Caption] = ()) -> Surrogate:
     """The surrogate as every function returns it, with a warning about outputs that no run has changed."""
     surrogate = Surrogate(fit, fields)
+    surrogate._captions = captions
     surrogate._flatness.warn()
     return surrogate
 
@@ -207,8 +266,10 @@ class Inside(NamedTuple):
     fields: Fields | None
     #: The same surrogate, answering with arrays where it would answer with mappings.
     unsplit: Surrogate
+    captions: Sequence[Caption]
 
 
 def inside(surrogate: Surrogate) -> Inside:
     """What the rest of the package may know of a surrogate, beyond what users do."""
-    return Inside(surrogate._fit, surrogate._fields, surrogate._unsplit if surrogate._fields else surrogate)
+    unsplit = surrogate._unsplit if surrogate._fields else surrogate
+    return Inside(surrogate._fit, surrogate._fields, unsplit, surrogate._captions)

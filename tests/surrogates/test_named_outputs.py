@@ -48,7 +48,7 @@ SPLIT = {
     "sobol_group": (["a", "g"],),
 }
 SAME = ["nodes", "input_names", "evaluations", "stopped_by", "skipped", "skipped_probability"]
-OTHERS = ["probability", "sobol_overall", "to_pce", "save", "as_poly", "summary", "report"]
+OTHERS = ["probability", "sobol_overall", "to_pce", "save", "as_poly", "labelled", "summary", "report"]
 
 
 def test_every_public_attribute_works(pair):

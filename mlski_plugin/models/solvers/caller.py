@@ -28,7 +28,7 @@ def _leave(status: int, cause: str) -> NoReturn:
     sys.exit(status)
 
 
-def _function(inputs: dict[str, float | str], _: dict[str, int], file: str, name: str) -> object:
+def _function(inputs: dict[str, float | str], sizes: dict[str, int], file: str, name: str, *axes: str) -> object:
     path = Path(file)
     sys.path.insert(0, str(path.parent))
     spec = importlib.util.spec_from_file_location(path.stem, path)
@@ -36,7 +36,9 @@ def _function(inputs: dict[str, float | str], _: dict[str, int], file: str, name
         sys.exit(f"{file} is not a Python file")
     module = sys.modules[path.stem] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
-    return getattr(module, name)(inputs)
+    result = getattr(module, name)(inputs)
+    columns = result.keys() if hasattr(result, "keys") else ()
+    return {axis: result[axis] for axis in axes if axis in columns} | _by_name(result, sizes)
 
 
 def _is_loopback(host: str) -> bool:
@@ -64,7 +66,7 @@ def _require_parts(vectors: list[int], sizes: list[int]) -> None:
 
 def _server(
     inputs: dict[str, float | str], sizes: dict[str, int], url: str, name: str, config: dict[str, object]
-) -> list[float]:
+) -> object:
     import requests  # type: ignore[import-untyped, unused-ignore]
     import umbridge
 
@@ -87,7 +89,7 @@ def _server(
         _leave(status, f"the UM-Bridge server gave no result: {_answer(error)}")
     if (found := list(map(len, result))) != gives:
         _leave(MISFIT, f"the model gave vectors of sizes {found}, but declares {gives}")
-    return [value for vector in result for value in vector]
+    return _by_name([value for vector in result for value in vector], sizes)
 
 
 def _plain(value: Any) -> object:
@@ -129,4 +131,4 @@ if __name__ == "__main__":
     _target = Path(RESULTS).absolute()  # The function may change the directory.
     _calls: dict[str, Callable[..., object]] = {"python": _function, "umbridge": _server}
     _result = _calls[_kind](json.loads(Path(INPUTS).read_bytes()), _sizes, *_arguments)
-    _target.write_text(json.dumps(_by_name(_result, _sizes), default=_plain))
+    _target.write_text(json.dumps(_result, default=_plain))

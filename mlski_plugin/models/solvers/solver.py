@@ -9,6 +9,7 @@ import stat
 import subprocess
 import sys
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -131,12 +132,14 @@ class _Called(Solver):
 class Function(_Called):
     file: Path
     name: str
+    #: Entries of its result that are kept beside the outputs.
+    axes: Sequence[str] = ()
 
     def _sources(self) -> list[Path]:
         return [*super()._sources(), self.file]
 
     def command(self, inputs: Point) -> list[str]:
-        return self._call("python", str(self.file), self.name)
+        return self._call("python", str(self.file), self.name, *self.axes)
 
     def version(self) -> dict[str, object]:
         return super().version() | {"the function": [self.name, _digest(self.file)]}

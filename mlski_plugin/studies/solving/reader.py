@@ -118,14 +118,20 @@ def _unmatched(text: str, sizes: dict[str, int], outputs: Sequence[str]) -> dict
     filled = [line for line in text.split("\n") if re.search(r"[^\s,;=|-]", line)]
     if len(filled) == 1 and len(row := split(filled[0], total)) == total and all(map(is_value, row)):
         return {name: [Cell(row.pop(0)) for _ in range(size)] for name, size in sizes.items()}
+    found = _named(text, sizes, outputs)
+    if len(filled) == 1 and not found and _BARE_ROW.fullmatch(filled[0]):
+        raise Unreadable(f"it gave {filled[0].strip()[:60]!r}, which is no row of {counted(total, 'number')}")
+    return found
+
+
+def _named(text: str, sizes: dict[str, int], outputs: Sequence[str]) -> dict[str, list[Cell]]:
+    """The cells that stand beside or below these names."""
     mentions, lines = in_json(text, sizes)
     for name, size in sizes.items():
         try:
             mentions[name] += [*in_lines(lines, name, size, outputs), *in_tables(lines, name, size)]
         except ValueError as error:
             raise Unreadable(f"it gave no clear result for {name}: {error}; {_REMEDY}") from None
-    if len(filled) == 1 and not any(mentions.values()) and _BARE_ROW.fullmatch(filled[0]):
-        raise Unreadable(f"it gave {filled[0].strip()[:60]!r}, which is no row of {counted(total, 'number')}")
     return {name: _chosen(name, mentions[name], size) for name, size in sizes.items() if mentions[name]}
 
 
@@ -139,6 +145,18 @@ class Reader:
     def units_of(self, name: str) -> Units:
         return self.units.get(name, Units(name))
 
+    def axis(self, text: str, name: str, size: int) -> list[float] | None:
+        """The positions in the column of this name, or None if the text has no such column that can be read."""
+        with suppress(ValueError):
+            if pattern := self.patterns.get(name):
+                cells = _matched(name, pattern, text, size)
+            else:
+                cells = _named(text, {name: size}, [*self.shapes, name]).get(name, [])
+            units, seen = self.units_of(name), Seen()
+            values = [units.converted(_number(name, each.text), each.unit, seen) for each in map(units.parted, cells)]
+            return values if len(values) == size else None
+        return None
+
     def read(self, text: str, seen: Seen | None = None) -> dict[str, float | list[float]]:
         """Every output, finite and of its shape. Otherwise `ValueError` gives the cause.
 
@@ -146,7 +164,7 @@ class Reader:
         """
         seen = {} if seen is None else seen
         sizes = {name: shape[0] if shape else 1 for name, shape in self.shapes.items()}
-        found = {name: _matched(name, pattern, text, sizes[name]) for name, pattern in self.patterns.items()}
+        found = {name: _matched(name, each, text, sizes[name]) for name, each in self.patterns.items() if name in sizes}
         if rest := {name: size for name, size in sizes.items() if name not in found}:
             found |= _unmatched(text, rest, list(sizes))
         outputs: dict[str, float | list[float]] = {}

@@ -169,7 +169,7 @@ def _solver(table: dict[str, object], config: StudyFile, path: Path) -> Solver:
         file, _, name = _text(table, kind).rpartition(":")
         if not name.isidentifier() or not (path.parent / file).is_file():
             raise ValueError(f'python = {table[kind]!r} must name an existing file and its function: "model.py:run"')
-        return Function(*common, sizes, (path.parent / file).absolute(), name)
+        return Function(*common, sizes, (path.parent / file).absolute(), name, list(config.axis_shapes))
     words = _texts(table, kind)
     arguments = _arguments(words, config.inputs, [template for _, template in templates.values()])
     _check_program(words[0], decks | copies, path.parent)
@@ -184,7 +184,8 @@ def read_solver(config: StudyFile, path: Path) -> tuple[Solver, Reader]:
         solver = _solver(config.solver, config, path)
         arguments = solver.arguments if isinstance(solver, Command) else []
         require_digits([*(deck for _, deck in solver.templates.values()), *arguments], config.joint)
-        patterns, units = (_by_output(config.solver, key, config.outputs) for key in ("patterns", "units"))
+        columns = list(config.output_shapes | config.axis_shapes)
+        patterns, units = (_by_output(config.solver, key, columns) for key in ("patterns", "units"))
         factors = {name: Units.read(name, entry) for name, entry in units.items()}
         return solver, Reader(config.output_shapes, _patterns(patterns), factors)
     except ValueError as error:

@@ -15,13 +15,14 @@ from mlski_plugin.studies.solving.reader import Reader
 
 def note_version(filed: FiledStudy, solver: Solver, reader: Reader) -> None:
     """Record the solver that is about to run, and warn for as long as the study holds results of another."""
-    parts = solver.version() | {f"the pattern of {name}": each.pattern for name, each in reader.patterns.items()}
+    patterns = {name: each.pattern for name, each in reader.patterns.items() if name in reader.shapes}
+    parts = solver.version() | {f"the pattern of {name}": each for name, each in patterns.items()}
     now = {name: hashlib.sha256(json.dumps(part, sort_keys=True).encode()).hexdigest() for name, part in parts.items()}
-    ledger = filed._ledger
+    ledger = filed.ledger
     with ledger.current():
         # Pairs of a version and its runs. The last has made whichever runs the others have not.
         stored = ledger.meta.get("solvers", [[now, []]])
-        left = set(ledger.results) - ledger._added
+        left = set(ledger.results) - ledger.added
         versions: list[list[Any]] = []
         for version, runs in stored[:-1]:
             if kept := left.intersection(runs):

@@ -57,7 +57,7 @@ class Response:
 
     def in_blocks(self, chosen: Index, count: int) -> Iterator[tuple[slice, Columns]]:
         """The chosen columns, so few at a time that ``count`` values of each stay small."""
-        width = max(4 * _VALUES // count, 1)
+        width = max(_VALUES // count, 1)
         for start in range(0, len(chosen), width):
             yield slice(start, start + width), self.columns(chosen[start : start + width])
 
