@@ -30,9 +30,6 @@ class NormalCopulaMap(Block):
         own = sum((column[:, None] * row for column, row in zip(self.factor.T, z)), np.zeros((len(z), 1)))
         return np.array([each.at_scores(row) for each, row in zip(self.marginals, own)])
 
-    def normal_factor(self) -> Array:
-        return self.factor
-
     def _own_scores(self, x: Array) -> Array:
         far, rows = np.full(x.shape[1], _FAR), []
         for marginal, row in zip(self.marginals, x):

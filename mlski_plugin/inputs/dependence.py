@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from mlski_plugin.inputs.floats import from_rank, to_rank
+from mlski_plugin.inputs.marginals import Marginal, Normal
 from mlski_plugin.inputs.profile import STEP
 from mlski_plugin.inputs.sources import quietly
 from mlski_plugin.support.arrays import Array, Index, Mask
@@ -35,6 +36,8 @@ class Block(ABC):
     scale: Array
     #: Whether `clipped` is another map.
     replaces_clipped: ClassVar[bool] = False
+    #: What joins the inputs, in words, unless it is a normal copula.
+    kind: ClassVar[str] = "their joint distribution"
 
     @abstractmethod
     def to_physical(self, z: Array) -> Array: ...
@@ -47,15 +50,11 @@ class Block(ABC):
     def jacobian(self, x: Array) -> Array:
         """∂zᵢ/∂xⱼ, ``(i, j, M)``."""
 
-    def normal_factor(self) -> Array | None:
-        """The F, if there is one, such that each input is a strictly monotone function of its own row of F·z."""
-        return None
-
     def redrawn(self, z: Array, held: Mask, fresh: Array) -> Array | None:
         """Scores at which the ``held`` inputs are as at z, and the others are drawn from their law given those.
 
         All are ``(k, M)`` normal scores of the independent variables, and ``fresh`` is the only randomness. It is None
-        if that law is not known. A block with a `normal_factor` needs no more.
+        if that law is not known. A block with a `score_factor` needs no more.
         """
         return None
 
@@ -70,7 +69,27 @@ class Block(ABC):
         # sin(k²) scatters them over ±2 without a random generator. Files store the result, so they must not change.
         return self.to_physical(2 * np.sin(np.arange(1.0, 1 + 4 * len(self.axes)) ** 2).reshape(-1, 4))
 
-    def as_data(self) -> Block:
+    def copula_correlations(self, variables: Sequence[Marginal]) -> Array | None:
+        """Those of the inputs' normal scores, if their copula is normal. ``variables`` are the independent ones."""
+        factor = self.normal_factor()
+        if factor is None or not all(isinstance(each.distribution, Normal) for each in variables):
+            return None
+        factor = np.sign(self.scale)[:, None] * factor / np.linalg.norm(factor, axis=1, keepdims=True)
+        return factor @ factor.T
+
+    def rank_correlations(self, variables: Sequence[Marginal]) -> Array | None:
+        """Spearman's. They are exact for a normal copula, and otherwise good to about 0.01."""
+        from scipy.special import ndtri
+        from scipy.stats import qmc, rankdata
+
+        if (normal := self.copula_correlations(variables)) is not None:
+            return 6 / np.pi * np.arcsin(normal / 2)
+        z = ndtri(qmc.Sobol(len(variables), seed=np.random.default_rng(0)).random(BATCH).T)
+        with quietly():
+            x = self.to_physical(np.array([each.at_scores(row) for each, row in zip(variables, z)]))
+            return np.corrcoef(rankdata(x, axis=1))
+
+    def as_data(self, variables: Sequence[Marginal]) -> Block:
         """As much of the map as a file can hold."""
         return self
 
@@ -104,9 +123,6 @@ class LinearMap(Block):
         rate = (1 / self._standard(x) if self.exponential else np.ones_like(x)) / self.scale[:, None]
         return np.linalg.inv(self.factor)[:, :, None] * rate
 
-    def normal_factor(self) -> Array:
-        return self.factor
-
 
 @dataclass(frozen=True, eq=False)
 class CodedMap(Block):
@@ -116,12 +132,22 @@ class CodedMap(Block):
     dist: Any
     #: The `signature`, kept so that a distribution can be recognised after loading.
     sample: Array | None = field(default=None, kw_only=True)
+    #: The `rank_correlations`, kept for reports after loading. Files before version 3 lack them.
+    correlations: Array | None = field(default=None, kw_only=True)
 
     def signature(self) -> Array:
         return super().signature() if self.sample is None else self.sample
 
-    def as_data(self) -> Block:
-        return replace(self, dist=None, sample=self.signature())
+    def rank_correlations(self, variables: Sequence[Marginal]) -> Array | None:
+        if self.dist is None and self.normal_factor() is None:
+            return self.correlations
+        try:
+            return super().rank_correlations(variables)
+        except Exception:  # The user's code may fail away from the nodes, which must not stop a save or a report.
+            return None
+
+    def as_data(self, variables: Sequence[Marginal]) -> Block:
+        return replace(self, dist=None, sample=self.signature(), correlations=self.rank_correlations(variables))
 
     def _in_batches(self, function: Callable[[Array], Array], points: Array) -> Array:
         """Equal batches give a point the same rounding however many follow it, so grids nest exactly."""

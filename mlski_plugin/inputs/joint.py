@@ -140,7 +140,11 @@ class Inputs:
 
     def as_data(self) -> Inputs:
         """Without the code that a file cannot hold."""
-        return replace(self, blocks=[block.as_data() for block in self.blocks])
+        return replace(self, blocks=[block.as_data(self.variables_of(block)) for block in self.blocks])
+
+    def variables_of(self, block: Block) -> list[Marginal]:
+        """The independent variables that a block maps."""
+        return [self.marginals[axis] for axis in block.axes]
 
     @property
     def distributions(self) -> list[Distribution]:

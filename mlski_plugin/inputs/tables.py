@@ -77,6 +77,12 @@ def as_rows(inputs: Inputs, x: Any, what: str) -> ArrayLike:
     return np.array(np.broadcast_arrays(*rows))
 
 
+def as_column(inputs: Inputs, axis: int, given: ArrayLike, what: str) -> Array:
+    """Values of one input, in any shape. Labels become their codes."""
+    labels = inputs.categories.get(axis)
+    return _codes(labels, given, what) if labels else _numbers(given, what)
+
+
 def paired(inputs: Inputs, points: Any, values: Results) -> tuple[ArrayLike, Results]:
     """The points as `as_rows` gives them, and their values. Rows go by the points' pandas index, if they have one."""
     columns = _by_name(inputs, points)

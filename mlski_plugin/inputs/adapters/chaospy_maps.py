@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -10,6 +11,7 @@ import numpy as np
 from mlski_plugin.inputs.adapters import chaospy_internals as internals
 from mlski_plugin.inputs.dependence import Block, CodedMap, keep_apart
 from mlski_plugin.inputs.floats import bisect
+from mlski_plugin.inputs.marginals import Marginal
 from mlski_plugin.inputs.sources import quietly
 from mlski_plugin.support.arrays import Array
 
@@ -21,8 +23,9 @@ class ChaospyMap(CodedMap):
     #: False where chaospy's inverse is a randomised search, which bisection then replaces.
     closed_form: bool
 
-    def normal_factor(self) -> Array | None:
-        return internals.nataf_factor(self.dist)
+    def score_factor(self, variables: Sequence[Marginal]) -> Array | None:
+        factor = internals.nataf_factor(self.dist)
+        return None if factor is None else np.sign(self.scale)[:, None] * factor
 
     def _search(self, q: Array) -> Array:
         lower, upper = (np.repeat(end[:, None], q.shape[1], axis=1) for end in (self.dist.lower, self.dist.upper))

@@ -144,9 +144,6 @@ class OpenTurnsMap(CodedMap):
     #: The Cholesky factor of a normal copula's correlations, or None for any other copula.
     factor: Array | None
 
-    def normal_factor(self) -> Array | None:
-        return self.factor
-
     def _own_scores(self, z: Array) -> Array:
         from scipy.special import ndtr, ndtri
 
