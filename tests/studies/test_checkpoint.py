@@ -76,6 +76,11 @@ def alter_a_value(path):
         database.execute("UPDATE results SET value = zeroblob(length(value)) WHERE run = 3")
 
 
+def turn_text_into_bytes(path):
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("UPDATE results SET shape = CAST(shape AS BLOB) WHERE run = 3")
+
+
 def lose_a_round(path):
     with closing(sqlite3.connect(path)) as database, database:
         database.execute("UPDATE rounds SET runs = x'00' WHERE number = 1")
@@ -87,7 +92,13 @@ def cut(count):
 
 @pytest.mark.parametrize(
     ("damage", "model", "most_lost"),
-    [(alter_a_value, smooth, 1), (lose_a_round, smooth, 0), (cut(1), field, 9), (cut(30_000), field, 9)],
+    [
+        (alter_a_value, smooth, 1),
+        (turn_text_into_bytes, smooth, 1),
+        (lose_a_round, smooth, 0),
+        (cut(1), field, 9),
+        (cut(30_000), field, 9),
+    ],
 )
 def test_intact_runs_are_salvaged(damage, model, most_lost, tmp_path):
     path, calls = tmp_path / "runs", []

@@ -7,19 +7,18 @@ import os
 import sqlite3
 import tempfile
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, get_type_hints
 
 from mlski_plugin.studies.checkpoint import format1
-from mlski_plugin.studies.checkpoint.rows import TABLES, Row, as_json, checksum
+from mlski_plugin.studies.checkpoint.rows import COLUMNS, TABLES, Row, as_json, checksum, is_intact
 from mlski_plugin.studies.checkpoint.store import Kind, Store
 from mlski_plugin.support.version import __version__
 
 VERSION = 2
 APPLICATION = int.from_bytes(b"MLSK")
-_TYPES = {int: "INTEGER", str: "TEXT", bytes: "BLOB"}
+_TYPES: dict[type, str] = {int: "INTEGER", str: "TEXT", bytes: "BLOB"}
 #: How many seconds to wait for another process's transaction.
 _PATIENCE = 120
 #: SQLite's errors that are the file system's fault, and not the file's.
@@ -61,7 +60,7 @@ class Checkpoint(Store):
             self._db = sqlite3.connect(self._location, timeout=_PATIENCE, isolation_level=None, check_same_thread=False)
         self.close = weakref.finalize(self, self._db.close)
 
-    def _pragma(self, name: str) -> Any:
+    def _pragma(self, name: str) -> int:
         return self._db.execute(f"PRAGMA {name}").fetchone()[0]
 
     def _damaged(self, how: object) -> Damaged:
@@ -82,7 +81,7 @@ class Checkpoint(Store):
             self.create([])
         elif (version := self._pragma("user_version")) > VERSION:
             raise ValueError(f"{self._path} has format version {version}, newer than {VERSION}; upgrade mlski-plugin")
-        elif (verdict := self._pragma("integrity_check")) != "ok":
+        elif (verdict := self._db.execute("PRAGMA integrity_check").fetchone()[0]) != "ok":
             raise self._damaged(" ".join(verdict.split())[:100])
         elif version < VERSION:
             self._upgrade()
@@ -99,7 +98,7 @@ class Checkpoint(Store):
 
     def create(self, rows: list[Row]) -> None:
         for kind, name in TABLES.items():
-            columns = ", ".join(f"{field} {_TYPES[hint]}" for field, hint in get_type_hints(kind).items())
+            columns = ", ".join(f"{field} {_TYPES[hint]}" for field, hint in COLUMNS[kind].items())
             self._db.execute(f"CREATE TABLE {name} (arrival INTEGER PRIMARY KEY, {columns}, checksum INTEGER)")
             self.add(kind, (row for row in rows if type(row) is kind))
         self._db.execute(f"PRAGMA application_id = {APPLICATION}")
@@ -141,11 +140,11 @@ class Checkpoint(Store):
         self._db.executemany(f"INSERT INTO {TABLES[kind]} VALUES (NULL, {marks}?)", sealed)
 
     def read(self, kind: type[Kind], after: int = 0) -> Iterator[tuple[int, Kind]]:
-        make: Any = kind
+        make: Callable[..., Kind] = kind
         # `arrival` is another name for `rowid`, but damage to a table's definition can turn it into NULL.
         query = f"SELECT rowid, {', '.join(kind._fields)}, checksum FROM {TABLES[kind]} WHERE rowid > ? ORDER BY 1"
         for arrival, *fields, stored in self._db.execute(query, (after,)):
-            if checksum(row := make(*fields)) != stored:
+            if not is_intact(row := make(*fields), stored):
                 raise self._damaged(f"row {arrival} of its {TABLES[kind]} fails its checksum")
             yield arrival, row
 

@@ -5,18 +5,17 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
 from mlski_plugin.models.failures import usable
 from mlski_plugin.models.memo import point_keys
-from mlski_plugin.studies.checkpoint.rows import FailedRun, Meta, PlannedRound, Result, Row, Run, as_json, pack
+from mlski_plugin.studies.checkpoint.rows import FailedRun, Meta, PlannedRound, Result, Row, Run, Stored, as_json, pack
 
 TABLES = ("meta", "rounds", "results", "failures")
 
 
-def upgrade(tables: Mapping[str, Iterable[tuple[Any, ...]]]) -> list[Row]:
+def upgrade(tables: Mapping[str, Iterable[Stored]]) -> list[Row]:
     """Runs were numbered by their first appearance in the rounds. So none after a missing round can be placed."""
     meta = {key: json.loads(value) for key, value in tables["meta"]}
     dimension, shape = len(meta["inputs"]), meta.pop("shape", None)

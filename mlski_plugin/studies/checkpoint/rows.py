@@ -6,9 +6,10 @@ import io
 import json
 import zlib
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mlski_plugin.support.arrays import Values
 
@@ -68,7 +69,16 @@ class FailedRun(NamedTuple):
 
 
 Row = Meta | Run | PlannedRound | Result | FailedRun
-TABLES: dict[Any, str] = {Meta: "meta", Run: "runs", PlannedRound: "rounds", Result: "results", FailedRun: "failures"}
+TABLES: dict[type[Row], str] = {
+    Meta: "meta",
+    Run: "runs",
+    PlannedRound: "rounds",
+    Result: "results",
+    FailedRun: "failures",
+}
+COLUMNS: dict[type[Row], dict[str, type]] = {kind: get_type_hints(kind) for kind in TABLES}
+#: A row's fields as SQLite returns them. Damage may have changed their types.
+Stored = tuple[Any, ...]
 
 
 def checksum(row: tuple[object, ...]) -> int:
@@ -79,17 +89,22 @@ def checksum(row: tuple[object, ...]) -> int:
     return total
 
 
+def is_intact(row: Row, stored: int) -> bool:
+    """The checksum cannot tell text from its bytes, and one flipped bit turns the one into the other."""
+    return checksum(row) == stored and all(map(isinstance, row, COLUMNS[type(row)].values()))
+
+
 def as_json(value: object) -> str:
     """Equal values give equal text."""
     return json.dumps(value, sort_keys=True)
 
 
-def pack(notes: Mapping[str, Any]) -> bytes:
+def pack(notes: Mapping[str, ArrayLike]) -> bytes:
     file = io.BytesIO()
-    np.savez(file, **notes)
+    np.savez(file, **notes)  # type: ignore[arg-type]  # No note is called allow_pickle.
     return file.getvalue()
 
 
-def unpack(data: bytes) -> dict[str, Any]:
+def unpack(data: bytes) -> dict[str, Values]:
     with np.load(io.BytesIO(data), allow_pickle=False) as archive:
         return dict(archive)

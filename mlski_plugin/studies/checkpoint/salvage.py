@@ -11,13 +11,22 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mlski_plugin.studies.checkpoint import format1
 from mlski_plugin.studies.checkpoint.file import APPLICATION, Checkpoint
-from mlski_plugin.studies.checkpoint.rows import TABLES, FailedRun, Meta, PlannedRound, Result, Row, Run, checksum
+from mlski_plugin.studies.checkpoint.rows import (
+    TABLES,
+    FailedRun,
+    Meta,
+    PlannedRound,
+    Result,
+    Row,
+    Run,
+    Stored,
+    is_intact,
+)
 
 #: No row is shorter, so a file's length bounds their number.
 _SHORTEST_ROW = 12
@@ -32,7 +41,7 @@ def _opened(data: bytes) -> Iterator[sqlite3.Connection]:
             yield database
 
 
-def _readable(data: bytes, table: str) -> Iterator[tuple[Any, ...]]:
+def _readable(data: bytes, table: str) -> Iterator[Stored]:
     """Row by row, so that one bad page does not hide those after it."""
     with _opened(data) as database:
         for position in range(len(data) // _SHORTEST_ROW):
@@ -46,7 +55,7 @@ def _readable(data: bytes, table: str) -> Iterator[tuple[Any, ...]]:
                     yield found[1:]
 
 
-def _whole(data: bytes, table: str) -> list[tuple[Any, ...]]:
+def _whole(data: bytes, table: str) -> list[Stored]:
     """A row that reaches past the end of a cut-off file reads differently when other bytes are filled in."""
     length = int.from_bytes(data[16:18]) * int.from_bytes(data[28:32])  # The header's page size and count.
     if not len(data) < length < 2**31:
@@ -61,10 +70,10 @@ def _intact(data: bytes) -> list[Row]:
         with suppress(LookupError, TypeError, ValueError):
             return format1.upgrade({name: _whole(data, name) for name in format1.TABLES})
     return [
-        kind(*fields)
+        row
         for kind, name in TABLES.items()
         for _, *fields, stored in _whole(data, name)
-        if checksum(tuple(fields)) == stored
+        if is_intact(row := kind(*fields), stored)
     ]
 
 
