@@ -42,7 +42,7 @@ __all__ = [
 #: A name is imported from its module on first use, so that the command starts quickly. Tools read the imports below.
 _HOMES = {
     "mlski_plugin.api": ("Integral", "count_nodes", "fit", "integrate", "kernel_rule", "quadrature"),
-    "mlski_plugin.bases.protocol": ("Basis",),
+    "mlski_plugin.methods.multilevel.cardinals.protocol": ("Basis",),
     "mlski_plugin.comparison.compare": ("compare",),
     "mlski_plugin.comparison.problems": ("Problem",),
     "mlski_plugin.comparison.result": ("Comparison",),
@@ -69,12 +69,12 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from mlski_plugin.api import Integral, count_nodes, fit, integrate, kernel_rule, quadrature
-    from mlski_plugin.bases.protocol import Basis
     from mlski_plugin.comparison.compare import compare
     from mlski_plugin.comparison.problems import Problem
     from mlski_plugin.comparison.result import Comparison
     from mlski_plugin.methods.loading import load
     from mlski_plugin.methods.multilevel.backend import sparse_grid_backends
+    from mlski_plugin.methods.multilevel.cardinals.protocol import Basis
     from mlski_plugin.models.failures import ModelError
     from mlski_plugin.reports.plots import (
         plot_band,

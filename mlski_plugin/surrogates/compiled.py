@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mlski_plugin.bases.panels import Panels
 from mlski_plugin.grids.contraction import Contraction, Steps
 from mlski_plugin.grids.folding import Folded, fold
 from mlski_plugin.grids.grid import Grid
+from mlski_plugin.grids.panels import Panels
 from mlski_plugin.jit.codegen import GROUP, LANES, compiled_loop
 from mlski_plugin.jit.program import ONE, Memory, Operation, Program, matrix_product, multiply_add, piecewise
 from mlski_plugin.support.arrays import Array, Index

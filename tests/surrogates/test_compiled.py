@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import mlski_plugin as mlski
-from mlski_plugin.bases.panels import Panels
 from mlski_plugin.grids.folding import fold
+from mlski_plugin.grids.panels import Panels
 from mlski_plugin.jit.codegen import GROUP, LANES
 from mlski_plugin.jit.program import Memory, Program, piecewise
 from mlski_plugin.surrogates import compiled

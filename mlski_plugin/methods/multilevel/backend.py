@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.bases.protocol import Basis
 from mlski_plugin.inputs.foreign import for_foreign_rule
 from mlski_plugin.inputs.joint import read_inputs
+from mlski_plugin.methods.multilevel.cardinals.protocol import Basis
 from mlski_plugin.methods.multilevel.interpolant.evaluation import Expansion
 from mlski_plugin.methods.multilevel.interpolant.fits import FixedOrderInterpolant
 from mlski_plugin.methods.multilevel.rules.building import build_within, count

@@ -21,12 +21,12 @@ from functools import cache
 
 import numpy as np
 
-from mlski_plugin.bases.protocol import first_new
 from mlski_plugin.grids.index_sets import RowFinder, moved
 from mlski_plugin.methods.multilevel.adaptive.assessment import Assessment, Contributions
 from mlski_plugin.methods.multilevel.adaptive.probes import GENERIC, WIDE, generic_points, wide_points
 from mlski_plugin.methods.multilevel.adaptive.refinements import Refinement, nodes_and_probes
 from mlski_plugin.methods.multilevel.adaptive.selection import Selection
+from mlski_plugin.methods.multilevel.cardinals.protocol import first_new
 from mlski_plugin.methods.multilevel.interpolant.fits import AdaptiveInterpolant
 from mlski_plugin.methods.multilevel.rules.design import AdaptiveDesign, Design
 from mlski_plugin.methods.multilevel.rules.space import Space

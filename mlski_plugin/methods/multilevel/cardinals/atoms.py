@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
-from mlski_plugin.bases.leja import leja
-from mlski_plugin.bases.protocol import EngineBasis, expectation
+from mlski_plugin.grids.leja import leja
 from mlski_plugin.inputs.marginals import Atoms
+from mlski_plugin.methods.multilevel.cardinals.protocol import EngineBasis, expectation
 from mlski_plugin.support.arrays import Array, Index
 from mlski_tables.level import MAX_POINTS
 

@@ -8,14 +8,14 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from mlski_plugin.bases.hierarchy import Hierarchy
-from mlski_plugin.bases.panels import SCORES, Panels
-from mlski_plugin.bases.protocol import EngineBasis
-from mlski_plugin.bases.score_map import ScoreMap
+from mlski_plugin.grids.panels import SCORES, Panels
+from mlski_plugin.grids.score_map import ScoreMap
 from mlski_plugin.inputs.floats import separate
 from mlski_plugin.inputs.marginals import Marginal, Normal
 from mlski_plugin.inputs.profile import Profile
 from mlski_plugin.methods.multilevel.cardinals.atoms import AtomBasis
+from mlski_plugin.methods.multilevel.cardinals.hierarchy import Hierarchy
+from mlski_plugin.methods.multilevel.cardinals.protocol import EngineBasis
 from mlski_plugin.methods.multilevel.cardinals.scores import ScoreBasis
 from mlski_plugin.support.arrays import Array
 
@@ -62,7 +62,7 @@ class Axis(ABC):
         """The degree of the polynomials that the level continues exactly beyond its nodes."""
         return 0
 
-    def _varying(self, functions: Hierarchy, derivative: bool, x: Array) -> Array:
+    def varying(self, functions: Hierarchy, derivative: bool, x: Array) -> Array:
         """The functions after the constant, or their derivatives, at physical values. A lone constant stays."""
         if derivative:
             chained = functions.derivatives(self.locate(x)) * self.rate(x)[..., None, :]
@@ -97,7 +97,7 @@ class SmoothAxis(Axis):
             beyond = np.array([0.0, 1.0]) if standard.scores(0) is None else standard.marginal.at_scores(SCORES)
             edges = np.append(nodes, beyond[(beyond < nodes.min()) | (beyond > nodes.max())])
             shared[derivative] = (
-                Panels.fit(lambda x: standard._varying(functions, derivative, x), edges, derivative),
+                Panels.fit(lambda x: standard.varying(functions, derivative, x), edges, derivative),
                 nodes,
             )
         (found, ideal), support = shared[derivative], (self.marginal.lower, self.marginal.upper)
@@ -268,4 +268,4 @@ class AtomAxis(Axis):
         return np.zeros_like(x)
 
     def panels(self, functions: Hierarchy, derivative: bool) -> Panels | None:
-        return Panels.at_atoms(lambda x: self._varying(functions, derivative, x), self._values)
+        return Panels.at_atoms(lambda x: self.varying(functions, derivative, x), self._values)

@@ -8,9 +8,9 @@ from functools import cache
 
 import numpy as np
 
-from mlski_plugin.bases.protocol import EngineBasis, first_new
 from mlski_plugin.jit.codegen import FLOOR
 from mlski_plugin.jit.program import ONE, Memory, Program, gaussians, matrix_product
+from mlski_plugin.methods.multilevel.cardinals.protocol import EngineBasis, first_new
 from mlski_plugin.support.arrays import Array, Index
 from mlski_tables.level import MAX_POINTS, Level
 

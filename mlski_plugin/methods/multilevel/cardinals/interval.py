@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 
-from mlski_plugin.bases.protocol import expectation
 from mlski_plugin.inputs.profile import Profile, gauss_panels
 from mlski_plugin.methods.multilevel.cardinals.gaussians import (
     GaussianBasis,
@@ -14,6 +13,7 @@ from mlski_plugin.methods.multilevel.cardinals.gaussians import (
     monomial_derivatives,
     monomials,
 )
+from mlski_plugin.methods.multilevel.cardinals.protocol import expectation
 from mlski_plugin.support.arrays import Array
 from mlski_tables import interval
 from mlski_tables.level import MAX_POINTS, Level

@@ -7,13 +7,13 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mlski_plugin.bases.hierarchy import Hierarchy
-from mlski_plugin.bases.panels import Panels
 from mlski_plugin.grids.contraction import Contraction
 from mlski_plugin.grids.grid import Grid
+from mlski_plugin.grids.panels import Panels
 from mlski_plugin.jit.codegen import LANES
 from mlski_plugin.jit.program import ONE, Memory
 from mlski_plugin.methods.multilevel.cardinals.axes import Axis
+from mlski_plugin.methods.multilevel.cardinals.hierarchy import Hierarchy
 from mlski_plugin.support.arrays import Array, Index
 from mlski_plugin.support.threads import for_each
 from mlski_plugin.surrogates.compiled import CompiledSum

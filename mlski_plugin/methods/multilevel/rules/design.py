@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from mlski_plugin.bases.hierarchy import Hierarchy
-from mlski_plugin.bases.protocol import widths
 from mlski_plugin.grids.grid import Grid
+from mlski_plugin.methods.multilevel.cardinals.hierarchy import Hierarchy
+from mlski_plugin.methods.multilevel.cardinals.protocol import widths
 from mlski_plugin.methods.multilevel.rules.space import Space
 from mlski_plugin.support.arrays import Array, MultiIndices
 

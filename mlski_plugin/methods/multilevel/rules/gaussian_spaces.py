@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
-from mlski_plugin.bases.protocol import EngineBasis
 from mlski_plugin.inputs.joint import Inputs, blaming
 from mlski_plugin.inputs.marginals import Atoms, Marginal, Normal, Uniform
 from mlski_plugin.inputs.profile import Profile
 from mlski_plugin.methods.multilevel.cardinals.atoms import AtomBasis
 from mlski_plugin.methods.multilevel.cardinals.axes import AtomAxis, Axis, IntervalAxis, NormalAxis, ProfileAxis
 from mlski_plugin.methods.multilevel.cardinals.interval import ClassicBasis, IntervalBasis
+from mlski_plugin.methods.multilevel.cardinals.protocol import EngineBasis
 from mlski_plugin.methods.multilevel.cardinals.scores import ScoreBasis
 from mlski_plugin.methods.multilevel.rules.space import Space, Steps
 from mlski_plugin.methods.options import RuleOptions

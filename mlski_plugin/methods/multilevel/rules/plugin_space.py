@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
-from mlski_plugin.bases.plugin import PluginBasis
-from mlski_plugin.bases.protocol import Basis
 from mlski_plugin.inputs.marginals import Atoms
 from mlski_plugin.methods.multilevel.cardinals.atoms import AtomBasis
 from mlski_plugin.methods.multilevel.cardinals.axes import AtomAxis, Axis, PlainAxis
+from mlski_plugin.methods.multilevel.cardinals.plugin import PluginBasis
+from mlski_plugin.methods.multilevel.cardinals.protocol import Basis
 from mlski_plugin.methods.multilevel.rules.space import Space
 
 

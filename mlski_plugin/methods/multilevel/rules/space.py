@@ -8,9 +8,9 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, TypeVar
 
-from mlski_plugin.bases.hierarchy import Hierarchy, hierarchy
 from mlski_plugin.inputs.joint import Inputs, blaming
 from mlski_plugin.methods.multilevel.cardinals.axes import Axis
+from mlski_plugin.methods.multilevel.cardinals.hierarchy import Hierarchy, hierarchy
 from mlski_plugin.methods.options import RuleOptions
 from mlski_plugin.support.arrays import Array
 

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mlski_plugin.bases.hierarchy import Hierarchy
 from mlski_plugin.grids.grid import Grid, ragged_range
+from mlski_plugin.methods.multilevel.cardinals.hierarchy import Hierarchy
 from mlski_plugin.methods.multilevel.rules.design import Design, Term
 from mlski_plugin.methods.multilevel.rules.smolyak import SmolyakDesign
 from mlski_plugin.methods.multilevel.rules.space import Steps

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from functools import cache
 from itertools import accumulate
 
-from mlski_plugin.bases.protocol import Basis, widths
+from mlski_plugin.methods.multilevel.cardinals.protocol import Basis, widths
 from mlski_plugin.methods.multilevel.rules import counting
 from mlski_plugin.methods.multilevel.rules.space import Space
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.bases.panels import SCORES, Panels
+from mlski_plugin.grids.panels import SCORES, Panels
 from mlski_plugin.inputs.marginals import Distribution
 from mlski_plugin.methods.tuned.bases.polynomials import Polynomials, polynomials
 from mlski_plugin.support.arrays import Array, MultiIndices

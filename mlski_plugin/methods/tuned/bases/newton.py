@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from mlski_plugin.bases.leja import leja
+from mlski_plugin.grids.leja import leja
 from mlski_plugin.methods.tuned.bases.polynomials import MOST, Polynomials
 from mlski_plugin.support.arrays import Array
 

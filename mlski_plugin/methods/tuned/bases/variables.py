@@ -13,7 +13,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from mlski_plugin.bases.score_map import ScoreMap
+from mlski_plugin.grids.score_map import ScoreMap
 from mlski_plugin.inputs.marginals import Atoms, Distribution, Normal, Uniform
 from mlski_plugin.inputs.profile import Profile, normal_panels
 from mlski_plugin.support.arrays import Array

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.bases.protocol import EngineBasis, first_new, measure_in_pieces, widths
+from mlski_plugin.methods.multilevel.cardinals.protocol import EngineBasis, first_new, measure_in_pieces, widths
 from mlski_plugin.support.arrays import Array
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from mlski_plugin.bases.protocol import Basis, EngineBasis
+from mlski_plugin.methods.multilevel.cardinals.protocol import Basis, EngineBasis
 from mlski_plugin.support.arrays import Array
 
 

@@ -1,1 +1,0 @@
-"""Nested one-dimensional bases, and the axes that place them on an input."""
