@@ -47,6 +47,9 @@ class NormalCopulaMap(Block):
         slopes = np.array([each.at_scores(y + step) - each.at_scores(y - step) for each, y in pairs]) / (2 * step)
         return np.linalg.inv(self.factor)[:, :, None] / slopes
 
+    def score_factor(self, variables: Sequence[Marginal]) -> Array | None:
+        return self.factor
+
 
 def with_normal_copula(inputs: Inputs, axes: Sequence[int], correlations: Array) -> Inputs:
     """Independent inputs, changed so that the normal scores of those at ``axes`` have these correlations."""

@@ -69,21 +69,17 @@ class Block(ABC):
         # sin(k²) scatters them over ±2 without a random generator. Files store the result, so they must not change.
         return self.to_physical(2 * np.sin(np.arange(1.0, 1 + 4 * len(self.axes)) ** 2).reshape(-1, 4))
 
-    def copula_correlations(self, variables: Sequence[Marginal]) -> Array | None:
-        """Those of the inputs' normal scores, if their copula is normal. ``variables`` are the independent ones."""
-        factor = self.normal_factor()
-        if factor is None or not all(isinstance(each.distribution, Normal) for each in variables):
-            return None
-        factor = np.sign(self.scale)[:, None] * factor / np.linalg.norm(factor, axis=1, keepdims=True)
-        return factor @ factor.T
+    def score_factor(self, variables: Sequence[Marginal]) -> Array | None:
+        """Under a normal copula, the matrix that takes the independent ``variables`` to the inputs' normal scores."""
+        return None
 
     def rank_correlations(self, variables: Sequence[Marginal]) -> Array | None:
         """Spearman's. They are exact for a normal copula, and otherwise good to about 0.01."""
         from scipy.special import ndtri
         from scipy.stats import qmc, rankdata
 
-        if (normal := self.copula_correlations(variables)) is not None:
-            return 6 / np.pi * np.arcsin(normal / 2)
+        if (factor := self.score_factor(variables)) is not None:
+            return 6 / np.pi * np.arcsin(factor @ factor.T / 2)
         z = ndtri(qmc.Sobol(len(variables), seed=np.random.default_rng(0)).random(BATCH).T)
         with quietly():
             x = self.to_physical(np.array([each.at_scores(row) for each, row in zip(variables, z)]))
@@ -123,6 +119,12 @@ class LinearMap(Block):
         rate = (1 / self._standard(x) if self.exponential else np.ones_like(x)) / self.scale[:, None]
         return np.linalg.inv(self.factor)[:, :, None] * rate
 
+    def score_factor(self, variables: Sequence[Marginal]) -> Array | None:
+        if not all(isinstance(each.distribution, Normal) for each in variables):
+            return None
+        factor = np.sign(self.scale)[:, None] * self.factor * [each.scale for each in variables]
+        return factor / np.linalg.norm(factor, axis=1, keepdims=True)
+
 
 @dataclass(frozen=True, eq=False)
 class CodedMap(Block):
@@ -139,7 +141,7 @@ class CodedMap(Block):
         return super().signature() if self.sample is None else self.sample
 
     def rank_correlations(self, variables: Sequence[Marginal]) -> Array | None:
-        if self.dist is None and self.normal_factor() is None:
+        if self.dist is None and self.score_factor(variables) is None:
             return self.correlations
         try:
             return super().rank_correlations(variables)

@@ -110,7 +110,7 @@ def describe_inputs(inputs: Inputs) -> list[str]:
     found = list(map(_described, inputs.marginals))
     for block in inputs.blocks:
         # The label of a component of chaospy's MvNormal or MvLogNormal holds the whole covariance matrix.
-        if isinstance(block, LinearMap) and block.copula_correlations(inputs.variables_of(block)) is not None:
+        if isinstance(block, LinearMap) and block.score_factor(inputs.variables_of(block)) is not None:
             rows = zip(block.axes, block.shift, block.scale, block.mean, np.linalg.norm(block.factor, axis=1))
             for axis, shift, scale, mean, std in rows:
                 if "Mv" in found[axis] and not block.exponential:
@@ -137,6 +137,6 @@ def rank_correlations(inputs: Inputs) -> list[RankCorrelations]:
         if (matrix := block.rank_correlations(variables)) is not None:
             unordered = np.isin(axes, list(inputs.categories))
             matrix = np.where(unordered | unordered[:, None], np.nan, matrix)
-        kind = block.kind if block.copula_correlations(variables) is None else "a normal copula"
+        kind = block.kind if block.score_factor(variables) is None else "a normal copula"
         found.append(RankCorrelations(axes, matrix, kind))
     return found

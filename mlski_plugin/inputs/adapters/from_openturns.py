@@ -180,6 +180,9 @@ class OpenTurnsMap(CodedMap):
     def to_scores(self, x: Array) -> Array:
         return self._in_batches(self._backward, x)
 
+    def score_factor(self, variables: Sequence[Marginal]) -> Array | None:
+        return self.factor
+
 
 def linked(dist: Any) -> list[list[int]]:
     """The inputs, in sets that are independent of each other."""
