@@ -1,1 +1,3 @@
-"""Downward-closed index sets, and the linear algebra on their nodes. Nothing here knows a kernel."""
+"""What several methods share: downward-closed index sets, and sums of tensor products over their nodes.
+
+`leja`, `score_map` and `panels` serve one input at a time. Nothing here knows a kernel."""

@@ -1,4 +1,7 @@
-"""Take out of a sum of tensor products the terms that can be added up ahead of time."""
+"""Take out of a sum of tensor products the terms that can be added up ahead of time.
+
+Terms that vary with input j alone add up to one function, gⱼ(xⱼ) = Σᵢ c[i]·fⱼ[i](xⱼ), which is then tabulated.
+"""
 
 from __future__ import annotations
 

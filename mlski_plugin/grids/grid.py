@@ -1,4 +1,8 @@
-"""The nodes of a downward-closed index set, and sweeps along their lines."""
+"""The nodes of a downward-closed index set, and sweeps along their lines.
+
+A *sweep* forms y[p] = Σ_q Πⱼ Aⱼ[pⱼ, qⱼ]·x[q] over the nodes q, one axis at a time. This is the unidirectional principle
+(Bungartz and Griebel 2004, doi:10.1017/S0962492904000182).
+"""
 
 from __future__ import annotations
 
@@ -153,8 +157,7 @@ class Grid:
         """Apply the tensor product of one matrix per axis to ``values``, ``(N,)`` or ``(N, Q)``.
 
         The matrices must be block triangular by level, all lower or all upper. Only then does no
-        intermediate result lie outside the grid, so that one pass per axis is exact. This is the
-        unidirectional principle (Bungartz and Griebel 2004, doi:10.1017/S0962492904000182).
+        intermediate result lie outside the grid, so that one pass per axis is exact.
         """
         result = np.array(values, dtype=float)
         for axis, stride in self._strides():

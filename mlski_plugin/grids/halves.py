@@ -1,4 +1,8 @@
-"""A grid as a staircase of products of two much smaller grids."""
+"""A grid as a staircase of products of two much smaller grids.
+
+With each node p as a pair (a, b) of nodes of the halves, Σₚ c[p]·Πⱼ fⱼ[pⱼ] = Σₐ left[a]·Σ_b C[a, b]·right[b]. The
+inner sums are matrix products, and only the halves need products of 1-D functions.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Finding rows and neighbours in an index set: multi-indices, one a row."""
+"""Finding rows and neighbours in an index set: multi-indices, one a row.
+
+The *parents* of l are l − eⱼ, for each j with lⱼ > 0. A set is *downward closed* if it holds every
+parent of its members.
+"""
 
 from __future__ import annotations
 

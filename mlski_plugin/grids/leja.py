@@ -1,4 +1,6 @@
-"""Weighted Leja sequences (Narayan and Jakeman 2014, doi:10.1137/140966368)."""
+"""Weighted Leja sequences: xₙ = argmax w(x)·Πₖ|x − xₖ|, over the earlier points xₖ.
+
+See Narayan and Jakeman 2014, doi:10.1137/140966368."""
 
 from __future__ import annotations
 
@@ -8,7 +10,7 @@ from mlski_plugin.support.arrays import Array, Index
 
 
 def leja(values: Array, first: int, log_weights: Array, count: int) -> Index:
-    """The positions of xₙ = argmax w(x)·Πₖ|x − xₖ| among the ``values``."""
+    """The positions of the sequence's first points among the ``values``."""
     chosen, score = [first], log_weights.copy()
     with np.errstate(divide="ignore"):
         for _ in range(count - 1):

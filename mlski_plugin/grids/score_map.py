@@ -1,4 +1,8 @@
-"""The normal score z = Φ⁻¹(F(x)) of a tabulated distribution, as a monotone cubic through its knots."""
+"""The normal score z = Φ⁻¹(F(x)) of a tabulated distribution, as a monotone cubic through its knots.
+
+On a cell from z₀ to z₁, with t from 0 to 1, z = z₀ + (z₁ − z₀)·(t + t·(1 − t)·((1 − t)·a − t·b)). Here 1 + a and 1 + b
+are the slopes at the ends over the mean slope, limited as by Fritsch and Carlson (doi:10.1137/0717021).
+"""
 
 from __future__ import annotations
 
@@ -18,8 +22,7 @@ class ScoreMap:
         rate = np.append(mean, mean[-1])
         # dx/dz at the knots, by central differences of fourth order.
         rate[2:-2] = (7 * (mean[1:-2] + mean[2:-1]) - mean[:-3] - mean[3:]) / 12
-        # How far the slope at each end of a cell exceeds its mean. At most three times the mean keeps a
-        # cubic monotone (Fritsch and Carlson, doi:10.1137/0717021).
+        # How far the slope at each end of a cell exceeds its mean. At most three times the mean keeps it monotone.
         self._left, self._right = (mean / np.maximum(end, mean / 3 + 5e-324) - 1 for end in (rate[:-1], rate[1:]))
 
     def __call__(self, x: Array) -> tuple[Array, Array]:

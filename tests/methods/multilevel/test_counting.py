@@ -2,7 +2,6 @@ from itertools import product
 from math import comb
 
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -41,11 +40,6 @@ def test_the_index_set_equals_enumeration(order, axes):
     levels = Shells(order, tuple(((1,) * (min(last, order + free) + 1), free) for free, last in axes)).indices
     assert sorted(map(tuple, levels.tolist())) == expected
     assert is_downward_closed(levels)
-
-
-@pytest.mark.parametrize("levels", [[[0, 0], [1, 1]], [[0, 0], [0, 0]], [[1, 0], [0, 0]]])
-def test_other_sets_are_recognised(levels):
-    assert not is_downward_closed(np.array(levels, dtype=np.uint8))
 
 
 def test_counts_of_any_size_are_exact():

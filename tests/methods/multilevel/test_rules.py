@@ -57,6 +57,15 @@ def test_the_default_rule_in_one_dimension(dist, order, half):
     np.testing.assert_allclose(weights[np.argsort(nodes)], half + half[-2::-1], rtol=0, atol=1e-9)
 
 
+def test_gaussians_begin_at_order_three_on_a_uniform_input():
+    def distance_from_a_polynomial(order):
+        surrogate, x = mlski.fit(lambda x: np.sin(9 * x[0]), order, 1), np.linspace(0, 1, 101)
+        nodes = surrogate.nodes[0]
+        return np.abs(surrogate(x[None]) - np.polyval(np.polyfit(nodes, surrogate.values, len(nodes) - 1), x)).max()
+
+    assert max(map(distance_from_a_polynomial, range(3))) < 1e-12 and distance_from_a_polynomial(3) > 1e-3
+
+
 def test_the_sizes_of_a_normal_input():
     assert [mlski.count_nodes(order, stats.norm()) for order in range(7)] == [1, 3, 7, 13, 27, 55, 111]
 

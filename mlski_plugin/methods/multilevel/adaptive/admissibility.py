@@ -1,4 +1,7 @@
-"""Which multi-indices may join the index set next. Here a multi-index is a byte string, a level a byte."""
+"""Which multi-indices may join the index set next. Here a multi-index is a byte string, a level a byte.
+
+l is *admissible* if l − eⱼ is in the old set for every j with lⱼ > 0, as in Gerstner and Griebel's scheme.
+"""
 
 from __future__ import annotations
 
@@ -19,10 +22,7 @@ def _raised(index: bytes) -> list[int]:
 
 
 class OldSet:
-    """The multi-indices that have been refined. The others in the index set are the *active set*.
-
-    A new multi-index l is admissible if l − eⱼ is old for every axis j with lⱼ > 0.
-    """
+    """The multi-indices that have been refined. The others in the index set are the *active set*."""
 
     def __init__(self, old: Iterable[bytes] = ()) -> None:
         #: For each multi-index, the axes along which its forward neighbour is old.

@@ -1,4 +1,8 @@
-"""The basis for a discrete input: polynomials on a growing choice of its atoms."""
+"""The basis for a discrete input: polynomials on a growing choice of its atoms.
+
+The functions are Lagrange's, χᵢ(x) = Πₖ (x − xₖ)/(xᵢ − xₖ) over k ≠ i. The atoms come in Leja order, weighted by the
+root of their probability (Narayan and Jakeman 2014, doi:10.1137/140966368).
+"""
 
 from __future__ import annotations
 

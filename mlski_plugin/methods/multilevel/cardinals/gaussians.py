@@ -1,4 +1,13 @@
-"""Cardinal functions made of equispaced Gaussians and a polynomial."""
+"""Cardinal functions made of equispaced Gaussians and a polynomial.
+
+On the nodes yₖ of a level, h apart, the function of node i is
+
+    χᵢ(x) = Σₖ γᵢₖ·exp(−c²·(x − yₖ)²/h²) + pᵢ(x),    χᵢ(yₖ) = δᵢₖ,
+
+with the shape c. That is the paper's §3, which prints h² for 1/h², and has no pᵢ. With a polynomial, γᵢ is also
+orthogonal to all polynomials of its degree, so a level with as many terms as nodes has no Gaussians left.
+`mlski_tables` solves for the coefficients.
+"""
 
 from __future__ import annotations
 

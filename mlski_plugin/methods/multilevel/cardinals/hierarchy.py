@@ -1,4 +1,12 @@
-"""The multilevel functions of a basis, and the triangular matrices that sweeps apply."""
+"""The multilevel functions of a basis, and the triangular matrices that sweeps apply.
+
+χᵢ is the cardinal function of node i on the level that introduces it. It is 0 at the other nodes of that level, so
+L[p, i] = χᵢ(xₚ) is unit lower triangular. For values f at the nodes, and the means m of the χ:
+
+    surpluses = L⁻¹f,    weights = L⁻ᵀm,    orthonormal coefficients = R·surpluses, where RᵀR = E[χχᵀ].
+
+docs/method.md says why these give the paper's MLSKI.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,6 @@
-"""The paper's dyadic grid on [0, 1]."""
+"""The paper's dyadic grid on [0, 1]: level l has the nodes i·2⁻ˡ, for i = 0, …, 2ˡ (§2).
+
+The paper starts with three nodes. The default rule puts the centre alone before them, with the constant function."""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The default basis for a non-uniform input: Gaussians in the normal score, a polynomial in x."""
+"""The default basis for a non-uniform input: Gaussians in the normal score, a polynomial in x.
+
+    χᵢ(x) = Σₖ γᵢₖ·exp(−c²·(z − zₖ)²/h²) + pᵢ(x),    z = Φ⁻¹(F(x)),
+
+on scores zₖ that are h apart. The paper has only the uniform measure, so this basis is ours.
+"""
 
 from __future__ import annotations
 

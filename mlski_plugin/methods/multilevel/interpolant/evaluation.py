@@ -1,4 +1,9 @@
-"""Evaluate a sum of tensor-product functions, and its gradient, at many points."""
+"""Evaluate a sum of tensor-product functions, and its gradient, at many points.
+
+    f(x) = Σₚ c[p]·Πⱼ χ[pⱼ](xⱼ)
+
+The 1-D functions are evaluated once for each point, as the paper's §3 proposes. `grids.contraction` forms the sum.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Exact counts of multi-indices and nodes, without building a grid."""
+"""Exact counts of multi-indices and nodes, without building a grid.
+
+The paper's Lemma 1:    card {j ∈ ℕᵈ : j ≥ k, |j| = p} = C(p − |k| + d − 1, d − 1).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""A rule on a concrete index set: its grid and its interpolant."""
+"""A rule on a concrete index set: its grid and its interpolant.
+
+    f(x) ≈ Σₚ s[p]·Πⱼ χ[pⱼ](xⱼ),    s = (L₁⁻¹ ⊗ … ⊗ L_d⁻¹)·values
+
+The sum is over the grid's nodes p. The 1-D functions χ and their matrices Lⱼ are a `Hierarchy`'s, and s are the
+*surpluses*. This is the MLSKI of the paper's §2, summed over its steps: by Theorem 1 each step leaves no residual on
+its grid, so the next adds only the functions of the new nodes.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""The design of a total-degree index set, whose points and weights come piece by piece from two half grids."""
+"""The design of a total-degree index set, whose points and weights come piece by piece from two half grids.
+
+A weight is the mean of its node's cardinal function, as in the paper's §5. For the hierarchical sum that is
+
+    w[p] = Σₗ Πⱼ Δⱼ[lⱼ, pⱼ],    over the multi-indices l of the set,
+
+where Δⱼ[l] is what level l adds to the 1-D weights of input j: Smolyak's formula (Soviet Math. Dokl. 4, 1963).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,12 @@
-"""The paper's variants that are no tensor basis: SKI, a shape for each step, a later start."""
+"""The paper's variants that are no tensor basis: SKI, a shape for each step, a later start.
+
+The paper's §2 defines SKI by its equation (3), from the Gaussian interpolants Sₗ on the full grids l:
+
+    SKIₙ = Σ (−1)^q·C(d − 1, q)·Σ Sₗ,    over 0 ≤ q < d and |l| = n + d − 1 − q.
+
+MLSKI is ΣₖΔₖ, where Δₖ is the SKI of the residual f − Δ₀ − … − Δₖ₋₁ on the k-th sparse grid. Each Sₗ is a tensor
+product of 1-D operators (§3), so (3) telescopes into a sum of their `Differences`, and no system is solved.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The total-degree index set that an ``order`` stands for: its size, its cost and its depth."""
+"""The total-degree index set that an ``order`` stands for: its size, its cost and its depth.
+
+With one order for all inputs it is {l : |l| ≤ order}. Levels count from 0, so on the paper's nodes this is the sparse
+grid of its equation (1), with n = order + 1.
+"""
 
 from __future__ import annotations
 
