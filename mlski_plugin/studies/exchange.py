@@ -19,7 +19,7 @@ from mlski_plugin.studies.on_disk import USE_TUNED, FiledStudy
 from mlski_plugin.studies.sheets.points import by_line, read_rows, spelled
 from mlski_plugin.studies.sheets.rounded import restored
 from mlski_plugin.studies.sheets.text import unused_name
-from mlski_plugin.studies.study import Study
+from mlski_plugin.studies.study import open_described
 from mlski_plugin.support.arrays import Array
 from mlski_plugin.support.cells import Cell
 from mlski_plugin.surrogates.surrogate import inside
@@ -42,14 +42,14 @@ def import_runs(path: Path, files: Sequence[tuple[str, bytes]], decimal: str | N
     """Store the runs in these named files, all or none. Returns the study, and counts of new values and failures."""
     config, checkpoint = read_config(path), path.with_suffix(".sqlite")
     filed = FiledStudy(path) if checkpoint.exists() else None
-    if not (filed.study._planner if filed else _planner(config)).takes_any_runs:
+    if not (filed or _planner(config)).takes_any_runs:
         raise ValueError(
             f"a grid cannot use runs that it did not ask for; use tell for a sheet from ask, or {USE_TUNED}"
         )
     tables = [read_rows(name, data, config.joint, config.columns, decimal) for name, data in files]
     rows = [row for table in tables for row in table]
     if filed:
-        rows = restored(rows, filed.study._ledger.all_points())
+        rows = restored(rows, filed.ledger.all_points())
     with by_line(config.joint, rows) as points:
         values = np.array([row.values for row in rows])
         runs = read_runs(config.joint, points, values)
@@ -61,13 +61,13 @@ def import_runs(path: Path, files: Sequence[tuple[str, bytes]], decimal: str | N
         if not filed:
             # Given before the first round is planned, enough runs take its place.
             with warnings.catch_warnings(action="ignore", category=StrayRuns):
-                Study._from_config(config, {"checkpoint": checkpoint, "runs": (points, values)})
+                open_described(config, {"checkpoint": checkpoint, "runs": (points, values)})
             filed = FiledStudy(path)
-            for run, cause in zip(filed.study._ledger.find(points[:, [each.index for each in runs.failures]]), causes):
+            for run, cause in zip(filed.ledger.find(points[:, [each.index for each in runs.failures]]), causes):
                 filed.fail(run, cause)
             return filed, filed.finished, len(filed.unfinished()[1])
         finished, skipped = filed.finished, len(filed.unfinished()[1])
-        filed.study._ledger.bring(*runs, renew=False)
+        filed.ledger.bring(*runs, renew=False)
     return filed, filed.finished - finished, max(len(filed.unfinished()[1]) - skipped, 0)
 
 

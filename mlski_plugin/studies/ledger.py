@@ -59,7 +59,8 @@ class Ledger:
         self._shape_text = ""
         self._run_at: dict[bytes, int] = {}
         self._points: dict[int, bytes] = {}
-        self._added: set[int] = set()
+        #: The runs that the user brought along.
+        self.added: set[int] = set()
         self._spent: set[int] = set()
         self._pending: dict[int, None] = {}
         self._failed: dict[int, FailedRun] = {}
@@ -106,7 +107,7 @@ class Ledger:
     def cost(self, points: Array) -> int:
         """What planning these points would add to `spent`."""
         runs = {key: self._run_at.get(key) for key in point_keys(points)}
-        return sum(run not in self._spent and run not in self._added for run in runs.values())
+        return sum(run not in self._spent and run not in self.added for run in runs.values())
 
     def __contains__(self, run: int) -> bool:
         return run in self._points
@@ -127,12 +128,12 @@ class Ledger:
         self.meta |= {row.key: json.loads(row.value) for row in self._new(Meta)}
         for run in self._new(Run):
             self._run_at[run.point], self._points[run.run] = run.run, run.point
-            self._added.update([run.run] * run.added)
+            self.added.update([run.run] * run.added)
         for planned in self._new(PlannedRound):
             if planned.settings == self._settings:
                 runs = np.frombuffer(planned.runs, "<i8")
                 self._pending |= {run: None for run in runs.tolist() if not self._is_settled(run)}
-                self._spent |= set(runs.tolist()) - self._added
+                self._spent |= set(runs.tolist()) - self.added
                 self.rounds[planned.number :] = [Round(runs, unpack(planned.notes))]
         for failed in self._new(FailedRun):
             if failed.run not in self.results:
@@ -151,7 +152,7 @@ class Ledger:
         return run in self.results or (run in self._failed and bool(self._failed[run].skipped))
 
     def _count(self, run: int) -> None:
-        if run not in self._added:
+        if run not in self.added:
             self._spent.add(run)
         if self._is_settled(run):
             self._pending.pop(run, None)
@@ -190,11 +191,11 @@ class Ledger:
 
     @property
     def brought(self) -> int:
-        return sum(map(self._is_settled, self._added))
+        return sum(map(self._is_settled, self.added))
 
     def given(self) -> list[int]:
         """The runs that were brought along, and have a value."""
-        return sorted(self._added & self.results.keys())
+        return sorted(self.added & self.results.keys())
 
     def has_settled(self, points: Array) -> Mask:
         return np.array(list(map(self._is_settled, self.find(points))), dtype=bool)

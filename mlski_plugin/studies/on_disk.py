@@ -12,6 +12,7 @@ import numpy as np
 
 from mlski_plugin.models.failures import Failure, unusable
 from mlski_plugin.models.packing import as_declared, pack
+from mlski_plugin.studies import axes
 from mlski_plugin.studies.config import read_config
 from mlski_plugin.studies.doubts import doubts
 from mlski_plugin.studies.incomplete_grid import fit_incomplete_grid
@@ -20,7 +21,7 @@ from mlski_plugin.studies.sheets.results import Result, read_results
 from mlski_plugin.studies.sheets.table import NoHeader
 from mlski_plugin.studies.sheets.text import unused_name
 from mlski_plugin.studies.sheets.workbook import is_workbook, read_workbook
-from mlski_plugin.studies.study import Study
+from mlski_plugin.studies.study import open_described, rounds_of
 from mlski_plugin.support.cells import Cell
 from mlski_plugin.support.wording import counted
 from mlski_plugin.surrogates.surrogate import Surrogate, hand_over
@@ -45,18 +46,24 @@ class FiledStudy:
             raise ValueError(f"there is no {self.path}; start the study with: mlski study init {config}")
         arguments = {"checkpoint": checkpoint or self.path, "salvage": salvage}
         spare = {"batch": batch} if batch and "batch" not in self.config.settings else {}
-        self.study = Study._from_config(self.config, {**arguments, **spare})
-        self._ledger = self.study._ledger
+        self.study = open_described(self.config, {**arguments, **spare})
+        self._rounds = rounds_of(self.study)
+        self.ledger = self._rounds.ledger
+
+    @property
+    def takes_any_runs(self) -> bool:
+        """Whether its method can use runs at any points, and do without those that fail."""
+        return self._rounds.planner.takes_any_runs
 
     def progress(self) -> str:
-        self._ledger.refresh()
-        return f"{counted(len(self._ledger.results), 'run')} finished, {len(self._ledger.pending()):,} pending"
+        self.ledger.refresh()
+        return f"{counted(len(self.ledger.results), 'run')} finished, {len(self.ledger.pending()):,} pending"
 
     def pending(self) -> list[tuple[int, dict[str, Cell]]]:
         """The id and the inputs of each run that needs a value, after planning a round if there is none."""
-        with self._ledger.lock:
+        with self.ledger.lock:
             points = self.study.ask()
-            runs = self._ledger.find(points)
+            runs = self.ledger.find(points)
         return [(run, dict(zip(self.config.inputs, row))) for run, row in zip(runs, spelled(self.config.joint, points))]
 
     def store(self, run: int, outputs: Mapping[str, object]) -> None:
@@ -64,41 +71,41 @@ class FiledStudy:
         self._require_run(run)
         fields = self.config.fields
         values = as_declared(*pack(outputs, None, f"the result of run {run}"), fields)
-        causes = {each.index: each.cause for each in unusable(values, self._ledger.points([run]), 0, fields)}
-        self._ledger.accept([run], values, causes, lambda _: f"run {run}")
-        self._ledger.refresh()
+        causes = {each.index: each.cause for each in unusable(values, self.ledger.points([run]), 0, fields)}
+        self.ledger.accept([run], values, causes, lambda _: f"run {run}")
+        self.ledger.refresh()
 
     def fail(self, run: int, cause: str) -> None:
         """Record a failure. The run stays pending."""
-        with self._ledger.current():
+        with self.ledger.current():
             self._require_run(run)
-            self._ledger.record([], [(run, cause)])
-        self._ledger.refresh()
+            self.ledger.record([], [(run, cause)])
+        self.ledger.refresh()
 
     def skip(self, runs: Sequence[int]) -> None:
         """Go on without those of these runs that have no value."""
-        if runs and not self.study._planner.takes_any_runs and "order" not in self.config.settings:
+        if runs and not self.takes_any_runs and "order" not in self.config.settings:
             raise ValueError(f"the multilevel method cannot skip runs; {USE_TUNED}")
-        self._ledger.refresh()
+        self.ledger.refresh()
         for run in runs:
             self._require_run(run)
-        self._ledger.skip(runs)
+        self.ledger.skip(runs)
 
     def waiting(self) -> list[int]:
         """The runs that need a value, without planning any."""
-        self._ledger.refresh()
-        return self._ledger.pending()
+        self.ledger.refresh()
+        return self.ledger.pending()
 
     def unfinished(self) -> tuple[list[Failure], list[Failure]]:
         """The runs that failed and are still pending, and those that are skipped."""
-        failures, skipped = self.study.failures, set(self._ledger.skipped().tolist())
+        failures, skipped = self.study.failures, set(self.ledger.skipped().tolist())
         return [each for each in failures if each.index not in skipped], [
             each for each in failures if each.index in skipped
         ]
 
     @property
     def finished(self) -> int:
-        return len(self._ledger.results)
+        return len(self.ledger.results)
 
     def surrogate(self, plan: bool = True) -> Surrogate | None:
         """The surrogate of every finished run, or None if there are too few.
@@ -106,20 +113,20 @@ class FiledStudy:
         Unless ``plan`` is set, no round is planned, and the surrogate does not say whether the study is finished.
         """
         study, inputs = self.study, self.config.joint
-        with self._ledger.lock:
-            self._ledger.refresh()
+        with self.ledger.lock:
+            self.ledger.refresh()
             if plan and self.finished and not len(study.ask().T):
                 return study.surrogate()
-            found = study._rounds.fit(None)
+            found = self._rounds.fit(None)
             # A grid cannot use part of a round. Its first 2d + 1 runs lie on the axes, and show no interaction.
-            unused = not study._planner.takes_any_runs and self.finished > (found.evaluations if found else 0)
-            if unused and self._ledger.pending() and self.finished > 2 * inputs.varying + 1:
-                found = fit_incomplete_grid(inputs, self._ledger, None) or found
-            return hand_over(found, self.config.fields) if found else None
+            unused = not self.takes_any_runs and self.finished > (found.evaluations if found else 0)
+            if unused and self.ledger.pending() and self.finished > 2 * inputs.varying + 1:
+                found = fit_incomplete_grid(inputs, self.ledger, None) or found
+            return hand_over(found, self.config.fields, axes.captions(self.config, self.ledger)) if found else None
 
     def doubts(self) -> list[str]:
         """The warnings that belong beside any of the study's statistics."""
-        return doubts(self._ledger, self.config.joint, self.path)
+        return doubts(self.ledger, self.config.joint, self.path) + axes.lacking(self.config, self.ledger)
 
     def require_surrogate(self) -> Surrogate:
         return self.surrogate() or self.study.surrogate()  # The latter says what is lacking.
@@ -132,7 +139,7 @@ class FiledStudy:
 
     def all_runs(self) -> tuple[list[str], list[list[Cell]]]:
         """The header and rows of every run that is finished, pending, failed or skipped."""
-        ledger, config, (failed, skipped) = self._ledger, self.config, self.unfinished()
+        ledger, config, (failed, skipped) = self.ledger, self.config, self.unfinished()
         states = dict.fromkeys(ledger.pending(), ("pending", "")) | dict.fromkeys(ledger.results, ("finished", ""))
         for state, runs in (("failed", failed), ("skipped", skipped)):
             states |= {each.index: (state, " | ".join(each.cause.splitlines())) for each in runs}
@@ -175,7 +182,7 @@ class FiledStudy:
         try:
             with warnings.catch_warnings(action="ignore"):
                 rows = read_results(str(target), data, config.inputs, config.columns, "point", config.joint.categories)
-            untold = any(not row.failure and row.run not in self._ledger.results for row in rows)
+            untold = any(not row.failure and row.run not in self.ledger.results for row in rows)
         except NoHeader:
             untold = only_sheets and bool(data.strip())
         except ValueError:  # A sheet with a faulty row may still hold good ones.
@@ -186,8 +193,8 @@ class FiledStudy:
             )
 
     def _require_run(self, run: int, where: str = "") -> None:
-        if run not in self._ledger:
-            raise ValueError(f"{where}id {run} is unknown; the ids so far are 0 to {self._ledger.next_run - 1}")
+        if run not in self.ledger:
+            raise ValueError(f"{where}id {run} is unknown; the ids so far are 0 to {self.ledger.next_run - 1}")
 
     def known(self, spans: Iterable[range]) -> list[int]:
         """The runs in these ranges of ids, each once."""
@@ -201,11 +208,11 @@ class FiledStudy:
         for run in runs:
             self._require_run(run)
         if runs:
-            self._ledger.forget(runs)
+            self.ledger.forget(runs)
 
     def _check(self, result: Result) -> None:
         self._require_run(result.run, f"{result.where}: ")
-        point = self._ledger.points([result.run])[:, 0]
+        point = self.ledger.points([result.run])[:, 0]
         for index, given in result.coordinates.items():
             # Rounded to the digits shown, perhaps by way of single precision.
             if abs(given.value - point[index]) > 0.51 * given.unit + 1e-7 * abs(point[index]):
@@ -226,10 +233,17 @@ class FiledStudy:
         ]
         if not results:
             raise ValueError(f"{files[0][0]} holds no result; fill in the columns {', '.join(config.columns):.300}")
-        self._ledger.refresh()  # In a pipeline, ask may have planned these runs after this command began.
+        self.ledger.refresh()  # In a pipeline, ask may have planned these runs after this command began.
         for result in results:
             self._check(result)
         causes = {row: f"{each.where} says {each.failure}" for row, each in enumerate(results) if each.failure}
         values = np.array([each.values for each in results])
-        new = self._ledger.accept([each.run for each in results], values, causes, lambda row: results[row].where)
+        positions = axes.known_axes(self.ledger)
+        for where, found in (row for name, data in files for row in axes.in_sheet(config, name, data, decimal)):
+            try:
+                positions = axes.merged(positions, found)
+            except ValueError as error:
+                raise ValueError(f"{where}: {error}. Nothing was stored") from None
+        new = self.ledger.accept([each.run for each in results], values, causes, lambda row: results[row].where)
+        axes.keep_axes(self.ledger, positions)
         return new, len(causes)

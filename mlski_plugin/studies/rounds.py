@@ -9,6 +9,7 @@ import numpy as np
 
 from mlski_plugin.methods.planner import Plan, Planner
 from mlski_plugin.models.runner import Runner
+from mlski_plugin.studies.config import StudyFile
 from mlski_plugin.studies.incomplete_grid import fit_incomplete_grid
 from mlski_plugin.studies.ledger import Ledger
 from mlski_plugin.studies.methods import MethodRequest, are_names, positions, target_fault
@@ -24,6 +25,8 @@ class Rounds:
         self.inputs, self.planner, self.ledger = request.inputs, planner, ledger
         self._request, self._budget = request, budget
         self._targeted: Fields | None = None
+        #: The study file that the study was opened from, if any.
+        self.file: StudyFile | None = None
 
     def start(self, first: Plan | None, checkpoint: str | os.PathLike[str] | None) -> None:
         ledger = self.ledger

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import warnings
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
 from pathlib import Path
@@ -15,10 +16,11 @@ import numpy as np
 from mlski_plugin.inputs.joint import Inputs, read_inputs
 from mlski_plugin.inputs.tables import as_rows
 from mlski_plugin.methods.options import whole_number
-from mlski_plugin.methods.planner import OverMemory, Planner
+from mlski_plugin.methods.planner import OverMemory
 from mlski_plugin.models.failures import Failure, ModelError, keep_study
 from mlski_plugin.models.packing import as_declared
 from mlski_plugin.models.runner import Model, Runner
+from mlski_plugin.studies.axes import captions
 from mlski_plugin.studies.config import StudyFile, read_config
 from mlski_plugin.studies.doubts import doubts
 from mlski_plugin.studies.earlier_runs import read_runs
@@ -150,28 +152,10 @@ class Study:
         ['length']
         """
         arguments = {"checkpoint": Path(path).with_suffix(".sqlite")} | arguments
-        study = cls._from_config(read_config(Path(path)), arguments)
-        for doubt in doubts(study._ledger, study._inputs, arguments["checkpoint"]):
+        rounds = rounds_of(study := open_described(read_config(Path(path)), arguments, cls))
+        for doubt in doubts(rounds.ledger, rounds.inputs, arguments["checkpoint"]):
             warnings.warn(doubt, stacklevel=2)
         return study
-
-    @classmethod
-    def _from_config(cls, config: StudyFile, arguments: dict[str, Any]) -> Study:
-        settings = config.settings | config.options | arguments
-        if isinstance(runs := settings.get("runs"), tuple | list) and len(runs) == 2:
-            given = read_runs(config.joint, runs[0], runs[1], config.fields)
-            settings["runs"] = given.points, as_declared(given.values, given.fields, config.fields)
-        study = cls(config.joint, **settings)
-        require_columns(ledger := study._ledger, config, settings.get("checkpoint"))
-        # `mlski study run` stores the size of its rounds, so that no other command plans one differently.
-        if "batch" not in config.settings | arguments and (batch := ledger.meta.get("batch")):
-            return cls._from_config(config, arguments | {"batch": batch})
-        ledger.declared = config.fields
-        return study
-
-    @property
-    def _planner(self) -> Planner:
-        return self._rounds.planner
 
     def __repr__(self) -> str:
         with self._ledger.lock:
@@ -249,7 +233,7 @@ class Study:
         tell_values(self._ledger, self._inputs, points, values)
 
     def _require_any_runs(self, what: str) -> None:
-        if not self._planner.takes_any_runs:
+        if not self._rounds.planner.takes_any_runs:
             raise ValueError(
                 f"a grid cannot {what}; open the study with method='tuned', which keeps its checkpoint's runs, "
                 "or pass the runs to fit_runs"
@@ -409,4 +393,25 @@ class Study:
                     f"no run has a value for {unseen}, so the statistics and their errors hold a guess for it",
                     stacklevel=2,
                 )
-            return hand_over(surrogate, ledger.fields)
+            file = self._rounds.file
+            return hand_over(surrogate, ledger.fields, captions(file, ledger) if file else ())
+
+
+def rounds_of(study: Study) -> Rounds:
+    """What the rest of the package may know of a study, beyond what users do: its inputs, ledger and planner."""
+    return study._rounds  # noqa: SLF001
+
+
+def open_described(config: StudyFile, arguments: Mapping[str, object], kind: type[Study] = Study) -> Study:
+    """The study of a study file. The arguments take the place of its settings."""
+    settings = {**config.settings, **config.options, **arguments}
+    if isinstance(runs := settings.get("runs"), tuple | list) and len(runs) == 2:
+        given = read_runs(config.joint, runs[0], runs[1], config.fields)
+        settings["runs"] = given.points, as_declared(given.values, given.fields, config.fields)
+    study = kind(config.joint, **settings)
+    require_columns(ledger := rounds_of(study).ledger, config, settings.get("checkpoint"))
+    # `mlski study run` stores the size of its rounds, so that no other command plans one differently.
+    if "batch" not in {*config.settings, *arguments} and (batch := ledger.meta.get("batch")):
+        return open_described(config, {**arguments, "batch": batch}, kind)
+    ledger.declared, rounds_of(study).file = config.fields, config
+    return study

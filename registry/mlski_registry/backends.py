@@ -121,20 +121,24 @@ class Quadrature:
     def __call__(self, order: Order, dist: object, **options: object) -> Rule:
         dist = self.prepare(dist)
         nodes, weights = (np.asarray(each, dtype=float) for each in self.build(order, dist, **options))
-        self._remember((nodes, weights), order, dist, False, options)
+        remember_origin(self, (nodes, weights), order, dist, False, options)
         return nodes, weights
 
-    def _remember(self, rule: Rule, order: Order, dist: object, tensor: bool, options: Mapping[str, object]) -> None:
-        build, project = self.tensor if tensor else self.build, self.project
-        if build and project:
-            # The caller may go on to change its lists.
-            order, dist = copy(order), copy(dist) if isinstance(dist, list | np.ndarray) else dist
-            origin = Origin(
-                lambda: build(order, dist, **options),
-                lambda expansion, values: project(expansion, values, order, dist, tensor=tensor, **options),
-                linear=not self.tuned,
-            )
-            remember(*rule, origin)
+
+def remember_origin(
+    backend: Quadrature, rule: Rule, order: Order, dist: object, tensor: bool, options: Mapping[str, object]
+) -> None:
+    """Note how the rule was made, so that ``chaospy.fit_quadrature`` will know it."""
+    build, project = backend.tensor if tensor else backend.build, backend.project
+    if build and project:
+        # The caller may go on to change its lists.
+        order, dist = copy(order), copy(dist) if isinstance(dist, list | np.ndarray) else dist
+        origin = Origin(
+            lambda: build(order, dist, **options),
+            lambda expansion, values: project(expansion, values, order, dist, tensor=tensor, **options),
+            linear=not backend.tuned,
+        )
+        remember(*rule, origin)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlski_registry import easyvvuq, known_rules, regression, spectral
-from mlski_registry.backends import Order, Quadrature, Rule
+from mlski_registry.backends import Order, Quadrature, Rule, remember_origin
 from mlski_registry.discovery import host
 from mlski_registry.distributions import as_chaospy, parts_of
 
@@ -122,7 +122,7 @@ def _generate_quadrature(
         if backend.check_tensor:
             backend.check_tensor(order, backend.prepare(dist), 1)
         nodes, weights = original(order, dist, backend.name, sparse, *rest, **named)
-        backend._remember((nodes, weights), order, backend.prepare(dist), True, {})
+        remember_origin(backend, (nodes, weights), order, backend.prepare(dist), True, {})
         return nodes, weights
     dist = as_chaospy(dist)
     if dist.stochastic_dependent:

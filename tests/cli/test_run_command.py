@@ -17,6 +17,7 @@ from mlski_plugin.cli import main
 from mlski_plugin.reports import page
 from mlski_plugin.studies.on_disk import FiledStudy
 from mlski_plugin.studies.solving.driver import open_study
+from mlski_plugin.studies.study import rounds_of
 
 INPUT = 'inputs.a = { distribution = "uniform", lower = 0, upper = 1 }'
 COMMAND = 'command = ["sh", "solver.sh", "{{ a }}"]\ncopy = ["solver.sh"]'
@@ -322,8 +323,8 @@ def test_a_forgotten_run_is_made_again():
 
 def test_resuming_with_other_jobs_keeps_the_rounds():
     write(settings="max_evaluations = 200")
-    assert [open_study(Path("s.toml"), jobs).study._planner._batch for jobs in (8, 1)] == [64, 64]
-    assert mlski.Study.from_file("s.toml")._planner._batch == 64
+    assert [rounds_of(open_study(Path("s.toml"), jobs).study).planner._batch for jobs in (8, 1)] == [64, 64]
+    assert rounds_of(mlski.Study.from_file("s.toml")).planner._batch == 64
 
 
 def test_init_reports_a_faulty_solver_table(cli):

@@ -35,7 +35,7 @@ def test_runs_are_handed_out_stored_failed_and_skipped(write):
     filed.store(1, {"shape": [2, np.nan], "y": 1})
     filed.fail(2, "exit 1\nno mesh")
     filed.skip([2])
-    assert [run for run, _ in filed.pending()][:2] == [1, 3] and filed._ledger.results[0].tolist() == [1, 2, 3]
+    assert [run for run, _ in filed.pending()][:2] == [1, 3] and filed.ledger.results[0].tolist() == [1, 2, 3]
     assert [each.cause for each in filed.study.failures] == ["output 'shape' is NaN", "exit 1\nno mesh"]
     with pytest.raises(ValueError, match="the study file names"):
         filed.store(3, {"y": 1, "shape": [1, 2, 3]})

@@ -22,6 +22,7 @@ from mlski_plugin.models.solvers.folders import Attempt, RunFolders
 from mlski_plugin.models.solvers.solver import Solver
 from mlski_plugin.models.solvers.supervisor import GRACE, STDERR, STDOUT
 from mlski_plugin.models.solvers.templates import Point
+from mlski_plugin.studies import axes
 from mlski_plugin.studies.on_disk import USE_TUNED, FiledStudy
 from mlski_plugin.studies.sheets.points import spelled
 from mlski_plugin.studies.solving.reader import Reader, as_text
@@ -53,9 +54,9 @@ def open_study(path: Path, jobs: int) -> FiledStudy:
     """Unless the file sets ``batch``, the first call's ``jobs`` do, so that resuming with others changes no result."""
     batch = max(_LEAST_BATCH, _RUNS_PER_JOB * jobs)
     filed = FiledStudy(path, create=True, batch=batch)
-    with filed._ledger.current():
-        if (stored := filed._ledger.meta.get("batch")) is None:
-            filed._ledger.store.set("batch", stored := batch)
+    with filed.ledger.current():
+        if (stored := filed.ledger.meta.get("batch")) is None:
+            filed.ledger.store.set("batch", stored := batch)
     return filed if stored == batch else FiledStudy(path, batch=stored)
 
 
@@ -106,23 +107,37 @@ class Driver:
     def __post_init__(self) -> None:
         for name, used in self._units().items():
             self.reader.units_of(name).require_kept(used)
+        self._recover_axes()
+
+    def _axes_in(self, text: str) -> axes.Axes:
+        found = {name: self.reader.axis(text, name, size) for name, (size,) in self.filed.config.axis_shapes.items()}
+        return {name: positions for name, positions in found.items() if positions}
+
+    def _recover_axes(self) -> None:
+        """An axis that was named after the runs were made is in what they left on disk."""
+        ledger, name = self.filed.ledger, self.solver.results
+        if axes.lacking(self.filed.config, ledger):
+            for attempt in [each for run in ledger.results for each in self.folders.attempts(run)[:1]][-_FEW:]:
+                with suppress(OSError, ValueError):
+                    found = self._axes_in(as_text((attempt.path / name).read_bytes(), name))
+                    axes.keep_axes(ledger, axes.merged(axes.known_axes(ledger), found))
 
     def _units(self) -> Seen:
         """Those of the stored results, while any of them is the solver's."""
-        ledger = self.filed._ledger
-        return dict(ledger.meta.get("units", {})) if ledger.results.keys() - ledger._added else {}
+        ledger = self.filed.ledger
+        return dict(ledger.meta.get("units", {})) if ledger.results.keys() - ledger.added else {}
 
     @property
     def done(self) -> int:
-        return len(self.filed._ledger.results)
+        return len(self.filed.ledger.results)
 
     def _collect(self, run: int, attempt: Attempt, control: bool = False) -> ValueError | None:
         """Store the attempt's result, or return why it has none."""
         if (ending := attempt.ending())["cause"]:
             return (Unreadable if self.solver.is_misfit(ending.get("status")) else ValueError)(ending["cause"])
-        name, ledger, units = self.solver.results, self.filed._ledger, self._units()
+        name, ledger, units = self.solver.results, self.filed.ledger, self._units()
         try:
-            outputs = self.reader.read(as_text((attempt.path / name).read_bytes(), name), units)
+            outputs = self.reader.read(text := as_text((attempt.path / name).read_bytes(), name), units)
         except OSError as error:
             return ValueError(f"it left no readable {name}: {error.strerror}")
         except ValueError as error:
@@ -132,6 +147,10 @@ class Driver:
             return ValueError(failure.cause)
         if control:
             return None
+        try:
+            axes.keep_axes(ledger, axes.merged(axes.known_axes(ledger), self._axes_in(text)))
+        except ValueError as error:
+            return Unreadable(error)
         if units != ledger.meta.get("units", {}):
             with ledger.current():
                 ledger.store.set("units", units)
@@ -212,8 +231,8 @@ class Driver:
 
     def _start_control(self) -> None:
         """Repeat the latest success, or after a failed control the one before. Imported runs come last."""
-        ledger, config = self.filed._ledger, self.filed.config
-        runs = sorted(ledger.results, key=lambda run: run not in ledger._added)
+        ledger, config = self.filed.ledger, self.filed.config
+        runs = sorted(ledger.results, key=lambda run: run not in ledger.added)
         run = runs[-1 - self._failed_controls % len(runs)]
         self._start(run, dict(zip(config.inputs, spelled(config.joint, ledger.points([run]))[0])), None)
 
@@ -265,14 +284,14 @@ class Driver:
 
     def _fruitless(self) -> int:
         """How many runs the last rounds without any result have, counting those of earlier commands."""
-        ledger = self.filed._ledger
+        ledger = self.filed.ledger
         rounds = (each.runs.tolist() for each in reversed(ledger.rounds))
         return sum(map(len, takewhile(ledger.results.keys().isdisjoint, rounds)))
 
     def _skip(self, runs: list[int]) -> None:
         causes, remedy = {run: self.failed[run] for run in runs}, "mend the solver and run again"
         skip = "go on without them: mlski study skip --failed, then run again"
-        if not self.filed.study._planner.takes_any_runs:
+        if not self.filed.takes_any_runs:
             if "order" in self.filed.config.settings:
                 raise _halt(f"a fixed grid needs all its runs, and {len(runs):,} failed; {remedy}, or {skip}", causes)
             why = f"the multilevel method cannot skip runs, and {len(runs):,} failed"
