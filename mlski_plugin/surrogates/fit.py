@@ -121,6 +121,14 @@ class Fit(ABC):
     def parts(self) -> dict[str, Any]:
         """What its file holds beside the inputs."""
 
+    def shapley_variances(self) -> Array | None:
+        """Each term of the ANOVA split evenly among its variables, ``(d, Q)``. Without a formula they are sampled."""
+        return None
+
+    def covariances(self) -> Array | None:
+        """Of the real columns, ``(Q, Q)``. Without a formula they are sampled."""
+        return None
+
     def physical_nodes(self) -> Array:
         return self.inputs.to_physical(self.independent_nodes().copy())
 

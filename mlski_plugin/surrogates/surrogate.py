@@ -14,14 +14,14 @@ from mlski_plugin.support.captions import Caption, read_caption
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.surrogates import archive
 from mlski_plugin.surrogates.answers.distribution import Distribution
+from mlski_plugin.surrogates.answers.effects import Effects
 from mlski_plugin.surrogates.answers.moments import Moments
 from mlski_plugin.surrogates.answers.predictions import Predictions
-from mlski_plugin.surrogates.answers.sensitivity import Sensitivity
 from mlski_plugin.surrogates.fit import Fit
 from mlski_plugin.surrogates.stopping import StopReason
 
 
-class Surrogate(Predictions, Moments, Sensitivity, Distribution):
+class Surrogate(Predictions, Moments, Effects, Distribution):
     """A quick stand-in for a model, as `fit`, `adapt`, `Study.surrogate` and `load` return it.
 
     Its moments and Sobol' indices are exact integrals of the surrogate; quantiles and probabilities are sampled
@@ -256,8 +256,8 @@ def as_reported(fit: Fit, fields: Fields | None) -> Fields:
 def hand_over(fit: Fit, fields: Fields | None, captions: Sequence[Caption] = ()) -> Surrogate:
     """The surrogate as every function returns it, with a warning about outputs that no run has changed."""
     surrogate = Surrogate(fit, fields)
-    surrogate._captions = captions
-    surrogate._flatness.warn()
+    surrogate._captions = captions  # noqa: SLF001
+    surrogate._flatness.warn()  # noqa: SLF001
     return surrogate
 
 
@@ -271,5 +271,5 @@ class Inside(NamedTuple):
 
 def inside(surrogate: Surrogate) -> Inside:
     """What the rest of the package may know of a surrogate, beyond what users do."""
-    unsplit = surrogate._unsplit if surrogate._fields else surrogate
-    return Inside(surrogate._fit, surrogate._fields, unsplit, surrogate._captions)
+    unsplit = surrogate._unsplit if surrogate._fields else surrogate  # noqa: SLF001
+    return Inside(surrogate._fit, surrogate._fields, unsplit, surrogate._captions)  # noqa: SLF001

@@ -56,6 +56,13 @@ class _Joined:
     def closed(self, axes: Sequence[int]) -> Array:
         return self._each(lambda part: part.closed([axes])[0] if axes else 0 * part.spread.variance)
 
+    def shapley(self) -> Array:
+        return self._each(lambda part: part.shapley())
+
+    def covariances(self) -> Array:
+        join = joining([each.series for each in self.parts])
+        return join([join([first.covariances(second) for second in self.parts]).T for first in self.parts])
+
     def missed(self) -> Array:
         return self._each(lambda part: part.spread.rms_error**2)
 
@@ -188,6 +195,12 @@ class TunedFit(Fit):
 
     def decompose(self) -> Anova:
         return self._moments
+
+    def shapley_variances(self) -> Array:
+        return self._moments.shapley()
+
+    def covariances(self) -> Array:
+        return self._moments.covariances()
 
     def _tensor_sums(self) -> list[TensorSum]:
         """One for each series, before its loadings, with one more column for the constant."""

@@ -8,7 +8,12 @@ from typing import Any
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.surrogates.errors.flatness import Flatness, differs
 from mlski_plugin.surrogates.fit import Fit
-from mlski_plugin.surrogates.outputs import output_label
+from mlski_plugin.surrogates.outputs import output_label, real_columns
+from mlski_plugin.surrogates.sampling.response import Response
+
+#: An array, or a mapping of arrays if the model's outputs have names. Only the caller knows which, so that a union
+#: would have every use of a result checked at run time.
+Answer = Any
 
 
 class Answers:
@@ -26,6 +31,14 @@ class Answers:
 
     def _output_label(self, output: int) -> str:
         return output_label(output, self._fit.outputs.shape, self._labels)
+
+    def _response(self) -> Response:
+        if self._fit.outputs.dtype.kind == "c":
+            raise TypeError("complex outputs have no order; take np.abs of a sample, or have the model return that")
+        runs = real_columns(self._fit.values)
+        return Response(
+            self._fit.inputs, self._fit.independent_nodes(), runs, self._fit.some_columns, self._output_label
+        )
 
     @cached_property
     def _flatness(self) -> Flatness:

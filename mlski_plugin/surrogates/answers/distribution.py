@@ -13,10 +13,8 @@ from mlski_plugin.support.arrays import Array, blocks
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.support.limits import require_room
 from mlski_plugin.surrogates.answers.base import Answers
-from mlski_plugin.surrogates.outputs import real_columns
 from mlski_plugin.surrogates.sampling.probability import Probability, probabilities
 from mlski_plugin.surrogates.sampling.quantiles import quantiles, warn_of_doubts
-from mlski_plugin.surrogates.sampling.response import Response
 
 Thresholds = ArrayLike | Mapping[str, ArrayLike] | None
 
@@ -81,14 +79,6 @@ class Distribution(Answers):
             z = random.standard_normal((len(result[rows]), len(self._fit.inputs))).T
             self._fit.write_values(self._fit.inputs.at_scores(z), result[rows])
         return self._by_name(self._fit.outputs.values(result))
-
-    def _response(self) -> Response:
-        if self._fit.outputs.dtype.kind == "c":
-            raise TypeError("complex outputs have no order; take np.abs of a sample, or have the model return that")
-        runs = real_columns(self._fit.values)
-        return Response(
-            self._fit.inputs, self._fit.independent_nodes(), runs, self._fit.some_columns, self._output_label
-        )
 
     def _quantiles(self, q: ArrayLike) -> Array:
         levels = np.asarray(q, dtype=float)

@@ -6,7 +6,7 @@ They are exact integrals of the surrogate s (Sobol' 2001, doi:10.1016/S0378-4754
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -38,25 +38,44 @@ class Sensitivity(Answers):
             return f"there are too few runs to estimate the error of the variance{which}"
         return f"the variance{which}, {variance[first]:.3g}, is less than its error estimate, {error[first]:.3g}"
 
+    def _warn_if_unreliable(self, what: str, stacklevel: int) -> None:
+        if doubt := self._doubt():
+            warnings.warn(
+                f"these {what} are unreliable: {doubt}; raise the order, or allow more runs", stacklevel=stacklevel
+            )
+
+    def _of_variance(self, partial: Array) -> Array:
+        variance = self._fit.variance()
+        return self._fit.varies * self._fit.outputs.squares(partial) / np.where(variance > 0, variance, 1)
+
     def _shares(self, partial: Array) -> Array:
         if dependent := self._fit.inputs.blocks:
             warnings.warn(
                 f"inputs {[self._fit.inputs.called(block.axes.tolist()) for block in dependent]} are dependent, so "
-                "their Sobol' indices are those of their Rosenblatt scores: each input given the ones before it",
+                "their Sobol' indices are those of their Rosenblatt scores: each input given the ones before it. "
+                "shapley() gives shares that do not depend on that order",
                 stacklevel=3,
             )
-        if doubt := self._doubt():
-            warnings.warn(
-                f"these Sobol' indices are unreliable: {doubt}; raise the order, or allow more runs", stacklevel=3
-            )
-        variance = self._fit.variance()
-        return self._fit.varies * self._fit.outputs.squares(partial) / np.where(variance > 0, variance, 1)
+        self._warn_if_unreliable("Sobol' indices", stacklevel=4)
+        return self._of_variance(partial)
+
+    def _error_of_shares(self, shares: Array, sampling: Array | float = 0.0) -> Array:
+        shares, variance_error = np.clip(shares, 0, 1), self._flatness.widen(self._fit.variance_error)
+        variance = np.where(self._fit.varies, self._fit.variance(), np.inf).clip(min=1e-300)
+        unknown = np.isinf(variance_error)
+        relative = np.where(unknown, 0, variance_error) / variance
+        missed = self._fit.outputs.squares(self._fit.missed_variance()) / variance
+        # A share is cos²θ, for the angle θ between s and the terms of its inputs. The error turns s by about
+        # half of `relative`, and what s misses altogether may belong to any input.
+        error = relative * np.sqrt(shares * (1 - shares)) + np.minimum(missed, relative / 2) + sampling + ROUNDING
+        return np.where(unknown, np.inf, error.clip(max=1))[()]
 
     def sobol_first(self) -> Any:
         """The share of the variance that each input explains alone.
 
         All indices are 0 for an output that is constant up to rounding. For dependent inputs they refer to the
-        independent Rosenblatt scores, and a warning says so. Another warns if `variance_error` exceeds the variance.
+        independent Rosenblatt scores, and a warning says so: use `shapley` for those. Another warns if
+        `variance_error` exceeds the variance.
 
         Returns
         -------
@@ -106,16 +125,19 @@ class Sensitivity(Answers):
         """
         return self._by_name(self._shares(self._fit.anova.total()))
 
+    def _axis(self, given: object, other_names: Iterable[str] = ()) -> int:
+        names = self._fit.inputs.names
+        if isinstance(given, Integral) and not isinstance(given, bool) and -len(names) <= int(given) < len(names):
+            return int(given) % len(names)
+        if isinstance(given, str) and given in names:
+            return names.index(given)
+        known = ", ".join([*names[:12], *["…"] * (len(names) > 12), *other_names])
+        raise ValueError(f"{given!r} is no input; pass positions from 0 to {len(names) - 1}, or names: {known}")
+
     def _axes(self, inputs: int | str | Sequence[int | str]) -> list[int]:
-        names, groups, axes = self._fit.inputs.names, self._fit.inputs.groups, set()
+        groups, axes = self._fit.inputs.groups, set()
         for each in inputs if np.iterable(inputs) and not isinstance(inputs, str) else [inputs]:
-            if isinstance(each, Integral) and not isinstance(each, bool) and -len(names) <= int(each) < len(names):
-                axes.add(int(each) % len(names))
-            elif isinstance(each, str) and (each in names or each in groups):
-                axes.update(groups[each] if each in groups else [names.index(each)])
-            else:
-                known = ", ".join([*names[:12], *["…"] * (len(names) > 12), *groups])
-                raise ValueError(f"{each!r} is no input; pass positions from 0 to {len(names) - 1}, or names: {known}")
+            axes.update(groups[each] if isinstance(each, str) and each in groups else [self._axis(each, groups)])
         return sorted(axes)
 
     def _of_group(self, inputs: int | str | Sequence[int | str], total: bool) -> Array:
@@ -179,15 +201,7 @@ class Sensitivity(Answers):
         """
         kinds = {"first": self._fit.anova.first, "second": self._of_pairs, "total": self._fit.anova.total}
         partial = kinds[of]() if isinstance(of, str) and of in kinds else self._of_group(of, total)
-        shares, variance_error = np.clip(self._shares(partial), 0, 1), self._flatness.widen(self._fit.variance_error)
-        variance = np.where(self._fit.varies, self._fit.variance(), np.inf).clip(min=1e-300)
-        unknown = np.isinf(variance_error)
-        relative = np.where(unknown, 0, variance_error) / variance
-        missed = self._fit.outputs.squares(self._fit.missed_variance()) / variance
-        # An index is cos²θ, for the angle θ between s and the terms of its inputs. The error turns s by about
-        # half of `relative`, and what s misses altogether may belong to any input.
-        error = relative * np.sqrt(shares * (1 - shares)) + np.minimum(missed, relative / 2) + ROUNDING
-        return self._by_name(np.where(unknown, np.inf, error.clip(max=1))[()])
+        return self._by_name(self._error_of_shares(self._shares(partial)))
 
     def sobol_overall(self, total: bool = False) -> Any:
         """The first-order or total indices of all outputs together, such as a whole time series.

@@ -182,6 +182,13 @@ class Interpolant(Fit):
         (term,) = self._terms
         return Spectrum(term.grid, term.functions, term.coefficients)
 
+    def shapley_variances(self) -> Array:
+        return cast(Spectrum, self.anova).shapley()
+
+    def covariances(self) -> Array:
+        coefficients = cast(Spectrum, self.anova).coefficients
+        return coefficients.T @ coefficients
+
     def project(self, expansion: Any) -> tuple[Index, Array]:
         self._design.require_tensor_basis("projections")
         (term,) = self._terms

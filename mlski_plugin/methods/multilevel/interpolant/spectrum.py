@@ -1,4 +1,10 @@
-"""An interpolant in an orthonormal basis, where its variance is a sum of squares."""
+"""An interpolant in an orthonormal basis, where its variance is a sum of squares.
+
+    f = Σₚ a[p]·Πⱼ φ[pⱼ](xⱼ),    a = (R₁ ⊗ … ⊗ R_d)·surpluses,    Var f = Σ a[p]² over all p but the constant,
+
+with the triangular Rⱼ of each input's `Hierarchy`. The Sobol' variance of a set of inputs is the part of that sum whose
+functions vary with just those inputs.
+"""
 
 from __future__ import annotations
 
@@ -6,8 +12,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mlski_plugin.bases.hierarchy import Hierarchy
 from mlski_plugin.grids.grid import Grid
+from mlski_plugin.methods.multilevel.cardinals.hierarchy import Hierarchy
 from mlski_plugin.support.arrays import Array, Index
 from mlski_plugin.support.limits import require_memory
 
@@ -66,6 +72,9 @@ class Spectrum:
 
     def total(self) -> Array:
         return np.array([self.energy[blocks].sum(axis=0) for blocks in self.involved.T])
+
+    def shapley(self) -> Array:
+        return (self.involved / self.involved.sum(axis=1, keepdims=True).clip(min=1)).T @ self.energy
 
     def closed(self, axes: Sequence[int]) -> Array:
         return self.energy[~np.delete(self.involved, list(axes), axis=1).any(axis=1)].sum(axis=0)

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlski_plugin.grids.index_sets import row_keys
+from mlski_plugin.methods.tuned.bases.functions import products
 from mlski_plugin.methods.tuned.bases.series import Series
-from mlski_plugin.support.arrays import Array
+from mlski_plugin.support.arrays import Array, blocks
 
 
 class Spread(NamedTuple):
@@ -51,6 +52,10 @@ class Moments(ABC):
     def second(self) -> Array: ...
 
     @abstractmethod
+    def shapley(self) -> Array:
+        """Each interaction's variance, split evenly among its inputs."""
+
+    @abstractmethod
     def _covariance(self, first: Array, second: Array, product: str) -> Array:
         """Of columns of orthonormal coefficients, paired up as the einsum ``product`` says."""
 
@@ -79,6 +84,24 @@ class Moments(ABC):
             out[:] = series.draw_scale * np.sqrt(squares.reshape(by_kind).mean(axis=1))[series.draw_kind]
         result.variance_error[:] = series.draw_scale * result.variance_error + result.rms_error**2
         return result
+
+    def covariances(self, other: Moments) -> Array:
+        """Of the columns of this series with those of another, or with its own. Their functions may differ."""
+        a, b = self.series, other.series
+        if self is other:
+            own = self.orthonormal(a.coefficients)
+            return a.loaded(a.loaded(self._covariance(own, own, "kq,kr->qr")).T)
+        grams = []
+        for f, g in zip(a.functions, b.functions):
+            rule = f.polynomials.rule
+            grams.append((f.values(rule.points) * rule.weights / rule.weights.sum()) @ g.values(rule.points).T)
+        tables = [gram[:, degrees] for gram, degrees in zip(grams, b.indices.T)]
+        squares = -np.outer(
+            self.means @ self.orthonormal(a.coefficients), other.means @ other.orthonormal(b.coefficients)
+        )
+        for rows in blocks(len(a.indices), len(b.indices)):
+            squares += a.coefficients[rows].T @ (products(tables, a.indices[rows]) @ b.coefficients)
+        return a.loaded(b.loaded(squares).T).T
 
 
 class PlainMoments(Moments):
@@ -111,6 +134,9 @@ class PlainMoments(Moments):
 
     def total(self) -> Array:
         return self._energy(self._raised)
+
+    def shapley(self) -> Array:
+        return self._energy(self._raised.multiply(1 / self._raised.getnnz(axis=0).clip(min=1)).tocsr())
 
     def second(self) -> Array:
         from scipy import sparse
@@ -154,6 +180,27 @@ class TrendMoments(Moments):
     def total(self) -> Array:
         axes = range(len(self._factors))
         return (self.spread.variance - self.closed([[k for k in axes if k != axis] for axis in axes])).clip(min=0)
+
+    def shapley(self) -> Array:
+        """By Owen's integral: ∫₀¹ of what an input adds, when each other one is known with probability t.
+
+        With m the means of an input's functions, knowing it is the form I, and not knowing it m·mᵀ. Their mixture is
+        RᵀR for a triangular R, so one sweep gives y with |y|² the expected E[E[s | known]²].
+        """
+        from scipy import sparse
+
+        indices, means = self.series.indices, [each.orthonormalising[1] for each in self.series.functions]
+        lines = [np.unique(row_keys(indices * ~own), return_inverse=True)[1] for own in np.eye(len(means), dtype=bool)]
+        result, terms = np.zeros((len(means), len(self.series.columns))), np.arange(len(indices))
+        points, weights = np.polynomial.legendre.leggauss((len(means) + 1) // 2)
+        for t, weight in zip((points + 1) / 2, weights / 2):
+            roots = [np.linalg.cholesky(t * np.eye(len(m)) + (1 - t) * np.outer(m, m)).T for m in means]
+            y = self.series.grid.sweep(self._coefficients, roots)
+            whole = (y**2).sum(axis=0)
+            for axis, (root, m, line) in enumerate(zip(roots, means, lines)):
+                unknown = sparse.csr_matrix((np.linalg.solve(root.T, m)[indices[:, axis]], (line, terms))) @ y
+                result[axis] += weight / t * (whole - (unknown**2).sum(axis=0))
+        return result.clip(min=0)
 
     def second(self) -> Array:
         first = self.first()
