@@ -15,8 +15,10 @@ import click
 from mlski_plugin.cli.on_demand import Deferred, OnDemandGroup
 from mlski_plugin.cli.output import file_option, plot_option, save_figure, write_csv, write_text
 from mlski_plugin.reports import status as standing
+from mlski_plugin.reports.events import Threshold
 from mlski_plugin.reports.plots import plain, plot_sobol, pyplot
-from mlski_plugin.reports.study import QUANTILES, Threshold, as_page, as_text, read_threshold, summarise
+from mlski_plugin.reports.statistics import QUANTILES, Statistics
+from mlski_plugin.reports.study import as_page, as_text, read_threshold, summarise
 from mlski_plugin.studies.config import TEMPLATE, StudyFile, read_config
 from mlski_plugin.studies.exchange import import_runs, predictions
 from mlski_plugin.studies.on_disk import FiledStudy
@@ -162,9 +164,10 @@ def skip(config: Path, ids: list[range], failed: bool, pending: bool) -> None:
 def status(config: Path, json_file: str | None) -> None:
     """Show the runs that are finished, pending, failed and skipped, and the convergence. It changes nothing."""
     with read_only_copy(config) as filed:
-        found = standing.summarise(filed)
+        fit = bool(json_file) or not standing.is_slow_to_fit(filed)
+        found = standing.summarise(filed, fit)
         if json_file != "-":
-            click.echo(standing.as_text(found))
+            click.echo(standing.as_text(found, fit))
         if json_file:
             filed.protect(Path(json_file))
             write_text(json_file, json.dumps(found, indent=1))
@@ -257,13 +260,14 @@ def report(
     if plot:
         filed.protect_parts(Path(plot))
     surrogate = filed.require_surrogate()
-    summary = summarise(filed, surrogate, levels, thresholds)
+    statistics = Statistics(surrogate, levels=levels, thresholds=thresholds)
+    summary = summarise(filed, statistics)
     if "-" not in (json_file, html_file):
-        click.echo(as_text(summary))
+        click.echo(as_text(summary, statistics))
     if json_file:
         write_text(json_file, json.dumps(summary, indent=1))
     if html_file:
-        write_text(html_file, as_page(filed, surrogate, summary))
+        write_text(html_file, as_page(filed, statistics))
     if plot:
         names, outputs = filed.config.inputs, filed.config.outputs[:_MOST_PANELS]
         size = (6.4, len(outputs) * min(1.3 + 0.35 * len(names), 30))

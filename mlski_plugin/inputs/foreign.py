@@ -12,7 +12,7 @@ from mlski_plugin.inputs.adapters.from_openturns import is_openturns
 from mlski_plugin.inputs.categories import is_constant, is_listed
 from mlski_plugin.inputs.entries import read_entries, width
 from mlski_plugin.inputs.joint import Inputs, read_inputs
-from mlski_plugin.inputs.marginals import Normal, Uniform
+from mlski_plugin.inputs.marginals import Marginal, Normal, Uniform
 from mlski_plugin.inputs.samples import check_not_a_sample
 from mlski_plugin.support.arrays import Array
 from mlski_registry.distributions import is_pair
@@ -49,11 +49,15 @@ class Foreign:
         return None if self.inputs is None else self.inputs.spell(self.complete(point))
 
 
+def _is_respelled(item: object) -> bool:
+    return is_openturns(item) or isinstance(item, Marginal)
+
+
 def _familiar(item: Any, inputs: Inputs, axes: range) -> Iterator[object]:
-    """Uniform and normal inputs of OpenTURNS are respelled in a form that chaospy can take."""
+    """Uniform and normal inputs of OpenTURNS, or of a study file, are respelled in a form that chaospy can take."""
     from scipy import stats
 
-    if not is_openturns(item) or any(block.axes[0] in axes for block in inputs.blocks):
+    if not _is_respelled(item) or any(block.axes[0] in axes for block in inputs.blocks):
         yield item
         return
     for index, marginal in enumerate(inputs.marginals[axis] for axis in axes):
@@ -68,7 +72,7 @@ def _familiar(item: Any, inputs: Inputs, axes: range) -> Iterator[object]:
 
 def for_foreign_rule(dist: object) -> Foreign:
     given = dist if isinstance(dist, list | tuple | np.ndarray) and np.iterable(dist) and not is_pair(dist) else ()
-    ours = any(is_constant(item) or is_listed(item) or is_openturns(item) for item in given)
+    ours = any(is_constant(item) or is_listed(item) or _is_respelled(item) for item in given)
     if not (ours or isinstance(dist, Mapping) or is_openturns(dist)):
         check_not_a_sample(dist)
         return Foreign(dist)

@@ -15,6 +15,7 @@ import numpy as np
 from mlski_plugin.inputs.adapters import chaospy_internals as internals
 from mlski_plugin.inputs.adapters import from_openturns
 from mlski_plugin.inputs.adapters.from_scipy import describe, is_scipy, read_scipy
+from mlski_plugin.inputs.adapters.scipy_joints import joint_family
 from mlski_plugin.inputs.categories import (
     Categorical,
     is_constant,
@@ -26,6 +27,7 @@ from mlski_plugin.inputs.categories import (
 )
 from mlski_plugin.inputs.dependence import Block
 from mlski_plugin.inputs.entries import Entries, read_entries
+from mlski_plugin.inputs.joined import Joined
 from mlski_plugin.inputs.marginals import Distribution, Marginal
 from mlski_plugin.inputs.samples import advice
 from mlski_plugin.inputs.sources import Reader, quietly
@@ -256,6 +258,8 @@ class _Collected:
         self.marginals += [found[axis] for axis in sorted(found)]
 
     def _read_single(self, item: Any) -> Marginal:
+        if isinstance(item, Marginal):  # A study file's normal input.
+            return item
         axis = len(self.marginals)
         if is_listed(item) or is_constant(item):
             self.whole += [axis] * is_whole(item)
@@ -277,6 +281,14 @@ class _Collected:
 
     def add(self, item: object) -> None:
         start = len(self.marginals)
+        if family := joint_family(item):
+            with self._blaming(list(range(start, start + family.width(item))), family.name):
+                item = Joined(*family.read(item, self._reader), family.name)
+        if isinstance(item, Joined):
+            self.marginals += item.marginals
+            self.blocks += item.blocks_from(start)
+            self.whole += [start + axis for axis in item.whole]
+            return
         if internals.is_distribution(item):
             self._add_chaospy(item)
         elif from_openturns.is_openturns(item):

@@ -17,6 +17,9 @@ from mlski_plugin.surrogates.surrogate import Surrogate, inside
 
 #: The text follows this many outputs, through this many of the latest stages.
 _MOST_OUTPUTS, _MOST_STAGES = 6, 8
+#: The text waits for a fit to this many imported runs at most.
+_MOST_IMPORTED = 1000
+_NOT_FITTED = "So many imported runs take a while to fit. For the estimates, use report, or status --json."
 
 
 class Stage(TypedDict):
@@ -54,10 +57,15 @@ def _convergence(filed: FiledStudy, surrogate: Surrogate) -> dict[str, list[Stag
     return found
 
 
-def summarise(filed: FiledStudy) -> Status:
+def is_slow_to_fit(filed: FiledStudy) -> bool:
+    """Whether a fit would take long, and tell nothing of the study's progress."""
+    return filed.finished > _MOST_IMPORTED and filed.has_only_imported_runs()
+
+
+def summarise(filed: FiledStudy, fit: bool = True) -> Status:
     """``filed`` should be a `read_only_copy`: to tell whether a study is finished takes planning its next round."""
     pending, (failed, skipped) = filed.waiting(), filed.unfinished()
-    surrogate = filed.surrogate(plan=not pending)
+    surrogate = filed.surrogate(plan=not pending) if fit else None
     stopped_by = surrogate.stopped_by if surrogate else None
     return {
         "stopped_by": StopReason.ORDER if "order" in filed.config.settings and not pending else stopped_by,
@@ -79,7 +87,7 @@ def _mean(stage: Stage) -> str:
     return beside_spread(stage["mean"], math.inf if stage["error"] is None else stage["error"], stage["std"])
 
 
-def as_text(status: Status) -> str:
+def as_text(status: Status, fit: bool = True) -> str:
     pending, convergence = status["pending"], status["convergence"]
     lines = [
         f"{counted(status['finished'], 'run')} finished, {len(pending):,} pending ({len(status['failed']):,} of them "
@@ -88,7 +96,7 @@ def as_text(status: Status) -> str:
         *warning_lines(status["warnings"]),
         *cause_lines(status["failed"], "failed"),
         *cause_lines(status["skipped"], "is skipped"),
-        *["There is no estimate yet."] * (not convergence),
+        *["There is no estimate yet." if fit else _NOT_FITTED] * (not convergence),
     ]
     for name, stages in list(convergence.items())[:_MOST_OUTPUTS]:
         rows = [(f"{each['runs']:,}", _mean(each), f"{each['std']:.6g}") for each in stages[-_MOST_STAGES:]]

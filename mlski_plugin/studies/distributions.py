@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from importlib import import_module
 from inspect import signature
+from types import ModuleType
 from typing import Any
 
+from mlski_plugin.inputs.marginals import Normal
+from mlski_plugin.inputs.sources import Reader, Source
 from mlski_plugin.support.names import canonical
 
 
@@ -24,28 +28,31 @@ def _require_legible(labels: list[str]) -> None:
     )
 
 
-def _families() -> dict[str, Callable[..., object]]:
-    from scipy import stats
+def _stats() -> ModuleType:
+    """It takes longer to import than most commands take to run, so the commonest distributions do without."""
+    return import_module("scipy.stats")
 
+
+def _families() -> dict[str, Callable[..., object]]:
     def uniform(lower: float, upper: float) -> object:
         _require(-math.inf < lower < upper < math.inf, "finite bounds with lower < upper")
         return lower, upper
 
     def normal(mean: float, std: float) -> object:
         _require(std > 0, "std > 0")
-        return stats.norm(mean, std)
+        return Reader().marginal(Source(Normal(), float(mean), float(std)), f"norm({mean}, {std})")
 
     def lognormal(mu: float, sigma: float) -> object:
         _require(sigma > 0 and abs(mu) + 8 * sigma < 300, "the mean and a positive standard deviation of the logarithm")
-        return stats.lognorm(sigma, scale=math.exp(mu))
+        return _stats().lognorm(sigma, scale=math.exp(mu))
 
     def truncated_normal(mean: float, std: float, lower: float = -math.inf, upper: float = math.inf) -> object:
         _require(std > 0 and lower < upper, "std > 0 and lower < upper")
-        return stats.truncnorm((lower - mean) / std, (upper - mean) / std, mean, std)
+        return _stats().truncnorm((lower - mean) / std, (upper - mean) / std, mean, std)
 
     def triangular(lower: float, mode: float, upper: float) -> object:
         _require(lower <= mode <= upper and lower < upper, "lower ≤ mode ≤ upper")
-        return stats.triang((mode - lower) / (upper - lower), lower, upper - lower)
+        return _stats().triang((mode - lower) / (upper - lower), lower, upper - lower)
 
     def discrete(values: list[float], probabilities: list[float] | None = None) -> object:
         _require(len(set(values)) == len(values) > 0, "distinct values")
@@ -53,7 +60,7 @@ def _families() -> dict[str, Callable[..., object]]:
         _require(
             len(chances) == len(values) and abs(sum(chances) - 1) < 1e-6, "one probability for each value, with sum 1"
         )
-        return stats.rv_discrete(values=(values, chances))
+        return _stats().rv_discrete(values=(values, chances))
 
     def categorical(labels: list[str], probabilities: list[float] | None = None) -> object:
         _require_legible(labels)
@@ -71,12 +78,11 @@ def _families() -> dict[str, Callable[..., object]]:
 
 def _family(name: str) -> tuple[Callable[..., object], list[str], list[str]]:
     """A distribution's constructor, and its required and optional parameters."""
-    from scipy import stats
-
     if make := _families().get(name):
         parameters = signature(make).parameters.values()
         required = [each.name for each in parameters if each.default is each.empty]
         return make, required, [each.name for each in parameters if each.name not in required]
+    stats = _stats()
     family = vars(stats).get(name.removeprefix("scipy.")) if name.startswith("scipy.") else None
     if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
         raise ValueError(

@@ -107,6 +107,13 @@ class FiledStudy:
     def finished(self) -> int:
         return len(self.ledger.results)
 
+    def has_only_imported_runs(self) -> bool:
+        """If so, the study is not finished, and it takes no fit to know: a planner trusts only runs that it chose."""
+        ledger, distributions = self.ledger, self.config.joint.distributions
+        # Imported runs may be all that discrete inputs allow, or all that a planned round asked for.
+        waiting = ledger.pending() or not (ledger.rounds or all(each.discrete for each in distributions))
+        return bool(waiting) and len(ledger.given()) == self.finished
+
     def surrogate(self, plan: bool = True) -> Surrogate | None:
         """The surrogate of every finished run, or None if there are too few.
 
