@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from mlski_plugin.support.arrays import Values
 from mlski_plugin.support.atomic import replacing
 from mlski_plugin.support.version import __version__
 from mlski_plugin.surrogates.records import Decoder, Encoder
@@ -18,7 +19,7 @@ FORMAT = "mlski surrogate"
 VERSION = 3
 
 
-def write(path: str | os.PathLike[str], parts: dict[str, Any], kinds: Mapping[str, type]) -> None:
+def write(path: str | os.PathLike[str], parts: Mapping[str, object], kinds: Mapping[str, type]) -> None:
     encode = Encoder(kinds)
     header = {"format": FORMAT, "version": VERSION, "written_by": __version__}
     content = {name: encode(part) for name, part in parts.items()}
@@ -27,7 +28,7 @@ def write(path: str | os.PathLike[str], parts: dict[str, Any], kinds: Mapping[st
         np.savez(file, *encode.arrays, header=np.frombuffer(text.encode(), dtype=np.uint8))
 
 
-def _read(file: BinaryIO, path: Any) -> tuple[dict[str, Any], list[Any]]:
+def _read(file: BinaryIO, path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[Values]]:
     start = file.read(15)
     if start == b"SQLite format 3":
         raise ValueError(

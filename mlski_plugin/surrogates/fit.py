@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.support.arrays import Array, Index, Mask, Values
 from mlski_plugin.surrogates.diagnostics import Convergence, CrossValidation
 from mlski_plugin.surrogates.outputs import Outputs, real_columns
+from mlski_plugin.surrogates.projection import Polynomials
 from mlski_plugin.surrogates.sampling.response import Columns
 from mlski_plugin.surrogates.stopping import StopReason
 
@@ -110,7 +111,7 @@ class Fit(ABC):
     def errors_of_variance(self) -> Array: ...
 
     @abstractmethod
-    def project(self, expansion: Any) -> tuple[Index, Array]:
+    def project(self, expansion: Polynomials) -> tuple[Index, Array]:
         """Exponents ``(T, d)`` and monomial coefficients ``(T, Q)`` of the projection onto an expansion."""
 
     @abstractmethod
@@ -118,7 +119,7 @@ class Fit(ABC):
         """How it was made, in a few words."""
 
     @abstractmethod
-    def parts(self) -> dict[str, Any]:
+    def parts(self) -> Mapping[str, object]:
         """What its file holds beside the inputs."""
 
     def shapley_variances(self) -> Array | None:

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from mlski_plugin.inputs.joint import Inputs
-from mlski_plugin.support.arrays import Array
+from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.surrogates.outputs import Outputs
 
 
 def one_point(
     inputs: Inputs, outputs: Outputs, prepare: Callable[[], Callable[[Array], Array] | None], leading: tuple[int, ...]
-) -> Callable[[Any], Any]:
+) -> Callable[[object], Values | None]:
     """A function that answers a plain, valid point. To anything else it returns None, for the long way and its checks.
 
     ``leading`` is ``(d,)`` for a gradient, and ``()`` for a value.
@@ -26,7 +26,7 @@ def one_point(
     discrete = [axis for axis, each in enumerate(inputs.distributions) if each.discrete and leading]
     scalar = outputs.shape == () and outputs.dtype.kind == "f"
 
-    def answer(x: Any) -> Any:
+    def answer(x: Any) -> Values | None:
         if type(x) is not np.ndarray:
             if type(x) is dict and names and len(x) == len(names):
                 x = [x.get(name) for name in names]

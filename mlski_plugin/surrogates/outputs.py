@@ -10,6 +10,10 @@ import numpy as np
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.fields import Fields
 
+#: What users get: an array, or a mapping of arrays if the model's outputs have names. Only they know which, and a union
+#: would make them test it at every use.
+Answer = Any
+
 
 def real_columns(values: Values) -> Array:
     """``(N, Q)``, with the real and imaginary part of a complex output side by side."""
@@ -28,16 +32,16 @@ class Outputs:
     """The way back from `real_columns`."""
 
     shape: tuple[int, ...]
-    dtype: np.dtype[Any]
+    dtype: np.dtype[np.inexact]
 
     @classmethod
     def of(cls, values: Values) -> Outputs:
         return cls(values.shape[1:], values.dtype)
 
-    def values(self, columns: Array) -> Any:
+    def values(self, columns: Array) -> Values:
         """From ``(…, Q)`` to the model's shape and type."""
         return np.ascontiguousarray(columns).view(self.dtype).reshape((*columns.shape[:-1], *self.shape))[()]
 
-    def squares(self, columns: Array) -> Any:
+    def squares(self, columns: Array) -> Array:
         """The same for variances and the like, where the real and imaginary parts add up."""
         return columns.reshape((*columns.shape[:-1], *self.shape, self.dtype.itemsize // 8)).sum(axis=-1)[()]

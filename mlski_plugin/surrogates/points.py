@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mlski_plugin.grids.index_sets import RowFinder
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.inputs.tables import as_rows
+from mlski_plugin.support.arguments import Points
 from mlski_plugin.support.arrays import Array
 
 #: Points are mapped in pieces of about this many coordinates, which bounds the memory of the copies.
@@ -24,7 +24,7 @@ class PointReader:
         physical, scores = nodes or (np.full((len(inputs), 1), np.inf),) * 2
         self._blocks = [(each, RowFinder(physical[each.axes].T), scores[each.axes]) for each in inputs.blocks]
 
-    def read(self, x: ArrayLike) -> tuple[Array, tuple[int, ...]]:
+    def read(self, x: Points) -> tuple[Array, tuple[int, ...]]:
         """``(d, M)`` points, and the shape that M stands for."""
         points, dimension = np.asarray(as_rows(self._inputs, x, self._name)), len(self._inputs)
         if points.dtype.kind not in "biuf":

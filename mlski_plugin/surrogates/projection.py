@@ -17,6 +17,8 @@ from mlski_plugin.jit.program import Memory
 from mlski_plugin.support.arrays import Array, Index
 
 MAX_DEGREE = 40
+#: A ``numpoly.ndpoly``, as ``chaospy.generate_expansion`` returns. numpoly has no annotations.
+Polynomials = Any
 
 
 class Factor(NamedTuple):
@@ -58,7 +60,7 @@ def _orthonormal(factor: Factor, degree: int) -> tuple[Array, Array]:
     return monomials, np.sum(moments, axis=0)
 
 
-def _read(expansion: Any, dimension: int) -> tuple[Index, Array]:
+def _read(expansion: Polynomials, dimension: int) -> tuple[Index, Array]:
     """The exponents ``(T, d)`` of the expansion's terms, and its coefficients ``(T, polynomials)``."""
     import numpoly
 
@@ -113,7 +115,7 @@ def _span(monomials: Sequence[Array], given: Index, exponents: Index, coefficien
     return span / norms, norms
 
 
-def project(interpolant: TensorSum, expansion: Any) -> tuple[Index, Array]:
+def project(interpolant: TensorSum, expansion: Polynomials) -> tuple[Index, Array]:
     """Exponents and ``(T, Q)`` monomial coefficients of the projection onto the expansion's span."""
     given, coefficients = _read(expansion, len(interpolant.factors))
     exponents = downward_closure(given)
@@ -125,7 +127,7 @@ def project(interpolant: TensorSum, expansion: Any) -> tuple[Index, Array]:
     return exponents, _tensor(monomials, exponents, exponents).T @ spectral
 
 
-def coefficients_in(expansion: Any, interpolant: TensorSum) -> Array:
+def coefficients_in(expansion: Polynomials, interpolant: TensorSum) -> Array:
     """The same projection, as ``(len(expansion), Q)`` multiples of the expansion's own polynomials."""
     given, coefficients = _read(expansion, len(interpolant.factors))
     exponents = downward_closure(given)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, NoReturn, TextIO
+from typing import NamedTuple, NoReturn, TextIO
 
 from numpy.typing import ArrayLike
 
@@ -18,6 +18,8 @@ from mlski_plugin.surrogates.answers.effects import Effects
 from mlski_plugin.surrogates.answers.moments import Moments
 from mlski_plugin.surrogates.answers.predictions import Predictions
 from mlski_plugin.surrogates.fit import Fit
+from mlski_plugin.surrogates.outputs import Answer
+from mlski_plugin.surrogates.projection import Polynomials
 from mlski_plugin.surrogates.stopping import StopReason
 
 
@@ -68,7 +70,7 @@ class Surrogate(Predictions, Moments, Effects, Distribution):
         return list(self._fit.inputs.names)
 
     @property
-    def values(self) -> Any:
+    def values(self) -> Answer:
         """The model's values at the nodes, ``(N, ...)``."""
         return self._by_name(self._fit.values)
 
@@ -83,7 +85,7 @@ class Surrogate(Predictions, Moments, Effects, Distribution):
         return self._fit.stopped_by
 
     @property
-    def noise(self) -> Any:
+    def noise(self) -> Answer:
         """The estimated standard deviation of each output's noise. It is 0 where the runs are interpolated."""
         return self._by_name(self._fit.noise)
 
@@ -97,14 +99,14 @@ class Surrogate(Predictions, Moments, Effects, Distribution):
         """A rough estimate of the probability of the region in which the model fails."""
         return self._fit.skipped_probability
 
-    def as_poly(self, *_: Any, **__: Any) -> NoReturn:
+    def as_poly(self, *_: object, **__: object) -> NoReturn:
         """chaospy calls this on what it takes for a polynomial. It raises a `TypeError` that names the way on."""
         raise TypeError(
             "a Surrogate is no polynomial. For chaospy.E, Var, Std and Perc call its own mean(), variance(), std() "
             "and quantile(q), and for Sens_m and Sens_t sobol_first() and sobol_total(); or convert it with to_pce"
         )
 
-    def to_pce(self, expansion: Any) -> Any:
+    def to_pce(self, expansion: Polynomials) -> Answer:
         """The exact projection onto a polynomial chaos expansion. The inputs must be independent.
 
         Parameters

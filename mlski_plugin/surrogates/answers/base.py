@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
+from mlski_plugin.support.arrays import Values
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.surrogates.errors.flatness import Flatness, differs
 from mlski_plugin.surrogates.fit import Fit
-from mlski_plugin.surrogates.outputs import output_label, real_columns
+from mlski_plugin.surrogates.outputs import Answer, output_label, real_columns
 from mlski_plugin.surrogates.sampling.response import Response
-
-#: An array, or a mapping of arrays if the model's outputs have names. Only the caller knows which, so that a union
-#: would have every use of a result checked at run time.
-Answer = Any
 
 
 class Answers:
@@ -25,7 +21,7 @@ class Answers:
         if fields and fit.values.shape[1:] != (fields.size,):
             raise ValueError(f"the outputs {fields} do not match values of shape {fit.values.shape}")
 
-    def _by_name(self, result: Any) -> Any:
+    def _by_name(self, result: Values) -> Answer:
         """For a result that ends in the axes of one output."""
         return result if self._fields is None else self._fields.split(result)
 

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,17 +12,19 @@ from mlski_plugin.support.arrays import Array, blocks
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.support.limits import require_room
 from mlski_plugin.surrogates.answers.base import Answers
+from mlski_plugin.surrogates.outputs import Answer
 from mlski_plugin.surrogates.sampling.probability import Probability, probabilities
 from mlski_plugin.surrogates.sampling.quantiles import quantiles, warn_of_doubts
 
 Thresholds = ArrayLike | Mapping[str, ArrayLike] | None
+Seed = int | Sequence[int] | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator | None
 
 
-def _named_limits(fields: Fields, what: str, given: Any, asked: list[str], default: float) -> Array:
+def _named_limits(fields: Fields, what: str, given: Thresholds, asked: list[str], default: float) -> Array:
     """One threshold for each column, and NaN for the outputs that are not asked about."""
     row = np.full(fields.size, np.nan)
     if not isinstance(given, Mapping):
-        if np.ndim(given):
+        if np.asarray(given).ndim:
             raise ValueError(f"{what} must be one number, or map some of {fields} to their thresholds")
         given = {} if given is None else dict.fromkeys(asked, given)
     for name in asked:
@@ -36,7 +37,7 @@ def _named_limits(fields: Fields, what: str, given: Any, asked: list[str], defau
     return row
 
 
-def _limits(shape: tuple[int, ...], what: str, given: Any, default: float) -> Array:
+def _limits(shape: tuple[int, ...], what: str, given: Thresholds, default: float) -> Array:
     limit = np.asarray(default if given is None else given, dtype=float)
     if np.isnan(limit).all():
         raise ValueError(f"{what} is NaN; pass a number")
@@ -50,7 +51,7 @@ class Distribution(Answers):
     #: The levels that were last asked for, and their quantiles and errors.
     _last_quantiles: tuple[Array, Array] | None = None
 
-    def sample(self, n: int, seed: Any = None) -> Any:
+    def sample(self, n: int, seed: Seed = None) -> Answer:
         """The surrogate at random inputs, drawn from their distribution.
 
         Parameters
@@ -90,7 +91,7 @@ class Distribution(Answers):
         warn_of_doubts(self._response(), levels.ravel(), *found)
         return found.reshape(2, *levels.shape, *self._fit.outputs.shape).copy()
 
-    def quantile(self, q: ArrayLike) -> Any:
+    def quantile(self, q: ArrayLike) -> Answer:
         """The value that each output stays below with probability ``q``.
 
         Every call gives the same answer. A warning says if it lies beyond the values of all runs.
@@ -113,7 +114,7 @@ class Distribution(Answers):
         """
         return self._by_name(self._quantiles(q)[0])
 
-    def quantile_error(self, q: ArrayLike) -> Any:
+    def quantile_error(self, q: ArrayLike) -> Answer:
         """Half the width of an approximate 95% interval for `quantile`, with the surrogate's own error included.
 
         Parameters

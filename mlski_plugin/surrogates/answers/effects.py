@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from mlski_plugin.inputs.tables import as_column
 from mlski_plugin.support.arrays import Array
 from mlski_plugin.support.limits import require_room
-from mlski_plugin.surrogates.answers.base import Answer
 from mlski_plugin.surrogates.answers.sensitivity import Sensitivity
 from mlski_plugin.surrogates.effects.main_effects import sampled_main_effect
 from mlski_plugin.surrogates.effects.shapley import Shares, sampled_shapley
+from mlski_plugin.surrogates.outputs import Answer
 
 #: A warning is given if sampling leaves a Shapley effect in doubt by more than this, or a main effect by as many
 #: standard deviations.

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import warnings
-from typing import Any
 
 import numpy as np
 
 from mlski_plugin.support.arrays import Array
 from mlski_plugin.support.limits import require_room
-from mlski_plugin.surrogates.answers.base import Answer, Answers
+from mlski_plugin.surrogates.answers.base import Answers
+from mlski_plugin.surrogates.outputs import Answer
 from mlski_plugin.surrogates.sampled_moments import TAIL, sampled_covariances, standardised_moment
 
 #: The tails rule a moment if they hold more than this share of it. A normal's hold 1% of its fourth moment.
@@ -19,7 +19,7 @@ _UNCERTAIN = 0.25
 
 
 class Moments(Answers):
-    def mean(self) -> Any:
+    def mean(self) -> Answer:
         """The mean over the inputs' distribution. `error` estimates how far it is from the model's.
 
         Returns
@@ -36,7 +36,7 @@ class Moments(Answers):
         """
         return self._by_name(self._fit.outputs.values(self._fit.mean()))
 
-    def variance(self) -> Any:
+    def variance(self) -> Answer:
         """The variance, E|s − E s|². `variance_error` estimates how far it is from the model's.
 
         Returns
@@ -53,7 +53,7 @@ class Moments(Answers):
         """
         return self._by_name(self._fit.variance())
 
-    def std(self) -> Any:
+    def std(self) -> Answer:
         """The standard deviation, which is the square root of `variance`.
 
         Returns
@@ -156,11 +156,11 @@ class Moments(Answers):
         return self._by_name(self._standardised("kurtosis", 4, of_normal=3))
 
     @property
-    def error(self) -> Any:
+    def error(self) -> Answer:
         """An estimate of the mean's absolute error. It is infinite below order 2, and if all runs have one value."""
         return self._by_name(self._flatness.widen(self._fit.error))
 
     @property
-    def variance_error(self) -> Any:
+    def variance_error(self) -> Answer:
         """An estimate of the variance's absolute error. It is infinite where `error` is."""
         return self._by_name(self._flatness.widen(self._fit.variance_error))

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from mlski_plugin.support.arguments import Points
+from mlski_plugin.support.arrays import Values
 from mlski_plugin.surrogates.answers.base import Answers
 from mlski_plugin.surrogates.one_point import one_point
+from mlski_plugin.surrogates.outputs import Answer
 from mlski_plugin.surrogates.points import PointReader
 
 
@@ -22,16 +23,16 @@ class Predictions(Answers):
         )
 
     @cached_property
-    def _value_at(self) -> Callable[[Any], Any]:
+    def _value_at(self) -> Callable[[Points], Values | None]:
         return one_point(self._fit.inputs, self._fit.outputs, partial(self._fit.at_point, False), ())
 
     @cached_property
-    def _gradient_at(self) -> Callable[[Any], Any]:
+    def _gradient_at(self) -> Callable[[Points], Values | None]:
         return one_point(
             self._fit.inputs, self._fit.outputs, partial(self._fit.at_point, True), (len(self._fit.inputs),)
         )
 
-    def __call__(self, x: ArrayLike) -> Any:
+    def __call__(self, x: Points) -> Answer:
         """Predict the model's output.
 
         Parameters
@@ -64,7 +65,7 @@ class Predictions(Answers):
             self._fit.write_values(independent, result[piece])
         return self._by_name(self._fit.outputs.values(result.reshape(*leading, self._fit.columns)))
 
-    def gradient(self, x: ArrayLike) -> Any:
+    def gradient(self, x: Points) -> Answer:
         """The derivatives with respect to the inputs, in their own units.
 
         Parameters
@@ -96,7 +97,7 @@ class Predictions(Answers):
         result[[marginal.distribution.discrete for marginal in self._fit.inputs.marginals]] = np.nan
         return self._by_name(self._fit.outputs.values(result.reshape(len(points), *leading, self._fit.columns)))
 
-    def uncertainty(self, x: ArrayLike) -> Any:
+    def uncertainty(self, x: Points) -> Answer:
         """The standard error of a prediction, as an estimate of the model without its noise.
 
         Parameters

@@ -8,7 +8,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Sequence
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from mlski_plugin.support.arrays import Array
 from mlski_plugin.support.limits import require_room
 from mlski_plugin.surrogates.answers.base import Answers
 from mlski_plugin.surrogates.fit import ROUNDING
+from mlski_plugin.surrogates.outputs import Answer
 
 #: A constant's standard deviation may be in doubt by this share of its size, since extrapolation magnifies rounding.
 _MAGNIFIED_ROUNDING = 1e-10
@@ -70,7 +70,7 @@ class Sensitivity(Answers):
         error = relative * np.sqrt(shares * (1 - shares)) + np.minimum(missed, relative / 2) + sampling + ROUNDING
         return np.where(unknown, np.inf, error.clip(max=1))[()]
 
-    def sobol_first(self) -> Any:
+    def sobol_first(self) -> Answer:
         """The share of the variance that each input explains alone.
 
         All indices are 0 for an output that is constant up to rounding. For dependent inputs they refer to the
@@ -91,7 +91,7 @@ class Sensitivity(Answers):
         """
         return self._by_name(self._shares(self._fit.anova.first()))
 
-    def sobol_second(self) -> Any:
+    def sobol_second(self) -> Answer:
         """The share of the variance that each pair of inputs explains by its interaction.
 
         Returns
@@ -108,7 +108,7 @@ class Sensitivity(Answers):
         """
         return self._by_name(self._shares(self._of_pairs()))
 
-    def sobol_total(self) -> Any:
+    def sobol_total(self) -> Answer:
         """The share of the variance that each input explains, with all its interactions.
 
         Returns
@@ -155,7 +155,7 @@ class Sensitivity(Answers):
         )
         return self._fit.anova.second()
 
-    def sobol_group(self, inputs: int | str | Sequence[int | str], total: bool = False) -> Any:
+    def sobol_group(self, inputs: int | str | Sequence[int | str], total: bool = False) -> Answer:
         """The share of the variance that some inputs explain together, their interactions with each other included.
 
         Parameters
@@ -179,7 +179,7 @@ class Sensitivity(Answers):
         """
         return self._by_name(self._shares(self._of_group(inputs, total)))
 
-    def sobol_error(self, of: Any = "first", total: bool = False) -> Any:
+    def sobol_error(self, of: int | str | Sequence[int | str] = "first", total: bool = False) -> Answer:
         """An estimate of the absolute error of Sobol' indices.
 
         Parameters
@@ -203,7 +203,7 @@ class Sensitivity(Answers):
         partial = kinds[of]() if isinstance(of, str) and of in kinds else self._of_group(of, total)
         return self._by_name(self._error_of_shares(self._shares(partial)))
 
-    def sobol_overall(self, total: bool = False) -> Any:
+    def sobol_overall(self, total: bool = False) -> Answer:
         """The first-order or total indices of all outputs together, such as a whole time series.
 
         Each output counts by its variance (Gamboa and others 2014, doi:10.1214/14-EJS895).

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mlski_plugin.support.arrays import Array, Index
+from mlski_plugin.surrogates.outputs import Answer
 from mlski_plugin.surrogates.sampling import noise, plateau
 from mlski_plugin.surrogates.sampling.event import Event, Probe
 from mlski_plugin.surrogates.sampling.importance import Widened
@@ -47,9 +48,9 @@ _NOISY = noise.WARNING.format("this probability for {}")
 class Probability:
     """What `Surrogate.probability` returns. Both have the shape of one model output."""
 
-    value: Any
+    value: Answer
     #: Half the width of an approximate 95% interval, for the sampling and the surrogate's own error together.
-    error: Any
+    error: Answer
 
 
 class _Answer(NamedTuple):
