@@ -21,6 +21,7 @@ __all__ = [
     "count_nodes",
     "fit",
     "fit_runs",
+    "from_samples",
     "install",
     "integrate",
     "kernel_rule",
@@ -46,6 +47,7 @@ _HOMES = {
     "mlski_plugin.comparison.compare": ("compare",),
     "mlski_plugin.comparison.problems": ("Problem",),
     "mlski_plugin.comparison.result": ("Comparison",),
+    "mlski_plugin.inputs.draws.fitting": ("from_samples",),
     "mlski_plugin.methods.loading": ("load",),
     "mlski_plugin.methods.multilevel.backend": ("sparse_grid_backends",),
     "mlski_plugin.models.failures": ("ModelError",),
@@ -72,6 +74,7 @@ if TYPE_CHECKING:
     from mlski_plugin.comparison.compare import compare
     from mlski_plugin.comparison.problems import Problem
     from mlski_plugin.comparison.result import Comparison
+    from mlski_plugin.inputs.draws.fitting import from_samples
     from mlski_plugin.methods.loading import load
     from mlski_plugin.methods.multilevel.backend import sparse_grid_backends
     from mlski_plugin.methods.multilevel.cardinals.protocol import Basis

@@ -7,15 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlski_plugin.inputs.dependence import Block, LinearMap
-from mlski_plugin.inputs.floats import bisect
-from mlski_plugin.inputs.joint import Inputs
+from mlski_plugin.inputs.dependence import Block, LinearMap, times
 from mlski_plugin.inputs.marginals import Marginal, Normal
 from mlski_plugin.inputs.sources import Reader, Source
 from mlski_plugin.support.arrays import Array
 
-#: Beyond this score a probability no longer shows beside 1.
-_FAR = 8.0
+#: A smaller eigenvalue is that of a singular matrix of correlations, but for rounding.
+SINGULAR = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +24,10 @@ class NormalCopulaMap(Block):
     factor: Array
 
     def to_physical(self, z: Array) -> Array:
-        # Term by term, because the rounding of a matrix product depends on how many points there are.
-        own = sum((column[:, None] * row for column, row in zip(self.factor.T, z)), np.zeros((len(z), 1)))
-        return np.array([each.at_scores(row) for each, row in zip(self.marginals, own)])
+        return np.array([each.at_scores(row) for each, row in zip(self.marginals, times(self.factor, z))])
 
     def _own_scores(self, x: Array) -> Array:
-        far, rows = np.full(x.shape[1], _FAR), []
-        for marginal, row in zip(self.marginals, x):
-            low, high = marginal.at_scores([-_FAR, _FAR])
-            inside = (low < row) & (row < high)
-            rows.append(np.where(inside, bisect(marginal.at_scores, row, -far, far), np.nan))
-        return np.array(rows)
+        return np.array([marginal.to_scores(row) for marginal, row in zip(self.marginals, x)])
 
     def to_scores(self, x: Array) -> Array:
         return np.linalg.inv(self.factor) @ self._own_scores(x)
@@ -51,11 +42,14 @@ class NormalCopulaMap(Block):
         return self.factor
 
 
-def with_normal_copula(inputs: Inputs, axes: Sequence[int], correlations: Array) -> Inputs:
-    """Independent inputs, changed so that the normal scores of those at ``axes`` have these correlations."""
+def join_by_normal_copula(
+    independent: Sequence[Marginal], axes: Sequence[int], correlations: Array
+) -> tuple[list[Marginal], list[Block]]:
+    """The variables and maps with which the normal scores of the inputs at ``axes`` have these correlations."""
     from scipy.sparse.csgraph import connected_components
 
-    marginals, blocks, score = list(inputs.marginals), list(inputs.blocks), Reader().marginal(Source(Normal()), "")
+    blocks: list[Block] = []
+    marginals, score = list(independent), Reader().marginal(Source(Normal()), "")
     count, group = connected_components(correlations != 0, directed=False)
     for members in (np.flatnonzero(group == each) for each in range(count)):
         if len(members) == 1:
@@ -63,11 +57,11 @@ def with_normal_copula(inputs: Inputs, axes: Sequence[int], correlations: Array)
         members = members[np.argsort(np.take(axes, members))]
         own, factor = np.take(axes, members), np.linalg.cholesky(correlations[np.ix_(members, members)]).astype(float)
         parts, zeros = [marginals[axis] for axis in own], np.zeros(len(own))
-        if all(isinstance(part.distribution, Normal) for part in parts):
+        if all(isinstance(part.distribution, Normal) and np.isinf([part.lower, part.upper]).all() for part in parts):
             shift, scale = np.array([(part.shift, part.scale) for part in parts]).T
             blocks.append(LinearMap(own, shift, scale, zeros, factor, False))
         else:
             blocks.append(NormalCopulaMap(own, zeros, zeros + 1, parts, factor))
         for axis, part in zip(own, parts):
             marginals[axis] = replace(score, label=f"dependent {part.label}")
-    return replace(inputs, marginals=marginals, blocks=blocks)
+    return marginals, blocks

@@ -5,15 +5,17 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
+from mlski_plugin.inputs.conditioning import Redraw, redraw_normal
 from mlski_plugin.inputs.floats import from_rank, to_rank
 from mlski_plugin.inputs.marginals import Marginal, Normal
 from mlski_plugin.inputs.profile import STEP
 from mlski_plugin.inputs.sources import quietly
-from mlski_plugin.support.arrays import Array, Index, Mask
+from mlski_plugin.support.arrays import Array, Index
 
 #: chaospy maps this many points at a time: enough to hide its overhead, few enough to pad cheaply.
 BATCH = 512
@@ -25,6 +27,11 @@ def keep_apart(x: Array, z: Array, lower: Array | float, upper: Array | float) -
     """Clip x to its bounds such that each site of the lattice of scores z keeps a float of its own."""
     site = np.rint(z / STEP).astype(np.int64)
     return x.clip(from_rank(to_rank(lower) + _SITES + site), from_rank(to_rank(upper) - _SITES + site))
+
+
+def times(matrix: Array, z: Array, start: Array | float = 0.0) -> Array:
+    """``start + matrix @ z``, term by term: the rounding of a matrix product depends on how many points there are."""
+    return sum((column[:, None] * row for column, row in zip(matrix.T, z)), np.zeros((len(matrix), 1)) + start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +57,6 @@ class Block(ABC):
     def jacobian(self, x: Array) -> Array:
         """∂zᵢ/∂xⱼ, ``(i, j, M)``."""
 
-    def redrawn(self, z: Array, held: Mask, fresh: Array) -> Array | None:
-        """Scores at which the ``held`` inputs are as at z, and the others are drawn from their law given those.
-
-        All are ``(k, M)`` normal scores of the independent variables, and ``fresh`` is the only randomness. It is None
-        if that law is not known. A block with a `score_factor` needs no more.
-        """
-        return None
-
     def _standard(self, x: Array) -> Array:
         return (x - self.shift[:, None]) / self.scale[:, None]
 
@@ -72,6 +71,17 @@ class Block(ABC):
     def score_factor(self, variables: Sequence[Marginal]) -> Array | None:
         """Under a normal copula, the matrix that takes the independent ``variables`` to the inputs' normal scores."""
         return None
+
+    def conditioning(self, variables: Sequence[Marginal]) -> Redraw | None:
+        """A way to draw some inputs given any of the others, if that distribution is known."""
+        if (factor := self.score_factor(variables)) is None:
+            return None
+        return partial(redraw_normal, factor, np.array([each.scale for each in variables]))
+
+    @property
+    def affordable_points(self) -> int:
+        """About how many points can be mapped, or conditioned on each input in turn, in some seconds."""
+        return 2**20
 
     def rank_correlations(self, variables: Sequence[Marginal]) -> Array | None:
         """Spearman's. They are exact for a normal copula, and otherwise good to about 0.01."""
@@ -106,8 +116,7 @@ class LinearMap(Block):
     exponential: bool
 
     def to_physical(self, z: Array) -> Array:
-        # Term by term, because the rounding of a matrix product depends on how many points there are.
-        y = sum((column[:, None] * row for column, row in zip(self.factor.T, z)), self.mean[:, None])
+        y = times(self.factor, z, self.mean[:, None])
         return self._placed(np.exp(y) if self.exponential else y)
 
     def to_scores(self, x: Array) -> Array:
@@ -150,6 +159,10 @@ class CodedMap(Block):
 
     def as_data(self, variables: Sequence[Marginal]) -> Block:
         return replace(self, dist=None, sample=self.signature(), correlations=self.rank_correlations(variables))
+
+    @property
+    def affordable_points(self) -> int:
+        return 2**16
 
     def _in_batches(self, function: Callable[[Array], Array], points: Array) -> Array:
         """Equal batches give a point the same rounding however many follow it, so grids nest exactly."""

@@ -9,7 +9,7 @@ import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -86,8 +86,9 @@ def _listed(values: list[str], chances: Array) -> str:
     return ", ".join(f"{value} ({100 * chance:.3g}%)" for value, chance in zip(values, chances))
 
 
-def describe_values(marginal: Marginal, atoms: Atoms) -> str:
+def describe_values(marginal: Marginal) -> str:
     """A discrete input, value by value."""
+    atoms = cast(Atoms, marginal.distribution)
     if isinstance(atoms, Categorical):
         values = list(map(str, atoms.labels))
     else:
@@ -101,7 +102,7 @@ def _described(marginal: Marginal) -> str:
     atoms, label = marginal.distribution, marginal.label.removeprefix("dependent ")
     # These labels are a list, a mapping, a constant or the class of SciPy's tabulated laws.
     if isinstance(atoms, Atoms) and label.startswith(("[", "{", "fixed at", "rv_")):
-        return describe_values(marginal, atoms)
+        return describe_values(marginal)
     return _respelled(label)
 
 

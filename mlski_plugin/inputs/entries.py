@@ -15,13 +15,15 @@ from mlski_plugin.inputs.adapters import chaospy_internals as internals
 from mlski_plugin.inputs.adapters.from_openturns import as_distribution, descriptions, given_names, is_openturns
 from mlski_plugin.inputs.adapters.from_salib import is_salib, read_salib
 from mlski_plugin.inputs.adapters.from_scipy import is_scipy
+from mlski_plugin.inputs.adapters.scipy_joints import joint_family
 from mlski_plugin.inputs.categories import is_label
+from mlski_plugin.inputs.joined import Joined, unwrapped
 from mlski_plugin.inputs.samples import advice, check_not_a_sample
 from mlski_registry.distributions import is_pair
 
 KINDS = (
     "a chaospy or OpenTURNS distribution, a list of scipy.stats distributions or (low, high) pairs, "
-    "a mapping of names to those, a SALib problem, or a dimension"
+    "a mapping of names to those, a SALib problem, the result of from_samples, or a dimension"
 )
 
 
@@ -44,11 +46,22 @@ class Entries:
 
 def width(item: Any) -> int:
     """How many inputs an entry holds."""
-    return len(item) if internals.is_distribution(item) else item.getDimension() if is_openturns(item) else 1
+    if internals.is_distribution(item) or isinstance(item, Joined):
+        return len(item)
+    if family := joint_family(item):
+        return family.width(item)
+    return item.getDimension() if is_openturns(item) else 1
+
+
+def _own_names(item: Any) -> list[str]:
+    """Those that an entry has for its inputs, which are empty if it has none."""
+    if isinstance(item, Joined) and item.names:
+        return list(item.names)
+    return descriptions(item) if is_openturns(item) else [""] * width(item)
 
 
 def _entry(item: Any) -> Any:
-    return as_distribution(item) if is_openturns(item) else item
+    return as_distribution(item) if is_openturns(item) else unwrapped(item)
 
 
 def _from_mapping(dist: Mapping[Any, Any]) -> Entries:
@@ -62,7 +75,10 @@ def _from_mapping(dist: Mapping[Any, Any]) -> Entries:
             raise ValueError(
                 f"dist[{key!r}] holds {width(item)} inputs; give one name for each, as in {{('a', 'b'): joint}}"
             )
-        if is_openturns(item) and sorted(theirs := descriptions(item)) == sorted(own) and theirs != list(own):
+        theirs = _own_names(item)
+        if isinstance(item, Joined) and any(name != their and name in theirs for name, their in zip(own, theirs)):
+            raise ValueError(f"dist[{key!r}] has samples whose columns are in the order {theirs}; name them so")
+        if sorted(theirs) == sorted(own) and theirs != list(own):
             warnings.warn(f"dist[{key!r}] renames inputs that its distribution lists as {theirs}", stacklevel=2)
         names += map(str, own)
     return Entries(items, names, by_name=True)
@@ -70,9 +86,10 @@ def _from_mapping(dist: Mapping[Any, Any]) -> Entries:
 
 def _from_list(dist: Any) -> Entries:
     items = list(map(_entry, dist))
-    if not any(map(is_openturns, items)):
+    if not any(is_openturns(item) or isinstance(item, Joined) for item in items):
         return Entries(items)
-    given = given_names([descriptions(item) if is_openturns(item) else [""] * width(item) for item in items])
+    sampled = [name if isinstance(item, Joined) else "" for item in items for name in _own_names(item)]
+    given = [mine or other for mine, other in zip(sampled, given_names(list(map(_own_names, items))))]
     names = [name or f"x{axis}" for axis, name in enumerate(given)]
     # Descriptions need not be distinct, and then they name nothing.
     return Entries(items, names if any(given) and len(set(names)) == len(names) else ())
@@ -81,7 +98,13 @@ def _from_list(dist: Any) -> Entries:
 def read_entries(dist: object) -> Entries:
     if is_salib(dist):
         return Entries(*read_salib(dist))
-    if internals.is_distribution(dist) or is_scipy(dist) or is_pair(dist) or is_openturns(dist):
+    if (
+        internals.is_distribution(dist)
+        or is_scipy(dist)
+        or is_pair(dist)
+        or is_openturns(dist)
+        or isinstance(dist, Joined)
+    ):
         return _from_list([dist])
     if not isinstance(dist, Mapping | list | tuple | np.ndarray) or getattr(dist, "ndim", 1) == 0:
         raise TypeError(f"dist={dist!r:.80} is not understood; pass {KINDS}{advice(dist)}")

@@ -13,12 +13,15 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mlski_plugin.inputs.floats import bisect
 from mlski_plugin.inputs.profile import Profile
 from mlski_plugin.inputs.standard import Placement, Standard
 from mlski_plugin.support.arrays import Array, Mask
 
 #: Ordering the atoms takes a pass over all of them for each node, and a file stores them all.
 MAX_ATOMS = 100_000
+#: Beyond these scores a probability no longer shows beside 1.
+_SCORES = np.linspace(-8, 8, 4097)
 
 
 @dataclass(frozen=True)
@@ -134,6 +137,26 @@ class Marginal:
         """The quantiles F⁻¹(Φ(z)) at normal scores of any shape. Φ is never rounded to 1 on the way."""
         scores = np.asarray(z, dtype=float)
         return self.distribution.at_scores(scores.ravel(), self).clip(self.lower, self.upper).reshape(scores.shape)
+
+    def to_scores(self, x: Array) -> Array:
+        """The inverse of `at_scores`, for a vector of a continuous input's values. It is NaN beyond the scores ±8.
+
+        A lower bound that has a probability of its own gets the highest of its scores.
+        """
+        table = self.at_scores(_SCORES)
+        held = table[0] == table[len(table) // 8]
+        x = np.where(held & (x == table[0]), np.nextafter(table[0], np.inf), x)
+        inside = np.flatnonzero((table[0] < x) & (x < table[-1]))
+        x, cell, found = x[inside], np.searchsorted(np.maximum.accumulate(table), x[inside]), np.full(len(x), np.nan)
+        # Within so small a cell, a few steps along its chord converge unless there is a kink.
+        z, chord = _SCORES[cell], (_SCORES[1] - _SCORES[0]) / (table[cell] - table[cell - 1])
+        for _ in range(6):
+            step = (x - self.at_scores(z)) * chord
+            z = (z + step).clip(_SCORES[cell - 1], _SCORES[cell])
+        if len(slow := np.flatnonzero(~(np.abs(step) < 1e-12) | (table[cell - 1] == table[0]))):
+            z[slow] = bisect(self.at_scores, x[slow], _SCORES[cell[slow] - 1], _SCORES[cell[slow]])
+        found[inside] = z
+        return found
 
 
 def require_bounds(lower: float, upper: float) -> None:

@@ -10,9 +10,8 @@ import numpy as np
 from mlski_plugin.support.arrays import Array
 
 _ADVICE = (
-    "A sample is no distribution: fit one to each column, as in scipy.stats.norm(*scipy.stats.norm.fit(column)) or "
-    "scipy.stats.rv_histogram(numpy.histogram(column)), or pass chaospy.GaussianKDE(sample.T), which keeps the "
-    "dependence. Runs that were made at the draws go to fit_runs, beside that distribution"
+    "A sample is no distribution: pass mlski.from_samples(table), which fits one to a DataFrame, a mapping of columns "
+    "or a (d, N) array. Runs that were made at the draws go to fit_runs, beside that distribution"
 )
 #: Fewer numbers than this are not taken for draws.
 _FEWEST_DRAWS = 10

@@ -67,7 +67,7 @@ def as_rows(inputs: Inputs, x: Any, what: str) -> ArrayLike:
             continue
         # A misspelt fixed input would otherwise be ignored, along with its other value.
         close = get_close_matches(name, others, 1, 0.8)
-        if close or marginal.lower < marginal.upper:
+        if close or marginal.lower < marginal.upper or any(axis in block.axes for block in inputs.blocks):
             hint = f"is {close[0]!r} meant?" if close else f"it has {list(columns)!r:.200}"
             raise ValueError(f"{what} lacks the input {name!r}; {hint}")
         rows.append(np.array(marginal.lower))

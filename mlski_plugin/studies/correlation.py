@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from mlski_plugin.inputs.copula import with_normal_copula
+from mlski_plugin.inputs.copula import SINGULAR, join_by_normal_copula
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.studies.distributions import is_number
 from mlski_plugin.support.arrays import Array
@@ -20,11 +21,9 @@ _KINDS: dict[str, Callable[[float], float]] = {
     "spearman": lambda r: 2 * math.sin(math.pi * r / 6),
     "kendall": lambda r: math.sin(math.pi * r / 2),
 }
-#: A smaller eigenvalue is that of a singular matrix, but for rounding.
-_SINGULAR = 1e-10
 
 
-def _axes(inputs: Inputs, names: object) -> list[int]:
+def _axes(inputs: Inputs, names: object, sampled: Sequence[str]) -> list[int]:
     if not isinstance(names, list) or len(names) < 2:
         raise ValueError(f"inputs = {names!r} must list two or more names")
     for name in names:
@@ -32,6 +31,8 @@ def _axes(inputs: Inputs, names: object) -> list[int]:
             raise ValueError(f"there is no input {name!r}; the inputs are {', '.join(inputs.names)}")
         if names.count(name) > 1:
             raise ValueError(f"inputs lists {name!r} twice")
+        if name in sampled:
+            raise ValueError(f"{name!r} is a column of [samples], whose draws give its dependence")
         if inputs.distributions[inputs.names.index(name)].discrete:
             raise ValueError(f"{name!r} is fixed, discrete or categorical; only continuous inputs can be correlated")
     return [inputs.names.index(name) for name in names]
@@ -58,7 +59,7 @@ def _matrix(rows: Any, names: list[str], kind: str) -> Array:
             )
         matrix[i, j] = matrix[j, i] = _KINDS[kind](rows[i][j])
     for count in range(2, size + 1):
-        if (least := np.linalg.eigvalsh(matrix[:count, :count])[0]) < _SINGULAR:
+        if (least := np.linalg.eigvalsh(matrix[:count, :count])[0]) < SINGULAR:
             raise ValueError(
                 f"the correlations among {', '.join(names[:count])} cannot all hold: the matrix of their normal scores "
                 f"is not positive definite (it has the eigenvalue {least:.2g}); check their signs, or weaken them"
@@ -66,14 +67,16 @@ def _matrix(rows: Any, names: list[str], kind: str) -> Array:
     return matrix
 
 
-def correlate(inputs: Inputs, table: object) -> Inputs:
+def correlate(inputs: Inputs, table: object, sampled: Sequence[str] = ()) -> Inputs:
     try:
         if not isinstance(table, dict) or table.keys() != {"kind", "inputs", "matrix"}:
             raise ValueError(f"it must be one table, with kind ({', '.join(_KINDS)}), inputs and matrix")
         if (kind := str(table["kind"]).strip().lower()) not in _KINDS:
             hint = ". Between normal inputs, Pearson's correlation is normal_scores" * (kind == "pearson")
             raise ValueError(f"kind = {table['kind']!r} must be one of {', '.join(_KINDS)}{hint}")
-        axes = _axes(inputs, table["inputs"])
-        return with_normal_copula(inputs, axes, _matrix(table["matrix"], table["inputs"], kind))
+        axes = _axes(inputs, table["inputs"], sampled)
+        matrix = _matrix(table["matrix"], table["inputs"], kind)
+        marginals, blocks = join_by_normal_copula(inputs.marginals, axes, matrix)
+        return replace(inputs, marginals=marginals, blocks=[*inputs.blocks, *blocks])
     except ValueError as error:
         raise ValueError(f"[correlation]: {error}") from None

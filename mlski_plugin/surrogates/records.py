@@ -13,9 +13,12 @@ from mlski_plugin.inputs.adapters.from_openturns import OpenTurnsMap
 from mlski_plugin.inputs.categories import Categorical
 from mlski_plugin.inputs.copula import NormalCopulaMap
 from mlski_plugin.inputs.dependence import LinearMap
+from mlski_plugin.inputs.draws.regression import RegressionMap
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.inputs.marginals import Atoms, Marginal, Normal, Uniform
+from mlski_plugin.inputs.mixture import MixtureMap
 from mlski_plugin.inputs.profile import Profile, Quantiles
+from mlski_plugin.inputs.simplex import SimplexMap
 from mlski_plugin.support.captions import Caption
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.surrogates.stopping import Conclusion
@@ -33,10 +36,13 @@ KINDS: dict[str, type] = {
     "linear_map": LinearMap,
     "inputs": Inputs,
     "marginal": Marginal,
+    "mixture_map": MixtureMap,
     "normal": Normal,
     "normal_copula_map": NormalCopulaMap,
     "profile": Profile,
     "quantiles": Quantiles,
+    "regression_map": RegressionMap,
+    "simplex_map": SimplexMap,
     "uniform": Uniform,
     "verdict": Conclusion,
 }

@@ -1,10 +1,8 @@
 """Draws that are passed as ``dist``, and the arrays of bounds that they resemble."""
 
-import chaospy
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import mlski_plugin as mlski
 
@@ -21,7 +19,7 @@ WING = [[150, 200], [220, 300], [6, 10], [-10, 10], [16, 45], [0.5, 1], [0.08, 0
     "sample", [SAMPLE, SAMPLE[:12], SAMPLE.round(1), SAMPLE.tolist(), np.c_[LOWS, LOWS + 5 * NOMINAL]]
 )
 def test_draws_of_two_inputs_give_a_warning(sample):
-    with pytest.warns(UserWarning, match=f"looks like {len(sample)} draws of 2 inputs.*rv_histogram"):
+    with pytest.warns(UserWarning, match=f"looks like {len(sample)} draws of 2 inputs.*from_samples"):
         assert mlski.count_nodes(1, sample) == 2 * len(sample) + 1
 
 
@@ -50,12 +48,11 @@ def test_bounds_give_none(bounds):
     [SAMPLE.T, SAMPLE[:, 0], np.c_[SAMPLE, LOWS], pd.DataFrame(SAMPLE), {"a": LOWS}, [pd.Series(LOWS), (0, 1)]],
 )
 def test_other_samples_are_refused_with_the_advice(dist):
-    with pytest.raises(TypeError, match="A sample is no distribution"):
+    with pytest.raises(TypeError, match=r"A sample is no distribution.*from_samples"):
         mlski.quadrature(1, dist)
 
 
 def test_the_advice_works():
-    fitted = [stats.norm(*stats.norm.fit(SAMPLE[:, 0])), stats.rv_histogram(np.histogram(SAMPLE[:, 1]))]
-    for dist in (fitted, chaospy.GaussianKDE(SAMPLE.T)):
-        nodes, weights = mlski.quadrature(2, dist)
+    for table in (SAMPLE.T, pd.DataFrame(SAMPLE), {"a": SAMPLE[:, 0], "b": SAMPLE[:, 1]}):
+        nodes, weights = mlski.quadrature(2, mlski.from_samples(table))
         assert nodes @ weights == pytest.approx(SAMPLE.mean(axis=0), rel=0.01)

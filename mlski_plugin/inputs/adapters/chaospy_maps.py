@@ -27,6 +27,10 @@ class ChaospyMap(CodedMap):
         factor = internals.nataf_factor(self.dist)
         return None if factor is None else np.sign(self.scale)[:, None] * factor
 
+    @property
+    def affordable_points(self) -> int:
+        return super().affordable_points if self.closed_form else 2**13
+
     def _search(self, q: Array) -> Array:
         lower, upper = (np.repeat(end[:, None], q.shape[1], axis=1) for end in (self.dist.lower, self.dist.upper))
         x = (lower + upper) / 2

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.inputs.dependence import Block, CodedMap, LinearMap, keep_apart
+from mlski_plugin.inputs.dependence import Block, CodedMap, LinearMap, keep_apart, times
 from mlski_plugin.inputs.marginals import Atoms, Marginal, Normal, Uniform, require_few_atoms
 from mlski_plugin.inputs.sources import Continuous, Reader, Source, from_cdf, from_ppf
 from mlski_plugin.support.arrays import Array
@@ -148,7 +148,7 @@ class OpenTurnsMap(CodedMap):
         from scipy.special import ndtr, ndtri
 
         if self.factor is not None:
-            return sum((column[:, None] * row for column, row in zip(self.factor.T, z)), np.zeros((len(z), 1)))
+            return times(self.factor, z)
         copula = self.dist.getCopula()
         distinct, inverse = np.unique(ndtr(z).T.clip(_EDGE, 1 - _EDGE), axis=0, return_inverse=True)
         u = np.array([_conditional_quantiles(copula, q) for q in distinct])

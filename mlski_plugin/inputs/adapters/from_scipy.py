@@ -128,6 +128,9 @@ def read_scipy(dist: Any) -> Source:
             raise ValueError(f"it lacks its parameters; call it with {dist.shapes}")
         return _read_classic(dist)
     if not hasattr(dist, "kwds"):
-        raise TypeError("it has no quantile function; pass a one-dimensional distribution, or use chaospy")
+        raise TypeError(
+            "it has no quantile function; pass a one-dimensional distribution, a multivariate_normal, dirichlet or "
+            "gaussian_kde with its parameters, or use chaospy"
+        )
     _support(dist)
     return _read_classic(dist.dist, *internals.arguments(dist))
