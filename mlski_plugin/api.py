@@ -20,6 +20,7 @@ from mlski_plugin.methods.options import RuleOptions, whole_number
 from mlski_plugin.models.failures import Failure, grid_error, keep_values
 from mlski_plugin.models.packing import finite_values
 from mlski_plugin.models.runner import Model, Runner
+from mlski_plugin.support.arguments import Order, Points, Results
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.progress import progress_bar
 from mlski_plugin.surrogates.errors.flatness import Flatness
@@ -59,7 +60,7 @@ class Integral:
     evaluations: int
 
 
-def _as_rule_takes(backend: Quadrature, dist: Any) -> Foreign:
+def _as_rule_takes(backend: Quadrature, dist: object) -> Foreign:
     return (
         Foreign(dist)
         if isinstance(backend.build, SparseRule) or backend is kernel.QUADRATURE
@@ -67,7 +68,7 @@ def _as_rule_takes(backend: Quadrature, dist: Any) -> Foreign:
     )
 
 
-def quadrature(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) -> tuple[Array, Array]:
+def quadrature(order: Order, dist: object, *, rule: str = "mlski", **options: Any) -> tuple[Array, Array]:
     """Nodes ``(d, N)`` and weights ``(N,)`` of a rule, so that E f ≈ Σ weights·f(nodes).
 
     On a sparse grid of ours, the nodes of one order are the first nodes of the next, bit for bit.
@@ -106,7 +107,9 @@ def quadrature(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) ->
     return given.complete(nodes), weights
 
 
-def kernel_rule(size: int, dist: Any, keep: Any = None, *, reach: float = RuleOptions.reach) -> tuple[Array, Array]:
+def kernel_rule(
+    size: int, dist: object, keep: Points | None = None, *, reach: float = RuleOptions.reach
+) -> tuple[Array, Array]:
     """Nodes ``(d, size)`` and weights ``(size,)`` of the kernel rule, whose nodes are placed for the least error.
 
     The weights are never negative, and sum to 1. The same call gives the same rule on every machine.
@@ -142,17 +145,18 @@ def kernel_rule(size: int, dist: Any, keep: Any = None, *, reach: float = RuleOp
     """
     size, reach = whole_number("size", size, 1), RuleOptions.read("kernel", {"reach": reach}).reach
     rule = KernelRule(read_inputs(dist), size, reach)
+    kept = None
     if keep is not None:
         reader = PointReader(rule.inputs, None, "keep")
-        keep = reader.read(keep)[0].copy()
-        if keep.shape[1] > size:
-            raise ValueError(f"keep has {keep.shape[1]:,} points, more than size={size:,}, which counts them too")
-        for _ in reader.independent(keep):
+        kept = reader.read(keep)[0].copy()
+        if kept.shape[1] > size:
+            raise ValueError(f"keep has {kept.shape[1]:,} points, more than size={size:,}, which counts them too")
+        for _ in reader.independent(kept):
             pass
-    return kernel.issue(rule, keep)
+    return kernel.issue(rule, kept)
 
 
-def count_nodes(order: Any, dist: Any, *, rule: str = "mlski", **options: Any) -> int:
+def count_nodes(order: Order, dist: object, *, rule: str = "mlski", **options: Any) -> int:
     """How many nodes `quadrature` would return. Our rules count without building anything.
 
     Parameters
@@ -210,8 +214,8 @@ def _stream(runner: Runner, index_set: TotalDegreeSet, max_bytes: float | None) 
 
 def integrate(
     model: Model,
-    order: Any,
-    dist: Any,
+    order: Order,
+    dist: object,
     *,
     rule: str = "mlski",
     vectorized: bool = False,
@@ -264,9 +268,9 @@ def integrate(
 
 
 def fit(
-    model_or_values: Model | Any,
-    order: Any,
-    dist: Any,
+    model_or_values: Model | Results,
+    order: Order,
+    dist: object,
     *,
     rule: str = "mlski",
     vectorized: bool = False,
@@ -308,8 +312,9 @@ def fit(
     if interpolation is kernel.FIT:
         return kernel.fit(model_or_values, order, dist, vectorized=vectorized, executor=executor, **options)
     given = for_foreign_rule(dist)
-    if given.inputs and len(given.rows) < len(given.inputs):
-        raise ValueError(f"rule {rule!r} has an interpolant of its own, which takes no fixed inputs; use rule='mlski'")
+    if given.inputs and (given.blocks or len(given.rows) < len(given.inputs)):
+        kind = "dependent" if given.blocks else "fixed"
+        raise ValueError(f"rule {rule!r} has an interpolant of its own, which takes no {kind} inputs; use rule='mlski'")
     nodes, _ = backend(order, given.dist, **options)
     if callable(model_or_values):
         model_or_values = Runner(model_or_values, vectorized, executor, naming=given).values(nodes)

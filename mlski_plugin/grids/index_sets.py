@@ -6,20 +6,22 @@ parent of its members.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mlski_plugin.support.arrays import Index, Mask, MultiIndices
 
+Whole = TypeVar("Whole", bound=np.integer)
 
-def nonzero(table: NDArray[Any]) -> tuple[Index, Index]:
+
+def nonzero(table: NDArray[np.generic]) -> tuple[Index, Index]:
     """`numpy.nonzero` of a matrix, several times as quickly if it is sparse."""
     return np.divmod(np.flatnonzero(table != 0), max(table.shape[1], 1))
 
 
-def row_keys(rows: NDArray[Any]) -> NDArray[np.bytes_]:
+def row_keys(rows: NDArray[np.generic]) -> NDArray[np.bytes_]:
     """Each row as one byte string, so that rows can be sorted and searched exactly."""
     if rows.shape[1] == 0:
         return np.zeros(len(rows), dtype="S1")
@@ -29,12 +31,12 @@ def row_keys(rows: NDArray[Any]) -> NDArray[np.bytes_]:
 class RowFinder:
     """Looks rows up in a fixed table."""
 
-    def __init__(self, table: NDArray[Any]) -> None:
+    def __init__(self, table: NDArray[np.generic]) -> None:
         keys = row_keys(table)
         self._order = np.argsort(keys, kind="stable")
         self._keys = keys[self._order]
 
-    def __call__(self, rows: NDArray[Any]) -> Index:
+    def __call__(self, rows: NDArray[np.generic]) -> Index:
         """The first position of each row in the table, or −1."""
         keys = row_keys(rows)
         at = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
@@ -71,7 +73,7 @@ class Parents:
         return self._order[np.searchsorted(self._sorted, self._keys[rows] - self._steps[axes])]
 
 
-def moved(indices: MultiIndices, axes: Index | int, step: int) -> MultiIndices:
+def moved(indices: NDArray[Whole], axes: Index | int, step: int) -> NDArray[Whole]:
     """Each row, one level up or down along its axis."""
     neighbours, at = indices.copy(), (np.arange(len(indices)), axes)
     neighbours[at] = indices[at].astype(int) + step
@@ -87,7 +89,7 @@ def is_downward_closed(indices: MultiIndices) -> bool:
     return distinct and not indices[0].any() and bool((find(below) >= 0).all())
 
 
-def downward_closure(indices: NDArray[Any]) -> NDArray[Any]:
+def downward_closure(indices: NDArray[Whole]) -> NDArray[Whole]:
     """The multi-indices, then all smaller ones that they lack."""
     new = indices
     while len(new):

@@ -15,9 +15,12 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import Any
+from typing import TYPE_CHECKING
 
 from mlski_plugin.jit.machine import Emitter, Machine, once_if_possible
+
+if TYPE_CHECKING:
+    from llvmlite.ir import Value
 
 LANES = 16
 #: The kinds of operation. Any kind above 0 is a matrix product, in tiles of that many rows.
@@ -46,15 +49,15 @@ class _LoopEmitter(Emitter):
         self.row = self.ir.VectorType(self.double, self.lanes)
         ops, count, inputs, input_rows, outputs, output_index, output_rows, points, self.memory = self.arguments
 
-        def strip(number: Any) -> None:
-            def outside(array: Any, r: Any) -> Any:
+        def strip(number: Value) -> None:
+            def outside(array: Value, r: Value) -> Value:
                 first = self.code.add(self.code.mul(r, points), self.index(number, self.lanes))
                 return self.code.bitcast(self.pointer(array, self.double, first), self.row.as_pointer())
 
-            def copy_in(r: Any) -> None:
+            def copy_in(r: Value) -> None:
                 self.write(self.index(r, 1, 1), self.code.load(outside(inputs, r), align=8))
 
-            def copy_out(r: Any) -> None:
+            def copy_out(r: Value) -> None:
                 self.code.store(self.read(self.row_number(output_index, r)), outside(outputs, r), align=8)
 
             self.loop(input_rows, copy_in)
@@ -64,26 +67,26 @@ class _LoopEmitter(Emitter):
         self.loop(self.code.udiv(points, self.integer(self.lanes)), strip)
         self.code.ret_void()
 
-    def row_number(self, address: Any, index: Any) -> Any:
+    def row_number(self, address: Value, index: Value) -> Value:
         return self.code.zext(self.code.load(self.pointer(address, self.ir.IntType(32), index)), self.integer)
 
-    def read(self, row: Any) -> Any:
+    def read(self, row: Value) -> Value:
         return self.code.load(self.pointer(self.memory, self.row, row), align=8 * min(self.lanes, 8))
 
-    def write(self, row: Any, value: Any) -> None:
+    def write(self, row: Value, value: Value) -> None:
         self.code.store(value, self.pointer(self.memory, self.row, row), align=8 * min(self.lanes, 8))
 
-    def constant(self, value: float) -> Any:
+    def constant(self, value: float) -> Value:
         return self.row([float(value)] * self.lanes)
 
-    def number(self, address: Any, index: Any) -> Any:
+    def number(self, address: Value, index: Value) -> Value:
         return self.splat(self.load(address, index), self.lanes)
 
-    def fma(self, a: Any, b: Any, c: Any) -> Any:
+    def fma(self, a: Value, b: Value, c: Value) -> Value:
         name, kind = f"llvm.fmuladd.v{a.type.count}f64", self.ir.FunctionType(a.type, [a.type] * 3)
         return self.code.call(self.module.globals.get(name) or self.ir.Function(self.module, kind, name), [a, b, c])
 
-    def gather(self, address: Any, indices: Any, stride: Any, offset: Any) -> Any:
+    def gather(self, address: Value, indices: Value, stride: Value, offset: Value) -> Value:
         """``address[stride·indices + offset]`` in each lane."""
         code = self.code
         found = self.row(self.ir.Undefined)
@@ -92,12 +95,12 @@ class _LoopEmitter(Emitter):
             found = code.insert_element(found, value, lane)
         return found
 
-    def find_panels(self, x: Any, numbers: Any, halvings: Any) -> tuple[Any, Any]:
+    def find_panels(self, x: Value, numbers: Value, halvings: Value) -> tuple[Value, Value]:
         """Each lane's panel, by bisection, and its position t in it."""
         code, (one, two, three) = self.code, map(self.integer, (1, 2, 3))
         u = code.fdiv(code.fsub(x, self.number(numbers, self.integer(0))), self.number(numbers, one))
 
-        def halve(_: Any, at: Any, step: Any) -> list[Any]:
+        def halve(_: Value, at: Value, step: Value) -> list[Value]:
             further = code.add(at, self.splat(step, self.lanes))
             reached = code.fcmp_ordered(">=", u, self.gather(numbers, further, two, two))
             return [code.select(reached, further, at), code.lshr(step, one)]
@@ -109,7 +112,7 @@ class _LoopEmitter(Emitter):
         beyond = code.select(code.fcmp_ordered(">=", u, edge), code.fsub(u, edge), self.constant(math.nan))
         return at, code.fdiv(beyond, width)
 
-    def piecewise(self, rows: Any, numbers: Any, coefficients: Any, panels: Any, _: Any) -> None:
+    def piecewise(self, rows: Value, numbers: Value, coefficients: Value, panels: Value, _: Value) -> None:
         """See `program.piecewise`. Each point has its own panel, so in a group the vectors run across functions."""
         code, integer, group = self.code, self.integer, self.ir.VectorType(self.double, GROUP)
         source, target, groups, halvings, singles, singles_at = (self.row_number(rows, integer(k)) for k in range(6))
@@ -117,7 +120,7 @@ class _LoopEmitter(Emitter):
         inside = code.icmp_signed("<", found, self.splat(panels, self.lanes))
         found = code.select(inside, found, self.splat(integer(0), self.lanes))
 
-        def horner(lane: Any, number: Any) -> None:
+        def horner(lane: Value, number: Value) -> None:
             panel, t = code.extract_element(found, lane), self.splat(code.extract_element(positions, lane), GROUP)
             start = self.index(code.add(code.mul(panel, groups), number), TERMS)
             terms = (self.pointer(coefficients, group, self.index(start, 1, k)) for k in range(TERMS))
@@ -127,10 +130,10 @@ class _LoopEmitter(Emitter):
                 place = self.pointer(self.memory, self.double, self.index(cell, 1, k * self.lanes))
                 code.store(code.extract_element(total, integer(k)), place)
 
-        def single(number: Any) -> None:
+        def single(number: Value) -> None:
             stride, first = self.index(singles, TERMS), code.add(singles_at, self.index(number, TERMS))
 
-            def step(k: Any, total: Any) -> list[Any]:
+            def step(k: Value, total: Value) -> list[Value]:
                 return [self.fma(total, positions, self.gather(numbers, found, stride, code.add(first, k)))]
 
             (total,) = self.loop(integer(TERMS), step, self.constant(0))
@@ -140,7 +143,7 @@ class _LoopEmitter(Emitter):
         with code.if_then(code.icmp_signed(">", singles, integer(0))):
             self.loop(singles, single)
 
-    def exp(self, x: Any) -> Any:
+    def exp(self, x: Value) -> Value:
         """eˣ = 2ⁿ·eʳ with |r| ≤ ½ ln 2, where 14 terms of the series are good to the last bit."""
         code, constant, bits = self.code, self.constant, self.ir.VectorType(self.integer, self.lanes)
         x = code.select(code.fcmp_ordered(">", x, constant(FLOOR)), x, constant(FLOOR))
@@ -153,32 +156,32 @@ class _LoopEmitter(Emitter):
         exponent = code.shl(code.bitcast(shifted, bits), bits([52] * self.lanes))
         return code.bitcast(code.add(code.bitcast(series, bits), exponent), self.row)
 
-    def execute(self, ops: Any, op: Any, tiles: Sequence[int]) -> None:
+    def execute(self, ops: Value, op: Value, tiles: Sequence[int]) -> None:
         code = self.code
         kind, count, length, rows, numbers, sources = self.record(ops, op, len(FIELDS))
 
-        def multiply_add(i: Any) -> None:
+        def multiply_add(i: Value) -> None:
             target, addend, a, b = (self.row_number(rows, self.index(i, 4, k)) for k in range(4))
             self.write(target, self.fma(self.read(a), self.read(b), self.read(addend)))
 
-        def gaussian(i: Any) -> None:
+        def gaussian(i: Value) -> None:
             target, source = (self.row_number(rows, self.index(i, 2, k)) for k in range(2))
             scale, shift, rate = (self.number(numbers, self.index(i, 3, k)) for k in range(3))
             distance = self.fma(self.read(source), scale, shift)
             self.write(target, self.exp(code.fmul(code.fmul(distance, distance), rate)))
 
-        def tile(height: int, t: Any) -> None:
+        def tile(height: int, t: Value) -> None:
             for part in range(self.parts):
                 tile_part(height, t, part)
 
-        def tile_part(height: int, t: Any, part: int) -> None:
+        def tile_part(height: int, t: Value, part: int) -> None:
             width = self.lanes // self.parts
             kind = self.ir.VectorType(self.double, width)
 
-            def at(row: Any) -> Any:
+            def at(row: Value) -> Value:
                 return self.pointer(self.memory, kind, self.index(row, self.parts, part))
 
-            def column(k: Any, *sums: Any) -> list[Any]:
+            def column(k: Value, *sums: Value) -> list[Value]:
                 source, first = code.load(at(self.row_number(sources, k)), align=8), code.add(code.mul(t, length), k)
                 entries = (self.load(numbers, self.index(first, height, r)) for r in range(height))
                 return [self.fma(self.splat(entry, width), source, s) for entry, s in zip(entries, sums)]
@@ -189,7 +192,7 @@ class _LoopEmitter(Emitter):
                 )
                 code.store(self.fma(total, code.load(factor, align=8), code.load(addend, align=8)), target, align=8)
 
-        bodies: dict[int, Callable[[Any], None]] = {MULTIPLY_ADD: multiply_add, GAUSSIAN: gaussian}
+        bodies: dict[int, Callable[[Value], None]] = {MULTIPLY_ADD: multiply_add, GAUSSIAN: gaussian}
         bodies[PIECEWISE] = partial(self.piecewise, rows, numbers, sources, length)
         bodies |= {height: partial(tile, height) for height in tiles}
         for case, body in bodies.items():

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mlski_plugin.jit.codegen import FLOOR, GAUSSIAN, MULTIPLY_ADD
 from mlski_plugin.support.arrays import Array, Index
@@ -43,7 +43,14 @@ def _update(target: Index, addend: Index, factors: Index, terms: Callable[[Array
     return accumulate
 
 
-def interpret(kind: int, repeats: int, length: int, rows: Any, numbers: Array, sources: Any) -> Step:
+def interpret(
+    kind: int,
+    repeats: int,
+    length: int,
+    rows: NDArray[np.uint32],
+    numbers: Array,
+    sources: NDArray[np.uint32 | np.float64],
+) -> Step:
     """One `Operation`. The tiles of a matrix product must be one row high."""
     columns = rows.T.astype(np.intp, order="C")
     if kind == GAUSSIAN:
@@ -57,4 +64,5 @@ def interpret(kind: int, repeats: int, length: int, rows: Any, numbers: Array, s
         target, addend, a, b = columns
         return _update(target, addend, columns[2:], lambda memory, part: memory[a[part]] * memory[b[part]])
     (target, addend, factor), matrix = columns, numbers.reshape(repeats, length)
-    return _update(target, addend, factor, lambda memory, part: matrix[part] @ memory[sources] * memory[factor[part]])
+    taken = sources.astype(np.intp)
+    return _update(target, addend, factor, lambda memory, part: matrix[part] @ memory[taken] * memory[factor[part]])

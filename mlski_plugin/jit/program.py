@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from mlski_plugin.jit.codegen import GAUSSIAN, LANES, MULTIPLY_ADD, PIECEWISE, CompiledLoop, compiled_loop
 from mlski_plugin.jit.interpreter import interpret
@@ -22,13 +23,17 @@ _SLAB = 512
 _NUMPY_MEMORY = 2**19
 
 
+Number = TypeVar("Number", bound=np.number)
+
+
 class Operation(NamedTuple):
     kind: int
     repeats: int
     length: int
-    rows: Any
-    numbers: Any = np.empty(0)
-    sources: Any = np.empty(0, dtype=np.uint32)
+    rows: NDArray[np.uint32]
+    numbers: Array = np.empty(0)
+    #: Rows to multiply by a matrix, or the coefficients of piecewise polynomials.
+    sources: NDArray[np.uint32 | np.float64] = np.empty(0, dtype=np.uint32)
 
 
 def aligned(size: int) -> Array:
@@ -37,7 +42,7 @@ def aligned(size: int) -> Array:
     return spare[-spare.ctypes.data % 64 // 8 :][:size]
 
 
-def _interleave(kind: type, *columns: Any) -> Any:
+def _interleave(kind: type[Number], *columns: ArrayLike) -> NDArray[Number]:
     return np.column_stack(np.broadcast_arrays(*columns)).astype(kind, order="C")
 
 
@@ -48,7 +53,7 @@ def multiply_add(target: Index, addend: Rows, a: Rows, b: Rows) -> list[Operatio
 
 def gaussians(target: Index, source: int, scale: float, shifts: Array, rate: float) -> list[Operation]:
     """``target = exp(rate·(scale·source + shifts)²)``, for a negative rate."""
-    rows, numbers = _interleave(np.uint32, target, source), _interleave(float, scale, shifts, rate)
+    rows, numbers = _interleave(np.uint32, target, source), _interleave(np.float64, scale, shifts, rate)
     return [Operation(GAUSSIAN, len(target), 0, rows, numbers)]
 
 
@@ -113,7 +118,7 @@ class Program:
         )
         self._outputs = outputs.astype(np.uint32)
         self.outputs = len(outputs)
-        self._idle: list[tuple[Array, partial[None], Array, Any]] = []
+        self._idle: list[tuple[Array, partial[None], Array, object]] = []
         self._loop = compiled_loop()
         self._steps = [] if self._loop else [interpret(*each) for each in self._operations]
 
@@ -136,7 +141,7 @@ class Program:
         memory[ONE], memory[self._zero] = 1, 0
         return memory
 
-    def _arguments(self, inputs: Array, out: Array, points: int, memory: Array) -> Any:
+    def _arguments(self, inputs: Array, out: Array, points: int, memory: Array) -> NDArray[np.int64]:
         return pack(self._table, len(self._table), inputs, len(inputs), out, self._outputs, len(out), points, memory)
 
     def at_point(self, x: Array) -> Array:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mlski_plugin.support.arguments import Order
 from mlski_plugin.support.limits import MAX_ORDER
 from mlski_tables.level import MAX_SHAPE, MIN_SHAPE
 
@@ -22,7 +23,7 @@ _ACCEPTED = {
 }
 
 
-def whole_number(name: str, value: Any, lowest: int, highest: float = math.inf) -> int:
+def whole_number(name: str, value: object, lowest: int, highest: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name}={value!r} must be an integer, {lowest} or more")
     if not lowest <= int(value) <= highest:
@@ -31,17 +32,16 @@ def whole_number(name: str, value: Any, lowest: int, highest: float = math.inf) 
     return int(value)
 
 
-def read_orders(order: Any, dimension: int) -> list[int]:
+def read_orders(order: Order, dimension: int) -> list[int]:
     """One order for each input."""
-    order = order.tolist() if isinstance(order, np.ndarray) else order
-    if isinstance(order, str) or not isinstance(order, Sequence):
-        order = [order]
-    if len(order) not in (1, dimension):
-        raise ValueError(f"order={order} has {len(order)} entries for {dimension} inputs; pass one, or one each")
-    return [whole_number("order", each, 0, MAX_ORDER) for each in order] * (dimension // len(order))
+    given = order.tolist() if isinstance(order, np.ndarray) else order
+    orders = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+    if len(orders) not in (1, dimension):
+        raise ValueError(f"order={orders} has {len(orders)} entries for {dimension} inputs; pass one, or one each")
+    return [whole_number("order", each, 0, MAX_ORDER) for each in orders] * (dimension // len(orders))
 
 
-def _read_shape(shape: Any) -> float:
+def _read_shape(shape: object) -> float:
     if isinstance(shape, bool) or not isinstance(shape, Real):
         raise TypeError(f"shape={shape!r} must be a number from {MIN_SHAPE} to {MAX_SHAPE:g}")
     if not MIN_SHAPE <= float(shape) <= MAX_SHAPE:
@@ -84,6 +84,6 @@ class RuleOptions:
             whole_number("start_level", given.get("start_level", 1), 1),
         )
 
-    def given(self) -> dict[str, Any]:
+    def given(self) -> dict[str, object]:
         """The arguments from which `read` makes these options."""
         return {name: getattr(self, name) for name in _ACCEPTED[self.rule]}

@@ -22,22 +22,25 @@ from mlski_plugin.methods.planner import Planner
 from mlski_plugin.methods.tuned.fitting.groups import MOST_INPUTS
 from mlski_plugin.methods.tuned.planning.planner import TunedPlanner
 from mlski_plugin.methods.tuned.planning.state import TunedSettings
+from mlski_plugin.support.arguments import Order, Targets
 from mlski_plugin.support.fields import Fields
 
 
-def are_names(targets: Any) -> bool:
+def are_names(targets: Targets | None) -> bool:
     listed = np.array(targets, dtype=object).ravel().tolist()
     return bool(listed) and all(isinstance(each, str) for each in listed)
 
 
-def positions(targets: Any, fields: Fields | None) -> list[int]:
+def positions(targets: Targets | None, fields: Fields | None) -> list[int]:
     """The columns of the outputs of these names."""
     if fields is None:
         raise ValueError(f"targets={targets!r} names outputs, but the model returns no mapping; pass their positions")
-    return [column for name in np.ravel(targets).tolist() for column in range(fields.size)[fields.place(name)]]
+    return [
+        column for name in np.asarray(targets).ravel().tolist() for column in range(fields.size)[fields.place(name)]
+    ]
 
 
-def target_fault(targets: Any, shape: tuple[int, ...], fields: Fields | None) -> str | None:
+def target_fault(targets: Targets | None, shape: tuple[int, ...], fields: Fields | None) -> str | None:
     """Why a model with such results lacks some of the targets, if it does."""
     try:
         listed, count = positions(targets, fields) if are_names(targets) else _read_targets(targets), math.prod(shape)
@@ -48,10 +51,10 @@ def target_fault(targets: Any, shape: tuple[int, ...], fields: Fields | None) ->
     return None
 
 
-def _read_targets(targets: Any) -> list[int] | None:
+def _read_targets(targets: Targets | None) -> list[int] | None:
     if targets is None or are_names(targets):  # Names have to wait for the first result.
         return None
-    listed = np.ravel(targets).tolist()
+    listed = np.asarray(targets).ravel().tolist()
     if listed and all(isinstance(each, bool) for each in listed):
         listed = np.flatnonzero(listed).tolist()
     if not listed or not all(isinstance(each, Integral) for each in listed):
@@ -78,12 +81,12 @@ class MethodRequest:
     method: str | None
     rtol: float
     batch: int
-    order: Any
-    targets: Any
+    order: Order | None
+    targets: Targets | None
     options: Mapping[str, Any]
     needs_tuned: list[str]
 
-    def _method(self, stored: Mapping[str, Any]) -> str:
+    def _method(self, stored: Mapping[str, object]) -> str:
         if self.method not in (None, "tuned", "mlski", "kernel"):
             raise ValueError(f"method={self.method!r} must be 'tuned', 'mlski' or 'kernel'")
         given = {"order": self.order, "targets": self.targets, **self.options}
@@ -106,7 +109,7 @@ class MethodRequest:
         # A study goes on by the method that it began with.
         return "mlski" if stored.get("order") == "adaptive" or len(self.inputs) > MOST_INPUTS else "tuned"
 
-    def planner(self, stored: Mapping[str, Any]) -> tuple[Planner, dict[str, Any]]:
+    def planner(self, stored: Mapping[str, object]) -> tuple[Planner, dict[str, object]]:
         """The planner, and the settings on which its rounds depend. ``stored`` are those of the checkpoint."""
         if isinstance(self.rtol, bool) or not isinstance(self.rtol, Real) or not 0 <= float(self.rtol) < math.inf:
             raise ValueError(f"rtol={self.rtol!r} must be a finite number, 0 or more, such as 1e-4")

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from mlski_plugin.models.runner import Runner
 from mlski_plugin.studies.ledger import Ledger
 from mlski_plugin.support.arrays import Values
 from mlski_plugin.support.labels import Labels
+from mlski_plugin.support.progress import Bar
 
 
 def stored_labels(ledger: Ledger) -> Labels:
@@ -27,7 +27,7 @@ def store_labels(ledger: Ledger, labels: Labels) -> None:
         ledger.store.set("labels", labels)
 
 
-def run_pending(ledger: Ledger, runner: Runner, bar: Any, wanted: Callable[[Runner], bool]) -> list[Failure]:
+def run_pending(ledger: Ledger, runner: Runner, bar: Bar, wanted: Callable[[Runner], bool]) -> list[Failure]:
     """Returns the runs that failed. It ends early if the first result is not as ``wanted``."""
     with ledger.lock:
         waiting, failed_before = set(ledger.pending()), {each.index for each in ledger.failures()}

@@ -16,6 +16,7 @@ from mlski_plugin.methods.tuned.fit import TunedFit
 from mlski_plugin.methods.tuned.planning.state import State, TunedSettings
 from mlski_plugin.models.packing import finite_values
 from mlski_plugin.models.runner import Model, Runner
+from mlski_plugin.support.arguments import Order, Results
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.support.limits import require_memory
@@ -28,7 +29,7 @@ from mlski_registry.known_rules import Origin, remember
 _BYTES = 16
 
 
-def _read_order(order: Any, inputs: Inputs) -> int:
+def _read_order(order: Order, inputs: Inputs) -> int:
     orders = read_orders(order, len(inputs))
     if len(varying := {each for axis, each in enumerate(orders) if axis not in inputs.fixed}) > 1:
         raise ValueError(
@@ -37,13 +38,13 @@ def _read_order(order: Any, inputs: Inputs) -> int:
     return max(varying, default=0)
 
 
-def count(order: Any, dist: Any, *, max_bytes: float | None = None, **options: Any) -> int:
+def count(order: Order, dist: object, *, max_bytes: float | None = None, **options: object) -> int:
     RuleOptions.read("kernel", options)
     inputs = read_inputs(dist)
     return size_of_order(_read_order(order, inputs), inputs.varying)
 
 
-def rule_of_order(order: Any, dist: Any, *, max_bytes: float | None = None, **options: Any) -> KernelRule:
+def rule_of_order(order: Order, dist: object, *, max_bytes: float | None = None, **options: object) -> KernelRule:
     reach, inputs = RuleOptions.read("kernel", options).reach, read_inputs(dist)
     order = _read_order(order, inputs)
     rule = KernelRule(inputs, size_of_order(order, inputs.varying), reach)
@@ -56,7 +57,7 @@ def rule_of_order(order: Any, dist: Any, *, max_bytes: float | None = None, **op
     return rule
 
 
-def build(order: Any, dist: Any, **options: Any) -> tuple[Array, Array]:
+def build(order: Order, dist: object, **options: Any) -> tuple[Array, Array]:
     return rule_of_order(order, dist, **options)()
 
 
@@ -77,9 +78,9 @@ def _tuned(settings: TunedSettings, nodes: Array, values: Values, fields: Fields
 
 
 def fit(
-    model_or_values: Model | Any,
-    order: Any,
-    dist: Any,
+    model_or_values: Model | Results,
+    order: Order,
+    dist: object,
     *,
     vectorized: bool = False,
     executor: Executor | None = None,
@@ -96,7 +97,7 @@ def fit(
     return hand_over(_tuned(settings, nodes, values, fields), fields)
 
 
-def integrate(runner: Runner, order: Any, dist: Any, **options: Any) -> tuple[Any, Any, int]:
+def integrate(runner: Runner, order: Order, dist: object, **options: Any) -> tuple[object, object, int]:
     """The weighted sum, its error, and the runs. The error is the tuned fit's, plus the distance to that fit's mean."""
     rule = rule_of_order(order, dist, **options)
     settings, (nodes, weights) = TunedSettings(rule.inputs, rule.reach), rule()
@@ -109,13 +110,15 @@ def integrate(runner: Runner, order: Any, dist: Any, **options: Any) -> tuple[An
     return runner.by_name(value), runner.by_name(error), len(distinct(nodes))
 
 
-def _projection(rule: KernelRule, nodes: Array, expansion: Any, values: Values) -> Values:
+def _projection(rule: KernelRule, nodes: Array, expansion: object, values: Values) -> Values:
     if rule.inputs.blocks:
         raise ValueError("the inputs are dependent")
     return _tuned(TunedSettings(rule.inputs, rule.reach), nodes, values, None).coefficients_in(expansion)
 
 
-def project(expansion: Any, values: Values, order: Any, dist: Any, *, tensor: bool = False, **options: Any) -> Values:
+def project(
+    expansion: object, values: Values, order: Order, dist: object, *, tensor: bool = False, **options: Any
+) -> Values:
     rule = rule_of_order(order, dist, **options)
     return _projection(rule, rule()[0], expansion, values)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +23,7 @@ from mlski_plugin.methods.multilevel.rules.total_degree import TotalDegreeSet
 from mlski_plugin.methods.options import RuleOptions, read_orders
 from mlski_plugin.models.packing import finite_values
 from mlski_plugin.models.runner import Model, Runner
+from mlski_plugin.support.arguments import Order, Results
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.limits import require_memory, spell
 from mlski_plugin.surrogates.outputs import Outputs, real_columns
@@ -41,7 +43,7 @@ class SparseRule:
     name: str
     basis: Callable[..., Basis] | None = None
 
-    def space(self, dist: Any, **options: Any) -> Space:
+    def space(self, dist: object, **options: object) -> Space:
         if self.basis is None:
             checked = RuleOptions.read(self.name, options)
             return gaussian_space(read_inputs(dist), checked)
@@ -53,23 +55,25 @@ class SparseRule:
         bases = [self.basis(parts[axis], **options) if axis in parts else None for axis in range(len(inputs))]
         return PluginSpace(inputs, self.name, bases)
 
-    def index_set(self, order: Any, dist: Any, **options: Any) -> TotalDegreeSet:
+    def index_set(self, order: Order, dist: object, **options: object) -> TotalDegreeSet:
         space = self.space(dist, **options)
         return TotalDegreeSet(space, read_orders(order, len(space)))
 
-    def count(self, order: Any, dist: Any, *, max_bytes: float | None = None, **options: Any) -> int:
+    def count(self, order: Order, dist: object, *, max_bytes: float | None = None, **options: object) -> int:
         return count(self.index_set(order, dist, **options))
 
-    def __call__(self, order: Any, dist: Any, *, max_bytes: float | None = None, **options: Any) -> tuple[Array, Array]:
+    def __call__(
+        self, order: Order, dist: object, *, max_bytes: float | None = None, **options: object
+    ) -> tuple[Array, Array]:
         index_set = self.index_set(order, dist, **options)
         return build_within(index_set, len(index_set.space) + 1, max_bytes).rule()
 
-    def tensor(self, order: Any, dist: Any) -> tuple[Array, Array]:
+    def tensor(self, order: Order, dist: object) -> tuple[Array, Array]:
         """The full product of the 1-D rules."""
         box = self.index_set(order, dist).box()
         return build_within(box, len(box.space) + 1, None).rule()
 
-    def check_tensor(self, order: Any, dist: Any, copies: int) -> None:
+    def check_tensor(self, order: Order, dist: object, copies: int) -> None:
         """Refuse a tensor grid that would not fit, and warn of one that is far larger than the sparse grid."""
         index_set = self.index_set(order, dist)
         nodes, sparse = copies * index_set.box().count(), copies * index_set.count()
@@ -86,14 +90,14 @@ class SparseRule:
 
     def project(
         self,
-        expansion: Any,
+        expansion: object,
         values: Values,
-        order: Any,
-        dist: Any,
+        order: Order,
+        dist: object,
         *,
         tensor: bool = False,
         max_bytes: float | None = None,
-        **options: Any,
+        **options: object,
     ) -> Values:
         """The coefficients of the interpolant's exact projection onto a chaospy expansion."""
         index_set = self.index_set(order, dist, **options)
@@ -107,14 +111,14 @@ class SparseRule:
 
     def fit(
         self,
-        model_or_values: Model | Any,
-        order: Any,
-        dist: Any,
+        model_or_values: Model | Results,
+        order: Order,
+        dist: object,
         *,
         vectorized: bool = False,
-        executor: Any = None,
+        executor: Executor | None = None,
         max_bytes: float | None = None,
-        **options: Any,
+        **options: object,
     ) -> Surrogate:
         index_set = self.index_set(order, dist, **options)
         inputs = index_set.space.inputs

@@ -69,14 +69,14 @@ class FailedRun(NamedTuple):
 
 
 Row = Meta | Run | PlannedRound | Result | FailedRun
-TABLES: dict[type[Row], str] = {
+TABLES: dict[type, str] = {
     Meta: "meta",
     Run: "runs",
     PlannedRound: "rounds",
     Result: "results",
     FailedRun: "failures",
 }
-COLUMNS: dict[type[Row], dict[str, type]] = {kind: get_type_hints(kind) for kind in TABLES}
+COLUMNS: dict[type, dict[str, type]] = {kind: get_type_hints(kind) for kind in TABLES}
 #: A row's fields as SQLite returns them. Damage may have changed their types.
 Stored = tuple[Any, ...]
 

@@ -12,7 +12,6 @@ from __future__ import annotations
 
 from functools import cached_property, lru_cache
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -86,10 +85,10 @@ class Hierarchy:
     def _qr(self, prepend_constant: bool) -> Array:
         # QR of the weighted samples: the Gram matrix itself would square their condition number.
         count = self.size + prepend_constant
-        factor: Any = np.zeros((count, count))
+        factor: Array = np.zeros((count, count))
         for x, weights in measure_in_pieces(self.basis, self.top, max(4096, 2 * count)):
             samples = np.vstack([np.ones((int(prepend_constant), len(weights))), self.functions(x)])
-            factor = np.linalg.qr(np.vstack([factor, (samples * np.sqrt(weights)).T]), mode="r")
+            factor = np.asarray(np.linalg.qr(np.vstack([factor, (samples * np.sqrt(weights)).T]), mode="r"))
         factor *= np.where(np.diag(factor) < 0, -1, 1)[:, None]
         factor[0] = np.append(np.ones(int(prepend_constant)), self.means)
         return factor

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,9 +21,12 @@ from mlski_plugin.methods.multilevel.cardinals.gaussians import (
     monomial_derivatives,
     monomials,
 )
-from mlski_plugin.support.arrays import Array
+from mlski_plugin.support.arrays import Array, Index, Mask
 from mlski_tables.extended import precise
 from mlski_tables.level import Level
+
+if TYPE_CHECKING:
+    from mpmath import mpf
 
 #: Lattice units in √3, the spacing of level 1.
 _COARSEST = 512
@@ -98,7 +101,7 @@ class ScoreBasis(GaussianBasis):
             raise ValueError(f"level {level} is finer than the finest lattice of scores; lower the order")
         return range(first * int(spacing), last * int(spacing) + 1, int(spacing))
 
-    def _at_sites(self, sites: Any) -> Array:
+    def _at_sites(self, sites: Index) -> Array:
         z = self.origin + sites * STEP
         if self.profile is None:
             return np.stack([z, z])
@@ -122,7 +125,7 @@ class ScoreBasis(GaussianBasis):
         margin = min(4 * width, 2.0)
         return self._rule(np.arange(self._limits[0] - margin, self._limits[1] + margin + width, width))
 
-    def _beyond_reach(self, z: Array) -> tuple[Any, Any]:
+    def _beyond_reach(self, z: Array) -> tuple[Mask, Mask]:
         return z < self._limits[0] - 1e-9, z > self._limits[1] + 1e-9
 
     @cached_property
@@ -201,7 +204,7 @@ class ScoreBasis(GaussianBasis):
             degree -= 1
 
 
-def _gaussian_mean(rate: Any, centre: Any, held: list[float]) -> Any:
+def _gaussian_mean(rate: mpf, centre: mpf, held: list[float]) -> mpf:
     """E exp(−rate·(Z − centre)²) in closed form, for a standard normal Z that is clipped to ``held``."""
     mp = precise()
     precision = 1 + 2 * rate

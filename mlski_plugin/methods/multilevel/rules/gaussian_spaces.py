@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import operator
 from abc import abstractmethod
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import TypeVar, cast
 
 from mlski_plugin.inputs.joint import Inputs, blaming
 from mlski_plugin.inputs.marginals import Atoms, Marginal, Normal, Uniform
@@ -19,10 +21,13 @@ from mlski_plugin.methods.multilevel.cardinals.scores import ScoreBasis
 from mlski_plugin.methods.multilevel.rules.space import Space, Steps
 from mlski_plugin.methods.options import RuleOptions
 
+Kind = TypeVar("Kind", bound=EngineBasis)
+_remembered = lru_cache(maxsize=512)(operator.call)
 
-@lru_cache(maxsize=512)
-def _shared(kind: type[EngineBasis], *arguments: Any) -> Any:
-    return kind(*arguments)
+
+def _shared(kind: Callable[..., Kind], *arguments: Hashable) -> Kind:
+    """Equal bases are one object, so that they share their tables."""
+    return cast(Kind, _remembered(kind, *arguments))
 
 
 @dataclass(frozen=True)

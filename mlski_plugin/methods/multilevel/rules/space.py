@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from mlski_plugin.inputs.joint import Inputs, blaming
 from mlski_plugin.methods.multilevel.cardinals.axes import Axis
@@ -52,7 +52,7 @@ class Space(ABC):
             f"the bases of rule {self.rule!r} are code, which a file cannot hold; keep .values and fit again"
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[Space], tuple[object, ...]]:
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
     def __len__(self) -> int:
