@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from mlski_plugin.inputs.conditioning import Redraw, redraw_normal, with_floors
 from mlski_plugin.inputs.dependence import Block, LinearMap, times
 from mlski_plugin.inputs.marginals import Marginal, Normal
 from mlski_plugin.inputs.sources import Reader, Source
@@ -40,6 +42,9 @@ class NormalCopulaMap(Block):
 
     def score_factor(self, variables: Sequence[Marginal]) -> Array | None:
         return self.factor
+
+    def conditioning(self, variables: Sequence[Marginal]) -> Redraw:
+        return with_floors(partial(redraw_normal, self.factor, np.ones(len(variables))), self.marginals, self.factor)
 
 
 def join_by_normal_copula(

@@ -8,10 +8,10 @@ import numpy as np
 
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.support.arrays import Array, blocks
-from mlski_plugin.surrogates.effects.conditioning import sobol_scores
 from mlski_plugin.surrogates.fit import Fit
 from mlski_plugin.surrogates.sampling.importance import Widened
 from mlski_plugin.surrogates.sampling.response import REPEATS, Columns, Response, sampling_error, surrogate_error
+from mlski_plugin.surrogates.sampling.scores import power_of_two, sobol_scores
 
 #: A repeat has this many Sobol' points, or as few as the second number, to hold about the third of values.
 _MOST_POINTS, _FEWEST_POINTS, _VALUES = 2**15, 2**9, 2**21
@@ -19,6 +19,8 @@ _MOST_POINTS, _FEWEST_POINTS, _VALUES = 2**15, 2**9, 2**21
 _DENSER = 100.0
 #: The tails are the values farthest from the mean that together have this probability.
 TAIL = 1e-4
+#: The tails rule a moment if they hold more than this share of it. A normal's hold 1% of its fourth moment.
+RULING = 0.25
 #: The surrogate's error is looked at on this many points.
 _PERTURBED = 2**12
 
@@ -36,7 +38,7 @@ def _sample(inputs: Inputs, columns: int) -> _Sample:
     They share each region by the power heuristic of multiple importance sampling (Veach and Guibas 1995).
     """
     random, widened = np.random.default_rng(0), Widened(inputs)
-    count = 2 ** int(np.log2(np.clip(_VALUES // max(columns, len(inputs)), _FEWEST_POINTS, _MOST_POINTS)))
+    count = power_of_two(_VALUES // max(columns, len(inputs)), _FEWEST_POINTS, _MOST_POINTS)
     parts = [(sobol_scores(len(inputs), count, random), widened.draw(count // 4, random)) for _ in range(REPEATS)]
     z = np.hstack([each for pair in parts for each in pair])
     ratio = np.exp(widened.log_ratio(z).clip(max=300)).reshape(REPEATS, -1)

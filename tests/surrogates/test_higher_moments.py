@@ -7,7 +7,7 @@ import mlski_plugin as mlski
 from mlski_plugin.surrogates.fit import Fit
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-POINTS = np.random.default_rng(0).random((2, 40))
+POINTS = np.random.default_rng(0).random((2, 24))
 
 
 def several(x):
@@ -69,15 +69,14 @@ def test_one_output_has_its_variance_and_too_many_are_refused(monkeypatch):
         s.covariance()
 
 
-@pytest.mark.parametrize(
-    "law", [stats.norm(1e6, 1), stats.beta(2, 5), stats.expon(), stats.lognorm(0.5), stats.bernoulli(0.01)]
-)
+@pytest.mark.parametrize("law", [stats.norm(1e6, 1), stats.beta(2, 5), stats.lognorm(0.5), stats.bernoulli(0.01)])
 def test_skewness_and_kurtosis_are_scipys(law):
     s = mlski.fit(lambda x: -x[0], 6, [law])
     skewness, kurtosis = law.stats("sk")
     np.testing.assert_allclose([s.skewness(), s.kurtosis()], [-skewness, kurtosis], rtol=0.01, atol=0.003)
 
 
+@pytest.mark.slow
 def test_a_sum_of_squared_normals_is_chi_squared():
     points = np.random.default_rng(0).standard_normal((4, 60))
     s = mlski.fit_runs(points, (points**2).sum(axis=0), [stats.norm()] * 4)

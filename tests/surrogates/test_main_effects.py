@@ -1,3 +1,5 @@
+import warnings
+
 import chaospy
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ COVARIANCE = np.array([[4, 1.9, 0.5], [1.9, 1, 0.2], [0.5, 0.2, 1]])
 MEAN = np.array([1.0, 10, -2])
 
 
-@pytest.mark.parametrize("kind", ["fixed", "tuned"])
+@pytest.mark.parametrize("kind", ["fixed", pytest.param("tuned", marks=pytest.mark.slow)])
 def test_names_labels_and_series(kind, tmp_path):
     dist = {"load": (0, 2), "grade": ["soft", "hard"], "span": stats.norm(3, 0.1), "g": 9.0}
 
@@ -78,3 +80,15 @@ def test_bad_arguments_are_named(arguments, error, message):
     s = mlski.fit(lambda x: x["load"], 1, {"load": (0, 1), "grade": ["A", "B"], "count": {1: 0.5, 2: 0.5}})
     with pytest.raises(error, match=message):
         s.main_effect(*arguments)
+
+
+def test_a_value_that_an_input_often_has_stands_for_all_the_scores_below_it():
+    wet, cold = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 4000).T
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        dist = mlski.from_samples({"rain": wet.clip(min=0), "cold": cold})
+    s = mlski.fit(lambda x: x["cold"], 4, dist)
+    inputs = s._fit.inputs
+    rain, cold = inputs.to_physical(inputs.at_scores(np.random.default_rng(1).standard_normal((2, 200_000))))
+    expected = [cold[rain == 0].mean(), cold[np.abs(rain - 1) < 0.05].mean()]
+    np.testing.assert_allclose(s.main_effect("rain", [0, 1]), expected, atol=0.025)

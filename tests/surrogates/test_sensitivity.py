@@ -36,7 +36,7 @@ def test_a_group_holds_its_inputs_and_their_interactions(s):
 
 def test_a_main_effect_is_the_mean_over_the_other_inputs(s):
     x = np.array([0.2, 0.5, 0.9])
-    np.testing.assert_allclose(s._fit.conditional_means(1, x)[:, 0], 1 + 0.3 * 12**0.5 * (x - 0.5), atol=5e-3)
+    np.testing.assert_allclose(s.main_effect(1, x), 1 + 0.3 * 12**0.5 * (x - 0.5), atol=5e-3)
 
 
 def test_the_convergence_ends_at_the_surrogates_statistics(s):

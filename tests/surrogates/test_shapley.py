@@ -113,6 +113,7 @@ def test_a_normal_copula_gives_the_effects_of_its_scores_whatever_the_marginals(
     assert_close(s, of_linear_model(np.array([1, 2, -1]), correlations), 0.005)
 
 
+@pytest.mark.slow
 def test_a_clayton_copula_agrees_with_quadrature_of_its_density():
     theta, (points, weights) = 2.0, np.polynomial.legendre.leggauss(400)
     u, v = np.meshgrid((points + 1) / 2, (points + 1) / 2, indexing="ij")
@@ -184,3 +185,35 @@ def test_too_few_runs_give_a_warning_and_infinite_errors():
     with pytest.warns(UserWarning, match="these Shapley effects are unreliable") as caught:
         s.shapley()
     assert caught[0].filename == __file__ and np.isinf(s.shapley_error()).all()
+
+
+@pytest.mark.slow
+def test_shares_that_sum_to_one():
+    """Given some shares, the mean of each other one is its part of what is left."""
+    alpha, slopes = np.array([1.0, 2, 3, 2]), np.array([3.0, 0, 1, -1])
+    covariance = stats.dirichlet(alpha).cov()
+
+    def explained(known):
+        free = np.setdiff1d(range(4), known)
+        moved = slopes[known] - (slopes[free] @ alpha[free] / alpha[free].sum() if len(free) else 0)
+        return moved @ covariance[np.ix_(known, known)] @ moved
+
+    s = mlski.fit(lambda x: slopes @ x, 5, stats.dirichlet(alpha), vectorized=True)
+    assert_close(s, by_definition(explained, 4), 0.02)
+    np.testing.assert_allclose(s.main_effect(3, [0.1, 0.7]), 1 - 2 * np.array([0.1, 0.7]), atol=5e-3)
+
+
+def test_draws_with_a_label_that_moves_a_measurement():
+    """If the output is the measurement, the label gets half of what it explains of that."""
+    random = np.random.default_rng(0)
+    hard = random.random(4000) < 0.3
+    table = {"grade": np.where(hard, "hard", "soft"), "strength": 3 * hard + random.standard_normal(4000)}
+    s = mlski.fit(lambda x: [x["strength"], x["grade"] == "hard"], 5, mlski.from_samples(table))
+    x = np.linspace(-6, 9, 3001)
+    density = np.array([0.7 * stats.norm.pdf(x), 0.3 * stats.norm.pdf(x, 3)])
+    chance = density[1] / density.sum(axis=0)
+    explained = np.average((chance - 0.3) ** 2, weights=density.sum(axis=0)) / 0.21
+    found = s.shapley()
+    np.testing.assert_allclose([found[0, 0], found[1, 1]], [1.89 / 2.89 / 2, explained / 2], atol=0.015)
+    np.testing.assert_allclose(s.main_effect("grade", ["soft", "hard"])[:, 0], [0, 3], atol=0.07)
+    np.testing.assert_allclose(s.main_effect("strength", x[[1200, 1500, 1800]])[:, 1], chance[1200:1801:300], atol=0.04)

@@ -26,6 +26,7 @@ class RegressionRedraw:
         self._values = [each.shift + each.scale * law.values for each, law in laws if isinstance(law, Atoms)]
         self._chances = [law.probabilities for _, law in laws if isinstance(law, Atoms)]
         self._levels, self._spreads, self._factor = levels, spreads, rest.factor
+        self._depends = np.any([np.ptp(table, axis=1) > 0 for table in (*levels, *spreads)], axis=0)
         self._quantiles = np.array([each.at_scores(_SCORES) for each in rest.marginals])
         self._log_slopes = np.log(np.gradient(self._quantiles, axis=1).clip(min=1e-300))
 
@@ -45,13 +46,16 @@ class RegressionRedraw:
         counts = [1 if kept else len(each) for kept, each in zip(held, self._values)]
         free = np.indices(counts).reshape(given, -1, 1)
         codes = [own[None] if kept else each for kept, own, each in zip(held, actual, free)]
-        columns, shape = np.flatnonzero(held[given:]), (free.shape[1], z.shape[1])
+        columns, shape = np.flatnonzero(held[given:]).tolist(), (free.shape[1], z.shape[1])
         logs, scores = np.zeros(shape), np.empty((len(columns), *shape))
         for chances, at in zip(self._chances, codes):
             logs += np.log(chances[at])
         for column, y in zip(columns, scores):
+            y[:] = own = self._factor[column] @ z[given:]
+            if not self._depends[column]:
+                continue
             quantiles, (level, spread) = self._quantiles[column], self._level_and_spread(column, actual)
-            line = level + spread * np.interp(self._factor[column] @ z[given:], _SCORES, quantiles)
+            line = level + spread * np.interp(own, _SCORES, quantiles)
             level, spread = self._level_and_spread(column, codes)
             y[:] = np.interp((line - level) / spread, quantiles, _SCORES)
             logs -= np.log(spread) + np.interp(y, _SCORES, self._log_slopes[column])

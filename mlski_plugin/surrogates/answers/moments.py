@@ -10,10 +10,8 @@ from mlski_plugin.support.arrays import Array
 from mlski_plugin.support.limits import require_room
 from mlski_plugin.surrogates.answers.base import Answers
 from mlski_plugin.surrogates.outputs import Answer
-from mlski_plugin.surrogates.sampled_moments import TAIL, sampled_covariances, standardised_moment
+from mlski_plugin.surrogates.sampled_moments import RULING, TAIL, sampled_covariances, standardised_moment
 
-#: The tails rule a moment if they hold more than this share of it. A normal's hold 1% of its fourth moment.
-_RULING = 0.25
 #: A skewness or kurtosis is uncertain if its error is over this share of its size, or of 1 if that is larger.
 _UNCERTAIN = 0.25
 
@@ -100,7 +98,7 @@ class Moments(Answers):
     def _standardised(self, what: str, power: int, of_normal: float) -> Array:
         response, varies = self._response(), np.ravel(self._fit.varies & ~self._flatness.flat)
         value, error, in_tails = standardised_moment(response, power)
-        ruled = varies & (in_tails > _RULING)
+        ruled = varies & (in_tails > RULING)
         if len(outputs := np.flatnonzero(ruled)):
             warnings.warn(
                 f"the tails rule the {what} of {response.some(outputs)}: {in_tails[outputs[0]]:.0%} of it comes from "

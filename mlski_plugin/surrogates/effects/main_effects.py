@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlski_plugin.inputs.conditioning import Redraw
 from mlski_plugin.inputs.dependence import Block
-from mlski_plugin.inputs.joint import Inputs
-from mlski_plugin.support.arrays import Array, blocks
-from mlski_plugin.surrogates.effects.conditioning import Redraw, exact_redraw, independent, physical, sobol_scores
+from mlski_plugin.inputs.marginals import Marginal
+from mlski_plugin.support.arrays import Array, Mask, blocks
 from mlski_plugin.surrogates.fit import Fit
 from mlski_plugin.surrogates.sampling.response import REPEATS, sampling_error
+from mlski_plugin.surrogates.sampling.scores import power_of_two, sobol_scores
 
-#: The points of a repeat.
-_POINTS = 2**10
+#: A repeat has this many points, or as few as the second number, so that a costly map can afford the third of values.
+_MOST_POINTS, _FEWEST_POINTS, _VALUES = 2**10, 2**7, 8
 #: No value is looked for beyond this normal score, at which a probability no longer shows beside 1.
 _FAR = 8.0
 #: Halvings that bring a segment between two points down to rounding.
@@ -25,58 +26,65 @@ _FEWEST = 4 * REPEATS
 
 
 class _Weighted(NamedTuple):
-    """A sample of a block, given one input: ``(k, M)`` normal scores of its independent variables, and weights."""
+    """A sample of a block given one input: ``(k, M)`` independent variables, and their weights."""
 
-    z: Array
+    variables: Array
     weights: Array
 
 
 class _Held(NamedTuple):
-    """An input, by its block and its row in that."""
+    """An input, by its block, the block's independent variables, and its row among them."""
 
-    inputs: Inputs
     block: Block
+    marginals: list[Marginal]
     row: int
 
-    def at(self, z: Array) -> Array:
-        return physical(self.inputs, self.block, z)[self.row]
+    def _variables(self, z: Array) -> Array:
+        return np.array([each.at_scores(scores) for each, scores in zip(self.marginals, z)])
+
+    def _at(self, z: Array) -> Array:
+        return self.block.to_physical(self._variables(z))[self.row]
+
+    def _located(self, z: Array, values: Array) -> tuple[Array, Mask]:
+        """One point with each value, and whether there is any. The scores z supply values of the discrete inputs."""
+        smooth = np.array([[not each.distribution.discrete] for each in self.marginals])
+        # The search goes along the line on which the input rises fastest at the centre.
+        slopes = smooth * (self._at(np.eye(len(z))) - self._at(-np.eye(len(z))))[:, None]
+        reach, centres = _FAR * slopes / np.linalg.norm(slopes), z * ~smooth
+        centres = centres[:, np.unique(self._variables(centres), axis=1, return_index=True)[1]]
+        lowest, low, highest = (self._at(centres + share * reach)[:, None] for share in (-1, -0.75, 1))
+        # The lower bound counts only if the input stays there, so that it has a probability of its own.
+        spanned = ((lowest < values) & (values < highest)) | ((lowest == values) & (low == values))
+        point = centres[:, spanned.argmax(axis=0)]
+        for halving in range(1, _HALVINGS):
+            point = point + np.sign(values - self._at(point)) * reach / 2**halving
+        return self._variables(point), spanned.any(axis=0)
 
     def redrawn(self, z: Array, values: Array, redraw: Redraw) -> Iterator[_Weighted]:
         """Where the conditional distribution is known: find one point with each value, and redraw the rest of it."""
-        held, size = np.arange(len(z)) == self.row, len(z)
-        # The input is least and greatest near the directions in which it falls and rises at the centre.
-        slopes = self.at(np.eye(size)) - self.at(-np.eye(size))
-        trials = _FAR * np.column_stack([slopes, -slopes, z[:, :256]])
-        trials /= np.linalg.norm(trials / _FAR, axis=0)
-        reached = self.at(trials)
-        low, high = (np.tile(trials[:, [end]], len(values)) for end in (reached.argmin(), reached.argmax()))
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            above = self.at(middle) >= values
-            low, high = np.where(above, low, middle), np.where(above, middle, high)
-        for start, inside in zip(high.T, (reached.min() < values) & (values < reached.max())):
-            yield _Weighted(redraw(np.tile(start[:, None], z.shape[1]), held, z), np.full(z.shape[1], float(inside)))
+        (points, found), fresh, held = self._located(z, values), self._variables(z), np.arange(len(z)) == self.row
+        for point, weight in zip(points.T, found.astype(float)):
+            yield _Weighted(redraw(np.tile(point[:, None], z.shape[1]), held, fresh), np.full(z.shape[1], weight))
 
     def reweighted(self, z: Array, values: Array) -> Iterator[_Weighted]:
-        """For any Rosenblatt map: move each point's own score to give the value, and weight it by its likelihood.
+        """For any Rosenblatt map: move each point's own variable to give the value, and weight it by its likelihood.
 
         The inputs before this one in the map stay, and those after it follow.
         """
-        x = physical(self.inputs, self.block, z)
+        x = self.block.to_physical(variables := self._variables(z))
         first, median, third = np.quantile(x[self.row], [0.25, 0.5, 0.75])
         scores = np.linspace(-_FAR, _FAR, 2**14)
-        variables = self.inputs.marginals[self.block.axes[self.row]].at_scores(scores)
+        quantiles = self.marginals[self.row].at_scores(scores)
 
         def score(value: float) -> Array:
             x[self.row] = value
             with np.errstate(all="ignore"):
-                return np.interp(self.block.to_scores(x)[self.row], variables, scores, np.nan, np.nan)
+                return np.interp(self.block.to_scores(x)[self.row], quantiles, scores, np.nan, np.nan)
 
         for value in values:
             own, beside = score(value), score(value + np.copysign(1e-6 * (third - first), median - value))
-            moved = z.copy()
-            moved[self.row] = np.nan_to_num(own)
-            yield _Weighted(moved, np.nan_to_num(np.exp(-own * own / 2) * np.abs(beside - own)))
+            variables[self.row] = np.interp(own, scores, quantiles)
+            yield _Weighted(variables.copy(), np.nan_to_num(np.exp(-own * own / 2) * np.abs(beside - own)))
 
 
 def _mean(fit: Fit, x: Array, weights: Array) -> tuple[Array, Array]:
@@ -95,15 +103,16 @@ def _mean(fit: Fit, x: Array, weights: Array) -> tuple[Array, Array]:
 def sampled_main_effect(fit: Fit, block: Block, axis: int, values: Array) -> Array:
     """The means at ``(M,)`` values, and their sampling errors, ``(2, M, Q)``. They are NaN at a value out of reach."""
     inputs, random = fit.inputs, np.random.default_rng(0)
-    held = _Held(inputs, block, block.axes.tolist().index(axis))
-    z = np.hstack([sobol_scores(len(inputs), _POINTS, random) for _ in range(REPEATS)])
-    if redraw := exact_redraw(inputs, block):
+    held = _Held(block, inputs.variables_of(block), block.axes.tolist().index(axis))
+    count = power_of_two(block.affordable_points // (REPEATS * _VALUES), _FEWEST_POINTS, _MOST_POINTS)
+    z = np.hstack([sobol_scores(len(inputs), count, random) for _ in range(REPEATS)])
+    if redraw := block.conditioning(held.marginals):
         samples = held.redrawn(z[block.axes], values, redraw)
     else:
         samples = held.reweighted(z[block.axes], values)
     x, result = inputs.at_scores(z), np.full((2, len(values), fit.columns), np.nan)
     for at, sample in enumerate(samples):
         if sample.weights.any():
-            x[block.axes] = independent(inputs, block, sample.z)
+            x[block.axes] = sample.variables
             result[:, at] = _mean(fit, x, sample.weights)
     return result

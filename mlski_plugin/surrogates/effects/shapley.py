@@ -13,13 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlski_plugin.inputs.conditioning import Redraw
 from mlski_plugin.inputs.dependence import Block
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.support.arrays import Array, Index, Mask
 from mlski_plugin.support.limits import require_room
-from mlski_plugin.surrogates.effects.conditioning import Neighbours, exact_redraw, independent, physical, sobol_scores
+from mlski_plugin.surrogates.effects.neighbours import Neighbours
 from mlski_plugin.surrogates.fit import Fit
 from mlski_plugin.surrogates.sampling.response import REPEATS, sampling_error
+from mlski_plugin.surrogates.sampling.scores import power_of_two, sobol_scores
 
 #: A repeat has this many points, or as few as the second number, to hold about the third of values.
 _MOST_POINTS, _FEWEST_POINTS, _VALUES = 2**14, 2**8, 2**21
@@ -50,24 +52,25 @@ def _orders(inputs: Inputs, keys: Array) -> Index:
 class _Repeat:
     """Points, a second draw of each, and the order in which each learns its inputs."""
 
-    def __init__(self, inputs: Inputs, count: int, random: np.random.Generator) -> None:
-        keys, self._z, self._fresh = np.split(sobol_scores(3 * len(inputs), count, random), 3)
-        self._inputs, self._orders = inputs, _orders(inputs, keys)
+    def __init__(
+        self, inputs: Inputs, redraws: dict[Block, Redraw | None], count: int, random: np.random.Generator
+    ) -> None:
+        keys, z, fresh = np.split(sobol_scores(3 * len(inputs), count, random), 3)
+        self._redraws, self._orders = redraws, _orders(inputs, keys)
         self._turns = np.argsort(self._orders, axis=0)
-        self._exact = {block: exact_redraw(inputs, block) for block in inputs.blocks}
-        self.neighbours: dict[Block, Neighbours] = {}
-        for block in (block for block, redraw in self._exact.items() if redraw is None):
-            self._z[block.axes] = random.standard_normal((len(block.axes), count))
-            self.neighbours[block] = Neighbours(physical(inputs, block, self._z[block.axes]), random)
-        self.points, self.second_draws = inputs.at_scores(self._z), inputs.at_scores(self._fresh)
+        unknown = [block for block, redraw in redraws.items() if redraw is None]
+        for block in unknown:
+            z[block.axes] = random.standard_normal((len(block.axes), count))
+        self.points, self.second_draws = inputs.at_scores(z), inputs.at_scores(fresh)
+        self.neighbours = {block: Neighbours(block.to_physical(self.points[block.axes]), random) for block in unknown}
 
     def _redrawn(self, block: Block, points: Index, held: Mask, rank: int) -> Array:
         cells = np.ix_(block.axes, points)
         if held.all():
-            return self._z[cells]
-        if redraw := self._exact[block]:
-            return redraw(self._z[cells], held, self._fresh[cells])
-        return self._z[np.ix_(block.axes, self.neighbours[block].of(points, held, rank))]
+            return self.points[cells]
+        if redraw := self._redraws[block]:
+            return redraw(self.points[cells], held, self.second_draws[cells])
+        return self.points[np.ix_(block.axes, self.neighbours[block].of(points, held, rank))]
 
     def _at_turn(self, block: Block, points: Index, turn: int, rank: int) -> Array:
         """The block's independent variables. Points that hold the same inputs by then are redrawn together."""
@@ -75,14 +78,14 @@ class _Repeat:
         alike, z = np.lexsort(held), np.empty(held.shape)
         for group in np.split(alike, 1 + np.flatnonzero(np.diff(held[:, alike]).any(axis=0))):
             z[:, group] = self._redrawn(block, points[group], held[:, group[0]], rank)
-        return independent(self._inputs, block, z)
+        return z
 
     def steps(self, rank: int) -> Iterator[tuple[Index, Array]]:
         """From the second draws to the points: the input that each learns next, and where that takes it."""
         x, every = self.second_draws.copy(), np.arange(self.points.shape[1])
         for turn, axes in enumerate(self._orders):
             x[axes, every] = self.points[axes, every]
-            for block in self._inputs.blocks:
+            for block in self._redraws:
                 if len(moved := np.flatnonzero(np.isin(axes, block.axes))):
                     x[np.ix_(block.axes, moved)] = self._at_turn(block, moved, turn, rank)
             yield axes, x
@@ -105,23 +108,27 @@ def _falls(fit: Fit, repeat: _Repeat, rank: int) -> Array:
     return result
 
 
-def _require_conditioning(inputs: Inputs) -> None:
-    for block in inputs.blocks:
-        physical(inputs, block, np.zeros((len(block.axes), 1)))  # A map that a file lacks says so here.
-        if len(block.axes) > Neighbours.MOST_INPUTS and exact_redraw(inputs, block) is None:
+def _redraws(inputs: Inputs) -> dict[Block, Redraw | None]:
+    redraws = {block: block.conditioning(inputs.variables_of(block)) for block in inputs.blocks}
+    for block in (block for block, redraw in redraws.items() if redraw is None):
+        # A map that a file lacks says so here.
+        block.to_physical(inputs.at_scores(np.zeros((len(inputs), 1)))[block.axes])
+        if len(block.axes) > Neighbours.MOST_INPUTS:
             raise ValueError(
                 f"Shapley effects cannot be had for inputs {inputs.called(block.axes.tolist())}: they need the "
                 "distribution of some given any of the others, which is not known for this kind of dependence, and "
                 f"can be estimated for at most {Neighbours.MOST_INPUTS} inputs that depend on each other. Join them by "
                 "a normal copula, or take their joint share from sobol_group"
             )
+    return redraws
 
 
 def sampled_shapley(fit: Fit) -> Shares:
     """They are the same in every call."""
     inputs, random = fit.inputs, np.random.default_rng(0)
-    _require_conditioning(inputs)
-    count = 2 ** int(np.log2(np.clip(_VALUES // max(fit.columns, len(inputs) ** 2 // 8), _FEWEST_POINTS, _MOST_POINTS)))
+    redraws, wanted = _redraws(inputs), _VALUES // max(fit.columns, len(inputs) ** 2 // 8)
+    affordable = [block.affordable_points // REPEATS for block in inputs.blocks]
+    count = power_of_two(min([wanted, *affordable]), _FEWEST_POINTS, _MOST_POINTS)
     require_room(
         32 * (count + REPEATS * len(inputs)) * fit.columns,
         f"sampling the Shapley effects of {fit.values[0].size:,} outputs",
@@ -129,7 +136,7 @@ def sampled_shapley(fit: Fit) -> Shares:
     )
     nearest, farther = [], []
     for _ in range(REPEATS):
-        repeat = _Repeat(inputs, count, random)
+        repeat = _Repeat(inputs, redraws, count, random)
         nearest.append(_falls(fit, repeat, 1))
         farther.append(_falls(fit, repeat, _FARTHER) if repeat.neighbours else nearest[-1])
     falls, coarse = fit.outputs.squares(np.array(nearest)), fit.outputs.squares(np.mean(farther, axis=0))
