@@ -73,7 +73,15 @@ def test_a_plateau_near_the_threshold_counts_on_its_own_side():
     for threshold, truth in [({"above": 1e-3}, beyond), ({"below": 1e-3}, 1 - beyond), ({"above": -1e-3}, 1)]:
         with pytest.warns(UserWarning, match="plateau at or near the threshold"):
             found = s.probability(**threshold)
-        assert abs(found.value - truth) < min(found.error, 0.03)
+        assert abs(found.value - truth) < min(found.error, 0.03) and found.error < 0.1
+
+
+def test_a_few_runs_off_a_plateau_do_not_show_how_likely_it_is_to_leave_it():
+    points = np.random.default_rng(0).normal(size=(3, 200))
+    s = mlski.fit_runs(points, np.maximum(points.sum(axis=0) - 4, 0), [stats.norm()] * 3)
+    with pytest.warns(UserWarning, match="nearly all runs of the output have one value"):
+        found = s.probability(above=0.1)
+    assert abs(found.value - stats.norm.sf(4.1 / 3**0.5)) < found.error < 0.03
 
 
 def test_a_count_needs_a_threshold_halfway_between_its_values():
@@ -111,7 +119,8 @@ def test_the_extremes_of_a_bounded_output_are_within_their_errors():
 
 
 def test_detail_that_is_taken_for_noise_widens_the_errors():
-    s = scattered(lambda x: np.sin(2000 * np.pi * x[0]), [stats.uniform()] * 2, 200)
+    with pytest.warns(UserWarning, match="the inputs explain little"):
+        s = scattered(lambda x: np.sin(2000 * np.pi * x[0]), [stats.uniform()] * 2, 200)
     with pytest.warns(UserWarning, match="the runs scatter about the surrogate enough to change this probability"):
         found = s.probability(above=0.5)
     assert abs(found.value - 1 / 3) < found.error

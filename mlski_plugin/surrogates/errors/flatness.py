@@ -23,6 +23,11 @@ _FEW_ENTRIES = 6
 _CHANCE = 0.05
 
 
+def missed(runs: int) -> float:
+    """The probability of the largest region that so many random runs can miss."""
+    return 1 - _CHANCE ** (1 / runs)
+
+
 def differs(values: Values, first: Values) -> Mask:
     """For each output, whether any of ``(N, ...)`` values differs from its first one."""
     parts = (np.real, np.imag) if np.iscomplexobj(values) else (np.real,)
@@ -54,8 +59,7 @@ class Flatness:
 
     @property
     def missed(self) -> float:
-        """The probability of the largest region that as many random runs can miss."""
-        return 1 - _CHANCE ** (1 / self.runs)
+        return missed(self.runs)
 
     def widen(self, errors: Array) -> Array:
         """Errors that end in the axes of one output, made infinite for the flat ones."""

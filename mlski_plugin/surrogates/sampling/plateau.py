@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mlski_plugin.support.arrays import Array, Index, Mask
+from mlski_plugin.surrogates.errors.flatness import missed
 from mlski_plugin.surrogates.sampling.event import Event, Probe
 from mlski_plugin.surrogates.sampling.response import surrogate_error
 
@@ -18,6 +19,8 @@ _SEVERAL = 2
 #: Flatness is tried at this many points, each this share of the way from a run to a point of the sample.
 #: A slope changes the output there by about a tenth of its spread, which is more than a useful surrogate's ripple.
 _TRIED, _ASIDE = 256, 0.1
+#: A point is vouched for by this many runs around it, and fewer than the second number are few.
+_NEIGHBOURS, _FEW = 3, 10
 #: Values are on a staircase if they miss its steps by at most this share of one, and it has at most the inverse of it.
 _OFF_STEP = 1e-5
 
@@ -86,6 +89,42 @@ def _is_scattered(probe: Probe) -> bool:
     """Whether the runs are in general position. On a grid, a smooth model repeats its values too."""
     nodes, distributions = probe.response.nodes, probe.response.inputs.distributions
     return all(each.discrete or 2 * len(np.unique(row)) > len(row) for each, row in zip(distributions, nodes))
+
+
+def _is_surrounded(probe: Probe, tied: Mask) -> Mask:
+    """Whether the runs nearest to each point of the sample are all on the plateau. Distances are in ranks."""
+    from scipy.spatial import KDTree
+
+    def ranks(x: Array) -> Array:
+        return np.array([np.searchsorted(np.sort(runs), row) for runs, row in zip(probe.response.nodes, x)]).T
+
+    _, nearest = KDTree(ranks(probe.response.nodes)).query(ranks(probe.points), range(1, _NEIGHBOURS + 1))
+    return np.append(tied, False)[nearest].all(axis=1)
+
+
+def vouched_error(event: Event, probe: Probe) -> float | None:
+    """The error once a plateau counts on its own side, if scattered runs show one. Else None.
+
+    Ripples do not matter where the runs around a point vouch for the plateau. All other ripples are in doubt, and so is
+    what the surrogate lifts off the plateau there, and what the runs or the sample have missed.
+    """
+    values, weights = probe.sample
+    levels = [level for each in (event.above, event.below) if np.isfinite(level := _nearest_level(event, each))]
+    if len(set(map(float, levels))) != 1 or not _is_scattered(probe):
+        return None
+    tied, inside = _tied(event, levels[0]), event.margin(values) > 0
+    rippling = np.abs(values - levels[0]) <= _ripple(probe.draws, (event.runs - event.fitted)[tied])
+    doubtful = np.where(_is_surrounded(probe, tied), ~rippling & (inside != (event.margin(levels[0]) > 0)), rippling)
+    moved = (event.margin(values[:, None] + probe.draws) > 0) * 1.0 - inside[:, None]
+    unseen = max(missed(len(tied)), len(values) ** -0.5)
+    return float(weights @ doubtful + surrogate_error((weights * ~rippling) @ moved) + unseen)
+
+
+def is_barely_left(event: Event, probe: Probe) -> bool:
+    """Whether nearly all of many scattered runs are on one plateau. The few others cannot show the model's shape."""
+    off = np.count_nonzero(~_tied(event, np.median(event.runs)))
+    continuous = not any(each.discrete for each in probe.response.inputs.distributions)
+    return bool(0 < off < min(_FEW, len(event.runs) / 4) and continuous and _is_scattered(probe))
 
 
 def share(event: Event, probe: Probe, error: float) -> tuple[float, float]:

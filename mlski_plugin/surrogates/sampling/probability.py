@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlski_plugin.support.arrays import Array, Index
+from mlski_plugin.surrogates.errors.flatness import missed
 from mlski_plugin.surrogates.outputs import Answer
 from mlski_plugin.surrogates.sampling import noise, plateau
 from mlski_plugin.surrogates.sampling.event import Event, Probe
@@ -41,6 +42,10 @@ _UNSEARCHED = (
     "a run of {} lies in the event, but no sampled point does, and a rare event is searched for in at most "
     f"{MOST_SEARCHED} outputs at a time. Ask for fewer, with NaN as the others' threshold"
 )
+_BARELY = (
+    "nearly all runs of {} have one value, and the others are too few to show the model's shape, so the error is "
+    "widened. Add runs near those, or have the model return its margin before clipping"
+)
 _NOISY = noise.WARNING.format("this probability for {}")
 
 
@@ -68,7 +73,12 @@ def _reviewed(answer: _Answer, event: Event, probe: Probe) -> _Answer:
         doubts += (plateau.WARNING,)
     elif shift:
         doubts += (_NOISY,)
-    return _Answer(min(max(value - flat, 0), 1), error + max(most, shift), doubts)
+    error += max(most, shift)
+    if flat and (vouched := plateau.vouched_error(event, probe)) is not None:
+        error = min(error, vouched)
+    if plateau.is_barely_left(event, probe):
+        error, doubts = error + missed(len(event.runs)), (*doubts, _BARELY)
+    return _Answer(min(max(value - flat, 0), 1), error, doubts)
 
 
 def _plain(response: Response, chosen: Index, events: Event) -> list[_Answer]:
@@ -150,7 +160,7 @@ def probabilities(response: Response, above: Array, below: Array) -> Array:
         return result
     events = Event.between(above[chosen], below[chosen], response.runs[:, chosen], response.fitted(chosen))
     values, errors, doubts = zip(*_answers(response, chosen, events))
-    for doubt in (_UNSUPPORTED, plateau.WARNING, _NOISY, _MISSED, _UNSEARCHED):
+    for doubt in (_UNSUPPORTED, plateau.WARNING, _BARELY, _NOISY, _MISSED, _UNSEARCHED):
         affected = np.array([doubt in each for each in doubts])
         if doubt == _UNSUPPORTED:
             affected |= events.beyond_runs()
