@@ -11,7 +11,7 @@ FLOOD = {"Q": stats.uniform(500, 2500), "K": stats.truncnorm(-4, np.inf, 30, 7.5
 WHY = "variance of output 'depth', and more runs cannot help.* lower end of input 'K'"
 
 
-@pytest.mark.parametrize("method", ["tuned", "mlski"])
+@pytest.mark.parametrize("method", ["tuned", pytest.param("mlski", marks=pytest.mark.slow)])
 def test_it_stops_once_the_mean_is_known(method):
     with pytest.warns(UserWarning, match=WHY):
         s = mlski.adapt(lambda x: {"flow": x["Q"], "depth": (x["Q"] / x["K"]) ** 0.6}, FLOOD, method=method)
@@ -22,6 +22,7 @@ def test_it_stops_once_the_mean_is_known(method):
     assert s.variance_error["depth"] > s.variance()["depth"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["tuned", "mlski"])
 def test_it_stops_if_there_is_no_mean_either(method):
     with pytest.warns(UserWarning, match=WHY):
@@ -29,6 +30,7 @@ def test_it_stops_if_there_is_no_mean_either(method):
     assert s.stopped_by == "tails" and s.error["depth"] > s.mean()["depth"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["tuned", "mlski"])
 def test_fast_growth_with_a_variance_is_no_reason_to_stop(method):
     s = mlski.adapt(lambda x: np.exp(2 * x[0]), stats.norm(), method=method)

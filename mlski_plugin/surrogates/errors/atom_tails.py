@@ -7,7 +7,6 @@ so that continuation is exact where a moment is on the verge of diverging.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -24,8 +23,6 @@ _REMOTE = 1e-9
 _CLOSE = 0.05
 #: A cut-off tail is taken to decay at least by this factor from atom to atom. A slower one has too many to be read.
 _SLOWEST = 1 - 1e-6
-#: Within this factor of the continued growth, a surrogate follows the model. A polynomial that runs away is far off.
-_PACE = 2
 
 
 @dataclass(frozen=True)
@@ -62,39 +59,15 @@ class AtomTail:
         """Σ weights·|g| and Σ weights·|g|² over these atoms, where g continues its ``deviations`` at the anchors."""
         return self._continued(anchors, deviations, self.depths[atoms], np.log(weights))
 
+    @property
+    def remainder(self) -> tuple[Array, Array]:
+        """The depths and log weights of a rule for all that was cut off."""
+        u, weights = np.empty((2, 0)) if self.cut is None else gauss_panels(self.cut + PANELS)
+        return u, np.log(weights * u) - u * u / 2
+
     def past_cut(self, anchors: Index, deviations: Values) -> Array:
-        """The same over all that was cut off."""
-        if self.cut is None:
-            return np.zeros((2, *deviations.shape[1:]))
-        u, weights = gauss_panels(self.cut + PANELS)
-        return self._continued(anchors, deviations, u, np.log(weights * u) - u * u / 2)
-
-    def misses(self, line: Callable[[Index], Array], reach: float) -> tuple[Array, Array]:
-        """A surrogate's errors beyond the reach, and its variance, from its ``(atoms, outputs)`` values on a ``line``.
-
-        The errors are how far its two moments are from what its growth implies, and how far the second falls short.
-        """
-        from scipy.special import ndtr
-
-        inside = self.depths <= _depth(ndtr(np.array(-reach)))
-        near, (far, weights) = np.flatnonzero(inside), self.thinned(np.flatnonzero(~inside))
-        whole, chances = self.thinned(np.arange(len(self.depths)))
-        values = line(whole)
-        mean = chances @ values
-        variance = chances @ (values - mean) ** 2
-        if (anchors := self.anchors(near)) is None:
-            return np.zeros((3, len(mean))), variance
-        deviations, own = np.split(line(np.append(near[anchors], far)) - mean, [len(anchors)])
-        implied = self.over(near[anchors], deviations, far, weights)
-        gap = implied - [weights @ np.abs(own), weights @ own**2]
-        rest = self.past_cut(near[anchors], deviations)
-        if self.cut and (last := self.anchors(whole)) is not None:
-            # A surrogate that keeps pace with the growth shows better, at the last atoms, how that goes on.
-            sizes = np.abs(values[last] - mean)
-            due = np.array([self.over(near[anchors], deviations, whole[[at]], np.ones(1))[0] for at in last])
-            in_step = ((sizes < _PACE * due) & (due < _PACE * sizes)).all(axis=0)
-            rest = np.maximum(rest, in_step * self.past_cut(whole[last], sizes))
-        return np.vstack([np.abs(gap) + rest, gap[1].clip(min=0) + rest[1]]), variance
+        """As `over`, for all that was cut off."""
+        return self._continued(anchors, deviations, *self.remainder)
 
 
 def _depth(probability: Array) -> Array:

@@ -13,6 +13,8 @@ import numpy as np
 from mlski_plugin.inputs.profile import gauss_panels
 from mlski_plugin.support.arrays import Array, Index, Values
 
+#: An error has this many times what a tail may hold: that is extrapolated, and a fit may be off in either direction.
+TAIL_MARGIN = 2
 #: The tail is integrated on panels that end this far beyond its start. Only a divergent one matters further out.
 PANELS = np.array([0.0, 4.0, 30.0])
 #: A growth rate this many times that of the step before is a jump or a kink, which does not go on.
@@ -57,8 +59,13 @@ def beyond(scores: Array, deviations: Values, start: float | None = None) -> tup
     >>> print(f"{second / np.exp(18):.3f}")
     0.500
     """
-    z, weights = gauss_panels((scores[-1] if start is None else start) + PANELS)
-    return continued(scores, deviations, z, np.log(weights / np.sqrt(2 * np.pi)) - z * z / 2)
+    return continued(scores, deviations, *rule_beyond(scores[-1] if start is None else start))
+
+
+def rule_beyond(start: float) -> tuple[Array, Array]:
+    """The points and log weights of a rule for the standard normal tail from this score on."""
+    z, weights = gauss_panels(start + PANELS)
+    return z, np.log(weights / np.sqrt(2 * np.pi)) - z * z / 2
 
 
 def log_growth(scores: Array, deviations: Values, z: Array) -> Array:

@@ -14,7 +14,7 @@ from mlski_plugin.methods.multilevel.cardinals.axes import Axis
 from mlski_plugin.methods.multilevel.rules.design import Design
 from mlski_plugin.support.arrays import Array, Index, Values
 from mlski_plugin.surrogates.errors.atom_tails import atom_tails
-from mlski_plugin.surrogates.errors.tails import beyond, outermost
+from mlski_plugin.surrogates.errors.tails import TAIL_MARGIN, beyond, outermost
 
 #: The line through the centre is read from level 2, the first with three nodes a side. Those beside it are read from
 #: level 3: they catch a model that vanishes on it, but from further in they would be extrapolated too far.
@@ -23,8 +23,6 @@ _CENTRE_LEVEL, _SIDE_LEVEL = 2, 3
 _MISS_MARGIN = 3
 #: A miss of this share of the values is their rounding, magnified by the extrapolation.
 _ROUNDING = 1e-11
-#: The tail is itself extrapolated, and the surrogate may be off out there in either direction.
-_MARGIN = 2
 #: On atoms the surrogate is a polynomial of full degree, but a higher one than this cannot be told from rounding.
 _ATOM_DEGREE = 8
 
@@ -185,4 +183,4 @@ class TailLines:
             mean[lines.axis] = np.maximum(mean[lines.axis], of_mean.max(axis=0))
             tails[lines.axis] += of_variance.sum(axis=0)
             within[lines.axis] += variance.sum(axis=0)
-        return _MARGIN * mean.sum(axis=0), _MARGIN * tails / np.maximum(within, 1e-100 * tails + 1e-300)
+        return TAIL_MARGIN * mean.sum(axis=0), TAIL_MARGIN * tails / np.maximum(within, 1e-100 * tails + 1e-300)

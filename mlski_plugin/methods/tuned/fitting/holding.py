@@ -5,24 +5,25 @@ rules every moment. A model may truly grow there, though. So a fit *runs away* o
 
 - It moves further from its centre than the runs account for. Their growth is continued from as far out as they
   establish the fit, which for x² or exp(x) of any input is all the way.
-- That excess is larger than its error in the bulk of the distribution.
+- That excess is larger than its error in the bulk of the distribution, and than the growth that a hold would cut off.
 
 Holding acts on one input's functions alone. So the fit stays a sum of products, and all its statistics stay exact
-integrals of one function. What the model may do beyond the hold is added to their errors.
+integrals of one function. What the model may do beyond the hold, or the reach, is added to their errors.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mlski_plugin.inputs.marginals import Marginal
 from mlski_plugin.methods.tuned.fitting.data import Data
-from mlski_plugin.methods.tuned.fitting.parts import Part
-from mlski_plugin.methods.tuned.fitting.sides import SCORES, WEIGHTS, Side, has_tails, sides, standard
-from mlski_plugin.support.arrays import Array, Index, Mask, blocks
+from mlski_plugin.methods.tuned.fitting.parts import Part, Tails
+from mlski_plugin.methods.tuned.fitting.sides import Side, sides
+from mlski_plugin.support.arrays import Array, Index, blocks
+from mlski_plugin.surrogates.errors.rays import rays
 
 #: A fit may move this many times as far as the growth among the runs accounts for.
 _LEEWAY = 1.5
@@ -30,57 +31,86 @@ _LEEWAY = 1.5
 _LOST = 0.1
 #: An excess below this share of the variance is rounding.
 _NEGLIGIBLE = 1e-14
-#: The row of `SCORES` that stands for no hold.
-_NEVER = len(SCORES)
+#: The row that stands for no hold.
+_NEVER = 2**30
+#: An input's share of the variance is at most this many times that on its lines, which may all but vanish.
+_MOST_SCALED = 1e6
 
 
-def _holds(both: Sequence[Side]) -> Index:
-    """For each side and column, the last row before the fit runs away."""
-    bulk = sum(WEIGHTS[: s.end] @ (s.error**2 + _NEGLIGIBLE * s.change**2)[: s.end] for s in both)
-    rows = []
+def _runaways(both: Sequence[Side]) -> tuple[Index, Array]:
+    """For each side and column: the last row before the fit runs away, and its mean square excess if it does."""
+    bulk = sum(s.ray.weights[: s.end] @ (s.error**2 + _NEGLIGIBLE * s.change**2)[: s.end] for s in both)
+    rows, sizes = [], []
     for side in both:
         excess = (side.change - _LEEWAY * side.envelope).clip(min=0)
         # Other inputs' tails magnify what is left, so the hold begins as soon as the fit says nothing of the model.
         lost = (excess > 0) | (side.error + side.doubt > _LOST * side.envelope)
-        rows.append(np.where(WEIGHTS @ excess**2 > bulk, (lost.argmax(axis=0) - 1).clip(min=0), _NEVER))
-    return np.array(rows)
+        size = side.ray.weights @ excess**2
+        rows.append(np.where(size > bulk, (lost.argmax(axis=0) - 1).clip(min=0), _NEVER))
+        sizes.append(size * (size > bulk))
+    return np.array(rows), np.array(sizes)
 
 
-def _unseen(side: Side, hold: int) -> Array:
-    """What the posterior leaves out of the errors of the mean and the variance, ``(2, columns)``."""
-    doubt = np.minimum(side.doubt, side.envelope)
-    squares = doubt * (doubt + 2 * np.minimum(side.change, side.envelope))
-    doubt[hold:], squares[hold:] = side.envelope[hold:], side.envelope[hold:] ** 2
-    return WEIGHTS @ np.array([doubt, squares])
+@dataclass(frozen=True)
+class _Survey:
+    """All sides of a fit, as if it had some holds. The last axis of an array is the columns."""
+
+    #: ``(d, 2)``: the rows at which the first column runs away.
+    runaways: Index
+    #: The mean square change that runs away, and that which the holds cut off although it is established.
+    excess: Array
+    cut_off: Array
+    #: `Side.unseen`, summed.
+    unseen: Array
+    #: For each input: the mean square change on its lines, and the four `Tails` beyond the reach on them.
+    on_lines: Array
+    beyond: Array
+
+    @classmethod
+    def of(cls, part: Part, marginals: Sequence[Marginal], data: Data, holds: Index, reaches: Array) -> _Survey:
+        count, dimension = len(part.series.columns), len(marginals)
+        runaways, (excess, cut_off), unseen = np.full_like(holds, _NEVER), np.zeros((2, count)), np.zeros((2, count))
+        on_lines, beyond = np.zeros((dimension, count)), np.zeros((4, dimension, count))
+        for some in blocks(count, 1000 + len(data)):
+            for axis, both in sides(part.restricted(np.arange(count)[some]), marginals, data):
+                for at, (side, hold, rows, size) in enumerate(zip(both, holds[axis], *_runaways(both))):
+                    (usual, _), (outside, gaps) = (side.beyond(reach, hold) for reach in reaches)
+                    runaways[axis, at] = min(runaways[axis, at], rows.min())
+                    excess[some] += size
+                    cut_off[some] += side.cut_off(hold)
+                    unseen[:, some] += side.unseen(hold)
+                    on_lines[axis, some] += side.ray.weights @ side.held(hold) ** 2
+                    beyond[:, axis, some] += [*gaps, usual, outside]
+        return cls(runaways, excess, cut_off, unseen, on_lines, beyond)
+
+    def with_tails(self, part: Part, columns: Index) -> Part:
+        """Each input's lines stand for the whole space, in the ratio of its total variance to theirs."""
+        ratio = (part.moments.total() / (self.on_lines[:, columns] + 1e-300)).clip(1, _MOST_SCALED)
+        mean, variance, *outside = ([ratio**0.5, ratio, ratio, ratio] * self.beyond[..., columns]).sum(axis=1)
+        return replace(part, tails=Tails(mean + self.unseen[0, columns], variance + self.unseen[1, columns], *outside))
 
 
-def _examine(part: Part, marginals: Sequence[Marginal], data: Data, holds: Index) -> tuple[Index, Mask, Array]:
-    """The ``(d, 2)`` rows at which the first column runs away, which columns do, and `_unseen` with these ``holds``."""
-    count = len(part.series.columns)
-    first, away, unseen = np.full((len(marginals), 2), _NEVER), np.zeros(count, dtype=bool), np.zeros((2, count))
-    for some in blocks(count, 16 * len(SCORES) + len(data)):
-        for axis, both in sides(part.restricted(np.arange(count)[some]), marginals, data):
-            rows = _holds(both)
-            first[axis] = np.minimum(first[axis], rows.min(axis=1))
-            away[some] |= rows.min(axis=0) < _NEVER
-            unseen[:, some] += sum(map(_unseen, both, holds[axis]))
-    return first, away, unseen
+def _held(part: Part, marginals: Sequence[Marginal], holds: Index) -> Part:
+    functions = list(part.series.functions)
+    for axis in np.flatnonzero(holds.min(axis=1) < _NEVER).tolist():
+        at = {ray.sign: ray.points[row] for ray, row in zip(rays(marginals[axis]), holds[axis]) if row < _NEVER}
+        functions[axis] = replace(functions[axis], hold=np.array([at.get(-1, -np.inf), at.get(1, np.inf)]))
+    return replace(part, series=part.series.with_functions(functions))
 
 
-def with_holds(part: Part, marginals: Sequence[Marginal], data: Data) -> list[Part]:
-    """The columns that are sound, and those that run away, held where the first of them does."""
-    if not any(map(has_tails, marginals)):
+def with_holds(part: Part, marginals: Sequence[Marginal], data: Data, reaches: Array) -> list[Part]:
+    """The columns that are sound, and those that run away, held where the first of them does. Both have `Tails`.
+
+    ``reaches`` are the usual one of the runs, and the furthest.
+    """
+    if not any(map(rays, marginals)):
         return [part]
-    holds, away, unseen = _examine(part, marginals, data, np.full((len(marginals), 2), _NEVER))
-    parts = []
-    if len(sound := np.flatnonzero(~away)):
-        parts.append(replace(part.restricted(sound), unseen=unseen[:, sound]))
-    if away.any():
-        part = part.restricted(np.flatnonzero(away))
-        functions, signs = list(part.series.functions), np.array([-1, 1])
-        for axis in np.flatnonzero(holds.min(axis=1) < _NEVER).tolist():
-            at = standard(marginals[axis], signs * SCORES.take(holds[axis], mode="clip"))
-            functions[axis] = replace(functions[axis], hold=np.where(holds[axis] < _NEVER, at, signs * np.inf))
-        *_, unseen = _examine(part, marginals, data, holds)
-        parts.append(replace(part, series=part.series.with_functions(functions), unseen=unseen))
+    free = held = _Survey.of(part, marginals, data, np.full((len(marginals), 2), _NEVER), reaches)
+    if free.excess.any():
+        held = _Survey.of(part, marginals, data, free.runaways, reaches)
+    parts, away = [], free.excess > held.cut_off
+    if len(columns := np.flatnonzero(~away)):
+        parts.append(free.with_tails(part.restricted(columns), columns))
+    if len(columns := np.flatnonzero(away)):
+        parts.append(held.with_tails(_held(part.restricted(columns), marginals, free.runaways), columns))
     return parts

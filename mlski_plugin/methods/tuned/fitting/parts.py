@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,17 @@ from mlski_plugin.methods.tuned.bases.functions import Trend
 from mlski_plugin.methods.tuned.bases.moments import Moments, moments
 from mlski_plugin.methods.tuned.bases.series import Series
 from mlski_plugin.support.arrays import Array, Index, Mask
+
+
+class Tails(NamedTuple):
+    """For each column."""
+
+    #: What a series' draws leave out of the errors of the mean and the variance.
+    mean_error: Array
+    variance_error: Array
+    #: The variance beyond the usual reach of the runs, and beyond the furthest that they may go.
+    beyond_usual: Array
+    beyond_reach: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +41,8 @@ class Part:
     confirmed: Mask
     #: Whether the series is already much closer to the model than the noise, real or not, is.
     saturated: Mask
-    #: What the series' draws leave out of the errors of the mean and the variance, in the tails, ``(2, columns)``.
-    unseen: Array | None = None
+    #: None until the tails have been examined, and if there are none.
+    tails: Tails | None = None
 
     @cached_property
     def moments(self) -> Moments:

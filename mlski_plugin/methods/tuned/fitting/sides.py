@@ -1,78 +1,115 @@
-"""A fit along each input that has tails, from the median outwards, beside what the runs say of it."""
+"""A fit along each tail of each input, from the median outwards, beside what the runs say of it."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import cache
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 
-from mlski_plugin.inputs.marginals import Atoms, Marginal
+from mlski_plugin.inputs.marginals import Marginal
 from mlski_plugin.methods.tuned.bases.functions import Functions
 from mlski_plugin.methods.tuned.fitting.data import Data
 from mlski_plugin.methods.tuned.fitting.parts import Part
-from mlski_plugin.support.arrays import Array
+from mlski_plugin.support.arrays import Array, Index
 from mlski_plugin.surrogates.diagnostics import evenly
-from mlski_plugin.surrogates.errors.atom_tails import atom_tails
-from mlski_plugin.surrogates.errors.tails import log_growth
+from mlski_plugin.surrogates.errors.rays import Ray, rays, standard
+from mlski_plugin.surrogates.errors.tails import continued, log_growth
 
-#: The normal scores of a side, and the probability of each. The rule that integrates a fit has panel edges at them.
-_STEP = 0.25
-SCORES = np.arange(0, 10 + _STEP, _STEP)
-WEIGHTS = np.where(SCORES > 0, _STEP, _STEP / 2) * np.exp(-(SCORES**2) / 2) / np.sqrt(2 * np.pi)
 #: The other inputs' scores on each line, off the centre so that no product vanishes.
 _ASIDE = np.array([0.6, -0.5])
 #: Growth is read out to this row at least, even if the runs end before it.
 _NEAREST = 4
 #: How many runs measure the misfit.
 _CHECKED = 64
-#: The runs establish a change whose error is below this share of it.
-_ESTABLISHED = 0.03
+#: The runs establish a change whose error is below the first share of it. Below the second it is exact.
+_ESTABLISHED, _EXACT = 0.03, 1e-9
+#: The largest depth that every variable follows. Further out a fit may be flat, however the model grows.
+_FOLLOWED = 7.5
 #: Sizes are capped here, so that their squares are floats.
 _LARGEST = 1e140
 
 
-class Side(NamedTuple):
-    """Arrays are ``(scores, columns)``, and hold the RMS over a few parallel lines."""
+@dataclass(frozen=True)
+class Side:
+    """Arrays are ``(rows of the ray, columns)``, and hold the RMS over a few parallel lines."""
 
+    ray: Ray
     #: How far the fit is from its value at the median.
     change: Array
-    #: The change that the runs account for: the range of their values, and beyond them their growth continued.
-    envelope: Array
     #: The posterior's standard error, and a further error that the posterior knows nothing of.
     error: Array
     doubt: Array
-    #: The first row beyond the runs.
+    #: The first row beyond the runs, and the range of each column's values at the runs.
     end: int
+    width: Array
 
+    def _known(self, share: float) -> Index:
+        """For each column, the last row to which the fit's error stays within this share of its change."""
+        sure = (self.error + self.doubt <= share * self.change)[self.end + 1 :]
+        return self.end + np.logical_and.accumulate(sure).sum(axis=0)
 
-def has_tails(marginal: Marginal) -> bool:
-    law = marginal.distribution
-    return bool(atom_tails(law)) if isinstance(law, Atoms) else law.has_tails
+    @cached_property
+    def _established(self) -> Index:
+        return self._known(_ESTABLISHED)
 
+    def _continued(self, lasts: Index, floor: Array) -> tuple[Array, Array]:
+        """The change, continued beyond each column's last row; and its two moments beyond the ray.
 
-def standard(marginal: Marginal, scores: Array) -> Array:
-    return (marginal.at_scores(scores) - marginal.shift) / marginal.scale
+        Changes below the ``floor`` are noise, whose growth means nothing.
+        """
+        depths, so_far = self.ray.depths, np.maximum.accumulate(self.change)
+        # Where the runs establish nothing beyond them, the fit may have left their range before their end.
+        ceiling = np.where(self._established > self.end, np.inf, self.width)
+        growth, remainder = self.change.clip(max=ceiling), np.empty((2, len(lasts)))
+        for last in np.unique(lasts).tolist():
+            own, anchors = lasts == last, self.ray.anchors(last)
+            seen = so_far[anchors][:, own].clip(max=ceiling[own]).clip(min=floor[own])
+            logs = log_growth(depths[anchors], seen, depths[last + 1 :])
+            growth[last + 1 :, own] = np.exp(logs.clip(max=np.log(_LARGEST)))
+            remainder[:, own] = continued(depths[anchors], seen, *self.ray.remainder)
+        return growth, remainder
+
+    @cached_property
+    def envelope(self) -> Array:
+        """The change that the runs account for: their range, what they establish, and beyond that its growth."""
+        within = np.arange(len(self.change))[:, None] <= self._established
+        known = np.maximum(self.width, np.maximum.accumulate(self.change) * (self._established > self.end))
+        return np.where(within, known, self._continued(self._established, 0 * self.width)[0])
+
+    def held(self, row: int) -> Array:
+        """The change, if the fit is held at this row."""
+        return self.change[np.arange(len(self.change)).clip(max=row)]
+
+    def cut_off(self, hold: int) -> Array:
+        """How much of the established mean square change a hold at this row would lose."""
+        known = np.arange(len(self.change))[:, None] <= self._established
+        return self.ray.weights @ (known * (self.change**2 - self.held(hold) ** 2).clip(min=0))
+
+    def unseen(self, hold: int) -> Array:
+        """What the posterior leaves out of the errors of the mean and the variance, ``(2, columns)``."""
+        doubt = np.minimum(self.doubt, self.envelope)
+        errors = np.array([doubt, doubt * (doubt + 2 * np.minimum(self.change, self.envelope))])
+        errors[:, hold:] = self.envelope[hold:], self.envelope[hold:] ** 2
+        return self.ray.weights @ errors
+
+    def beyond(self, reach: float, hold: int) -> tuple[Array, Array]:
+        """For the change g beyond a depth: the model's E[g²], and how far the fit's E|g| and E[g²] are from its."""
+        ray, lasts, sure = self.ray, self._established, self._established
+        # A fit is believed beyond the reach only if it is exact, or on atoms, of which few lie out there.
+        if not ray.discrete:
+            lasts = lasts.clip(max=max(ray.row_at(reach), _NEAREST))
+            sure = self._known(_EXACT).clip(lasts, ray.row_at(_FOLLOWED))
+        growth, remainder = self._continued(lasts, floor=self.error[lasts, np.arange(len(lasts))])
+        unsure = np.arange(len(growth))[:, None] > sure
+        held = self.held(hold)
+        gaps = ray.beyond(reach) @ (unsure * np.abs([growth - held, growth**2 - held**2]))
+        return ray.beyond(reach) @ (growth**2 * (unsure | (not ray.discrete))) + remainder[1], gaps + remainder
 
 
 def _rms(values: Array, axis: int | tuple[int, int] = 0) -> Array:
     return np.sqrt((values.clip(-_LARGEST, _LARGEST) ** 2).mean(axis=axis))
-
-
-def _envelope(change: Array, doubt: Array, end: int, width: Array) -> Array:
-    """Growth is continued from the ``end`` of the runs, or from as far beyond as they establish the fit."""
-    established = np.logical_and.accumulate(doubt[end + 1 :] <= _ESTABLISHED * change[end + 1 :])
-    ends = end + established.sum(axis=0)
-    so_far, result = np.maximum.accumulate(change), np.empty_like(change)
-    for last in np.unique(ends).tolist():
-        own, anchors = ends == last, np.array([last // 2, 3 * last // 4, last])
-        result[: last + 1, own] = np.maximum(width[own], so_far[: last + 1, own] * (last > end))
-        seen = np.minimum(so_far[:, own], result[last, own])[anchors]
-        result[last + 1 :, own] = np.exp(
-            log_growth(SCORES[anchors], seen, SCORES[last + 1 :]).clip(max=np.log(_LARGEST))
-        )
-    return result
 
 
 def _next_polynomial(functions: Functions, at: Array, runs: Array) -> Array:
@@ -87,7 +124,7 @@ def _next_polynomial(functions: Functions, at: Array, runs: Array) -> Array:
 
 
 def sides(part: Part, marginals: Sequence[Marginal], data: Data) -> Iterator[tuple[int, list[Side]]]:
-    """For each input with tails: its position, and its lower and its upper side."""
+    """For each input with tails: its position, and a side for each of its `rays`."""
     from scipy import sparse
 
     series, width = part.series, np.ptp(data.take(part.series.columns), axis=0)
@@ -101,15 +138,15 @@ def sides(part: Part, marginals: Sequence[Marginal], data: Data) -> Iterator[tup
         return _rms(series.values_once(some.x) - some.take(series.columns))
 
     for axis, (marginal, functions, runs) in enumerate(zip(marginals, series.functions, data.x)):
-        if not has_tails(marginal):
+        if not rays(marginal):
             continue
         cells, shape = (series.indices[:, axis], terms), (functions.count, len(terms))
         lines = [sparse.csr_matrix((others, cells), shape) for others in (before[axis] * after[axis]).T]
         fits = np.array([line @ series.coefficients for line in lines])
         draws = np.array([line @ series.draws.reshape(len(terms), -1) for line in lines])
         both = []
-        for sign in (-1, 1):
-            at = standard(marginal, sign * SCORES)
+        for ray in rays(marginal):
+            at, sign = ray.points, ray.sign
             table = functions.values(at).T
             values = series.loaded(table @ fits)
             change = _rms(values - values[:, :1])
@@ -121,7 +158,7 @@ def sides(part: Part, marginals: Sequence[Marginal], data: Data) -> Iterator[tup
                 doubt += np.minimum(np.outer(_next_polynomial(functions, at, runs), misfit()), last)
             if functions.trend:
                 doubt += functions.trend.restraint(functions.distribution, at)[:, None] * _rms(values)
-            end = max(int(np.searchsorted(sign * at[:-2], (sign * runs).max())), _NEAREST)
+            end = min(max(int(np.searchsorted(sign * at, (sign * runs).max())), _NEAREST), len(at) - 1)
             error = errors[:, series.draw_kind] * series.draw_scale
-            both.append(Side(change, _envelope(change, error + doubt, end, width), error, doubt, end))
+            both.append(Side(ray, change, error, doubt, end, width))
         yield axis, both

@@ -87,7 +87,8 @@ class State:
         self.groups = [with_grid(each, self.grid) if self.grid else each for each in self.fits.values()]
         #: Where all runs are the user's, the inputs along which they leave the model open.
         self.unexplored = np.empty(0, np.intp) if history.rounds else unexplored(inputs.distributions, self.data.x)
-        parts = [part for each in self.groups for part in with_holds(each.best, inputs.marginals, self.data)]
+        reaches = np.array([USUAL_REACH, settings.reach])
+        parts = [part for each in self.groups for part in with_holds(each.best, inputs.marginals, self.data, reaches)]
         self.parts = [each.in_doubt() for each in parts] if self.unexplored.size else parts
         self.findings = Findings(self.parts, self.values)
 
@@ -164,27 +165,15 @@ class State:
 
     @cached_property
     def reach(self) -> float:
-        """How far out the next runs may go. A tail is heavy only if it is so with the holds and without them."""
-        settings = self.settings
-
-        def heavy(findings: Findings) -> Mask:
-            outside = findings.outside(settings.inputs.marginals, USUAL_REACH)
-            return (outside > _HEAVY * findings.variance) & self.targets & ~findings.constant
-
-        if settings.reach <= USUAL_REACH or not (held := heavy(self.findings)).any():
-            return min(settings.reach, USUAL_REACH)
-        free = heavy(Findings([each.best for each in self.groups], self.values))
-        return settings.reach if (held & free).any() else USUAL_REACH
+        """How far out the next runs may go."""
+        findings = self.findings
+        heavy = (findings.tails.beyond_usual > _HEAVY * findings.variance) & self.targets & ~findings.constant
+        return self.settings.reach if heavy.any() else min(self.settings.reach, USUAL_REACH)
 
     def diverging(self, rtol: float) -> Mask:
         """The targets for which more runs can do nothing. With an ``rtol`` of 0 the whole budget is wanted."""
-        inputs = self.settings.inputs
-        found = self.targets & (rtol > 0 and explodes(inputs, self._scores, self.values))
-        return (
-            found & self.findings.is_left_to_tails(inputs.marginals, self.settings.reach, rtol)
-            if found.any()
-            else found
-        )
+        found = self.targets & self.findings.is_left_to_tails(rtol) & (rtol > 0)
+        return found & explodes(self.settings.inputs, self._scores, self.values) if found.any() else found
 
     def _warn_of_noise(self, stopped_by: StopReason | None, rtol: float) -> None:
         findings, shape, fields = self.findings, self.values.shape[1:], self._history.fields
@@ -234,7 +223,7 @@ class State:
 
     def fit(self, stopped_by: StopReason | None, rtol: float = 0.0, given: bool = False) -> TunedFit:
         inputs, findings, shape = self.settings.inputs, self.findings, self.values.shape[1:]
-        error, variance_error, outside = findings.errors(inputs.marginals, self.settings.reach)
+        (error, variance_error), outside = findings.errors(), findings.tails.beyond_reach
         if len(self.values) < inputs.varying + 2 and not is_exhausted(inputs, len(self.values), lambda: self._scores):
             # Too few for a linear fit and one run to check it.
             error = variance_error = np.full_like(error, np.inf)
