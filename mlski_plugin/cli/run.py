@@ -15,8 +15,12 @@ from pathlib import Path
 import click
 import numpy as np
 
+from mlski_plugin.cli.output import write_text
 from mlski_plugin.models.solvers.folders import claimed
+from mlski_plugin.reports import summary
 from mlski_plugin.reports.digits import beside_spread
+from mlski_plugin.reports.statistics import Statistics
+from mlski_plugin.reports.study import as_page
 from mlski_plugin.studies.config import read_config
 from mlski_plugin.studies.solving.driver import Driver, Halted, open_study
 from mlski_plugin.studies.solving.queued import driver_for
@@ -133,12 +137,10 @@ def run(config: Path, jobs: int | None, retries: int, scheduler: str | None) -> 
         except Halted as error:
             click.echo(f"mlski: error: {error}\n{filed.progress()}.", err=True)
             return 1
-    surrogate = filed.study.surrogate()
-    surrogate.summary()
+    statistics = Statistics(filed.require_surrogate())
+    click.echo(summary.as_text(statistics))
     if all(map(importlib.util.find_spec, ("matplotlib", "jinja2"))):
-        from mlski_plugin.reports.page import write
-
-        write(surrogate, page, filed.doubts())
+        write_text(str(page), as_page(filed, statistics))
         click.echo(f"Wrote {page}.")
     else:
         click.echo("For a report with figures: pip install 'mlski-plugin[plot]'", err=True)

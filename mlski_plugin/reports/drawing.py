@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mlski_plugin.reports.statistics import Output, Statistics, covered
+from mlski_plugin.reports.outputs import Axis, Output, with_unit
+from mlski_plugin.reports.statistics import LEVELS, Shares, Statistics, covered
 from mlski_plugin.reports.tables import the_rest
 from mlski_plugin.reports.text import printable
 from mlski_plugin.support.arrays import Array, Values
@@ -23,8 +24,7 @@ _MOST_POINTS = 400
 _MOST_LAYERS = 6
 #: Runs that grow by more than this factor span at least two ticks of a logarithmic axis.
 _WIDE_RANGE = 100
-#: Main effects span these normal scores: the central 99% of an input.
-_SCORES = np.linspace(-2.576, 2.576, 61)
+_THRESHOLD: dict[str, Any] = {"color": "#b3261e", "linestyle": "--", "linewidth": 1.2}
 
 
 def plain(text: str) -> str:
@@ -36,6 +36,10 @@ def _label(name: str) -> str:
     """Shortened in the middle, since names that begin alike differ at their ends."""
     half = _LONGEST_NAME // 2
     return plain(name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}")
+
+
+def _quantity(output: Output) -> str:
+    return with_unit(_label(output.name), plain(output.unit))
 
 
 def _legend(ax: Axes, handles: Sequence[Any] | None = None, labels: Sequence[str] = (), columns: int = 3) -> None:
@@ -53,16 +57,17 @@ def _parts(values: Values) -> dict[str, Array]:
     return {", real part": values.real, ", imaginary part": values.imag} if np.iscomplexobj(values) else {"": values}
 
 
-def sobol(ax: Axes, statistics: Statistics, output: Output) -> Axes:
-    shown, others = statistics.ranked(output)
-    first, total = (statistics.weighted(each, output) for each in (statistics.first, statistics.total))
-    axes, rows = np.sort(shown), np.argsort(shown)
-    ax.barh(rows - 0.2, first[axes], 0.4, label="first order")
-    ax.barh(rows + 0.2, total[axes], 0.4, label="total")
+def bars(ax: Axes, statistics: Statistics, shares: Shares, output: Output) -> Axes:
+    (shown, others), values = statistics.ranked(shares, output), statistics.weighted(shares.values, output)
+    axes, rows, height = np.sort(shown), np.argsort(shown), 0.8 / max(len(values), 1.3)
+    for index, (column, lengths) in enumerate(zip(shares.columns, values)):
+        ax.barh(rows + (index - (len(values) - 1) / 2) * height, lengths[axes], height, label=column)
     ax.set_yticks(range(len(shown)), [_label(statistics.names[axis]) for axis in shown])
-    label = "Sobol' index" + ", weighted by variance" * (output.size > 1)
-    ax.set(xlabel=f"{label}\n{the_rest(total[others])}".strip(), ylim=(len(shown) - 0.4, -0.6), xlim=(0, None))
-    _legend(ax)
+    label = shares.name + ", weighted by variance" * (output.size > 1)
+    rest = the_rest(shares, values[-1, others])
+    ax.set(xlabel=f"{label}\n{rest}".strip(), ylim=(len(shown) - 0.4, -0.6), xlim=(0, None))
+    if len(values) > 1:
+        _legend(ax)
     return ax
 
 
@@ -75,49 +80,62 @@ def histogram(draws: Array, bins: int) -> tuple[Array, Array]:
     return counts / len(draws) / np.diff(edges), edges
 
 
+def _is_near(threshold: Array, limits: tuple[float, float]) -> bool:
+    """Whether a figure with these limits can take in a threshold without being squashed."""
+    return bool((np.abs(threshold - np.mean(limits)) <= 1.5 * np.ptp(limits)).any())
+
+
 def density(ax: Axes, statistics: Statistics, output: Output, draws: Values) -> Axes:
     means = _parts(statistics.mean.value[output.start])
     for index, (part, values) in enumerate(_parts(draws).items()):
         heights, edges = histogram(values, 50)
         ax.stairs(heights, edges, fill=True, color=f"C{index}", alpha=0.45)
         ax.axvline(float(means[part]), color=f"C{index}", label=f"mean{part}")
-    if statistics.quantiles is not None:
-        for quantile, label in zip(statistics.quantiles[[0, -1], output.start], ("5% and 95%", None)):
-            ax.axvline(quantile, color="0.35", linestyle=":", linewidth=1.2, label=label)
-    ax.set(xlabel=_label(output.name), ylabel="probability density")
+    for level, label in ((0.05, "5% and 95%"), (0.95, None)) if statistics.quantiles else ():
+        ax.axvline(statistics.quantiles[level].value[output.start], color="0.35", ls=":", linewidth=1.2, label=label)
+    near = [each[0] for each in statistics.thresholds_of(output) if _is_near(each, ax.get_xlim())]
+    for index, threshold in enumerate(near):
+        ax.axvline(threshold, label=None if index else "threshold", **_THRESHOLD)
+    ax.set(xlabel=_quantity(output), ylabel="probability density")
     ax.locator_params(nbins=5)
     _legend(ax)
     return ax
 
 
 def main_effect(ax: Axes, statistics: Statistics, output: Output, axis: int) -> Axes:
-    marginal, labels = statistics.inputs.marginals[axis], statistics.inputs.categories.get(axis)
-    x = np.arange(len(labels), dtype=float) if labels else np.unique(marginal.at_scores(_SCORES))
-    effect = np.reshape(statistics.fit.outputs.values(statistics.fit.conditional_means(axis, x)), (len(x), -1))[
-        :, output.start
-    ]
+    x, effect, discrete = statistics.main_effect(output, axis)
     means = _parts(statistics.mean.value[output.start])
     for index, (part, values) in enumerate(_parts(effect).items()):
         ax.axhline(float(means[part]), color="0.6", linestyle=":", linewidth=1)
-        ax.plot(x, values, "o" if marginal.distribution.discrete else "-", color=f"C{index}", label=part[2:])
-    ax.locator_params(nbins=4)
-    if labels:
-        ax.set_xticks(x, [_label(str(label)) for label in labels], rotation=30, ha="right", rotation_mode="anchor")
-        ax.set_xlim(-0.5, len(x) - 0.5)
-    dependent = any(axis in block.axes for block in statistics.inputs.blocks)
-    ax.set_xlabel(_label(statistics.names[axis]) + " (normal score)" * dependent)
-    ax.set_ylabel(f"mean of {_label(output.name)}")
+        ax.plot(x, values, "o" if discrete else "-", color=f"C{index}", label=part[2:])
+    ax.locator_params("x", nbins=3, integer=axis in statistics.inputs.whole)
+    ax.locator_params("y", nbins=4)
+    if labels := statistics.inputs.categories.get(axis):
+        ticks = [_label(str(labels[round(code)])) for code in x]
+        ax.set_xticks(x, ticks, rotation=30, ha="right", rotation_mode="anchor")
+        ax.set_xlim(-0.5, len(labels) - 0.5)
+    ax.set(xlabel=_label(statistics.names[axis]), ylabel=f"mean of {_quantity(output)}")
     if len(means) > 1:
         _legend(ax, columns=1)
     return ax
 
 
 def _along(ax: Axes, output: Output, x: Array | None) -> Array:
-    """Set up the axis of a series, and return the positions on it."""
-    if x is None:
-        ax.set_xlabel("entry" + f" of the flattened {' × '.join(map(str, output.shape))}" * (len(output.shape) > 1))
+    """Set up the axis of a series, and return the positions on it. ``x`` takes the place of the output's own."""
     ax.margins(x=0)
-    return np.arange(output.size, dtype=float) if x is None else x
+    if not (axis := output.axis if x is None else Axis(x)):
+        ax.set_xlabel("entry" + f" of the flattened {' × '.join(map(str, output.shape))}" * (len(output.shape) > 1))
+        return np.arange(output.size, dtype=float)
+    if x is None:
+        ax.set_xlabel(plain(axis.label))
+    if axis.is_logarithmic:
+        ax.set_xscale("log")
+        # The default labels are formulas, which take longer to set than the rest of the figure.
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter("")
+        if axis.positions.max() < _WIDE_RANGE * axis.positions.min():
+            ax.locator_params("x", subs=(1, 2, 5))
+    return axis.positions
 
 
 def _envelope(x: Array, low: Array, high: Array) -> tuple[Array, Array, Array]:
@@ -128,42 +146,51 @@ def _envelope(x: Array, low: Array, high: Array) -> tuple[Array, Array, Array]:
     return x[starts], np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
 
 
-def band(ax: Axes, statistics: Statistics, output: Output, x: Array | None = None) -> Axes:
+def band(ax: Axes, statistics: Statistics, output: Output, x: Array | None = None, centred: bool = False) -> Axes:
+    """``centred`` subtracts the mean, which shows a band that is thin beside the mean's own range."""
     x, std = _along(ax, output, x), statistics.std.value[output.place]
     for index, (part, mean) in enumerate(_parts(statistics.mean.value[output.place]).items()):
-        ax.plot(x, mean, color=f"C{index}", label=f"mean{part}")
-        if statistics.quantiles is None:
+        origin = centred * mean
+        ax.plot(x, mean - origin, color=f"C{index}", label=f"mean{part}")
+        if not statistics.quantiles:
             bands = [(mean - std, mean + std, 0.2, None if index else "± standard deviation")]
         else:
-            lowest, low, _, high, highest = statistics.quantiles[:, output.place]
+            lowest, low, _, high, highest = (statistics.quantiles[level].value[output.place] for level in LEVELS)
             bands = [(low, high, 0.3, "central 50%"), (lowest, highest, 0.15, "central 90%")]
         for low, high, alpha, label in bands:
-            ax.fill_between(*_envelope(x, low, high), color=f"C{index}", alpha=alpha, linewidth=0, label=label)
-    ax.set_ylabel(_label(output.name))
-    _legend(ax)
+            edges = _envelope(x, low - origin, high - origin)
+            ax.fill_between(*edges, color=f"C{index}", alpha=alpha, linewidth=0, label=label)
+    if centred:
+        ax.set_ylabel(with_unit("deviation", plain(output.unit)))
+        return ax
+    near = [each for each in statistics.thresholds_of(output) if _is_near(each, ax.get_ylim())]
+    for index, threshold in enumerate(near):
+        ax.plot(x, threshold, label=None if index else "threshold", **_THRESHOLD)
+    ax.set_ylabel(_quantity(output))
+    _legend(ax, columns=2 if near else 3)
     return ax
 
 
-def sobol_series(ax: Axes, statistics: Statistics, output: Output, x: Array | None = None) -> Axes:
-    x, first, varies = _along(ax, output, x), statistics.first[:, output.place], statistics.varies[output.place]
+def stack(ax: Axes, statistics: Statistics, shares: Shares, output: Output, x: Array | None = None) -> Axes:
+    x, first, varies = _along(ax, output, x), shares.values[0][:, output.place], statistics.varies[output.place]
     # An input that leads for a short while earns a colour, though it may have little of the whole variance.
     peaks = first[statistics.uncertain].max(axis=1)
     order = statistics.uncertain[np.argsort(-peaks.round(10), kind="stable")]
     shown, others = np.split(order, [np.clip((peaks >= 0.01).sum(), 1, _MOST_LAYERS)])
     layers = [(_label(statistics.names[axis]), first[axis], f"C{index}") for index, axis in enumerate(shown)]
     layers += [("other inputs", first[others].sum(axis=0), "0.65")] * bool(len(others))
-    layers += [("interactions", (1 - first.sum(axis=0)).clip(0), "0.87")]
-    labels, shares, colours = zip(*layers)
+    layers += [("interactions", (1 - first.sum(axis=0)).clip(0), "0.87")] * ("total" in shares.columns)
+    labels, heights, colours = zip(*layers)
     kept = np.unique(np.linspace(0, len(x) - 1, _MOST_POINTS).round().astype(int))
-    stack = ax.stackplot(x[kept], np.where(varies, shares, np.nan)[:, kept], colors=colours, linewidth=0, alpha=0.9)
+    areas = ax.stackplot(x[kept], np.where(varies, heights, np.nan)[:, kept], colors=colours, linewidth=0, alpha=0.9)
     ax.set(ylabel="share of the variance", ylim=(0, 1))
-    _legend(ax, stack, labels, 4 if max(map(len, labels)) <= 14 else 2)
+    _legend(ax, areas, labels, 4 if max(map(len, labels)) <= 12 else 2)
     return ax
 
 
 def _followed(statistics: Statistics, output: Output) -> str:
     """What the convergence and cross-validation records hold of an output."""
-    return _label(output.name) + ", real part" * np.iscomplexobj(statistics.surrogate.values)
+    return _quantity(output) + ", real part" * np.iscomplexobj(statistics.surrogate.values)
 
 
 def history(ax: Axes, statistics: Statistics, output: Output) -> Axes:

@@ -10,25 +10,35 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib import resources
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mlski_plugin.reports import drawing, tables
-from mlski_plugin.reports.statistics import Output, Statistics, covered, noting, optional
+from mlski_plugin.reports.causes import without_folders
+from mlski_plugin.reports.outputs import Output
+from mlski_plugin.reports.statistics import Statistics, covered, noting, optional
 from mlski_plugin.reports.tables import Table
 from mlski_plugin.reports.text import printable, sentence
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.atomic import replacing
+from mlski_plugin.support.version import __version__
 from mlski_plugin.surrogates.surrogate import Surrogate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 #: Figures take most of the time and the bytes, so only this many outputs get them. The others get a row of a table.
 _MOST_SECTIONS = 8
 _MOST_EFFECTS = 4
 #: The small densities in the first table need samples of each output in memory.
 _MOST_OUTLINES = 500
-#: In inches. The page's column is as wide as a whole figure.
-_WHOLE, _HALF, _HEIGHT = 10.0, 4.9, 2.8
+#: In inches. A figure fills half of a wide page or all of a phone's, and its letters can be read on both.
+_WIDTH, _HEIGHT, _PANEL_HEIGHT = 4.3, 2.6, 1.9
+_PANEL_LETTERS = 13
+#: A band is too thin to see if the standard deviation stays below this share of the mean's range.
+_THIN = 0.03
 _COLOURS = ["#2563a8", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"]
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -52,8 +62,10 @@ _STYLE: dict[Any, Any] = {
 class Picture:
     title: str
     caption: str
-    source: str
-    wide: bool
+    #: The source of each image, by the text that stands for it.
+    images: Mapping[str, str]
+    #: Whether these are small, and lie side by side.
+    panels: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,40 +76,73 @@ class Section:
     checks: Sequence[Picture]
 
 
-def _picture(title: str, caption: str, *panels: Callable[[Any], Any], wide: bool = False, rows: int = 0) -> Picture:
-    """Panels side by side, on one vertical scale. ``rows`` of bars set the height."""
+def _svg(figure: Figure) -> str:
+    """As the source of an image."""
     from matplotlib.backends.backend_svg import FigureCanvasSVG
-    from matplotlib.figure import Figure
 
-    figure = Figure((_WHOLE if wide else _HALF, 1 + 0.27 * rows if rows else _HEIGHT), layout="constrained")
-    for index, (ax, draw) in enumerate(zip(figure.subplots(1, len(panels), sharey=True, squeeze=False)[0], panels)):
-        draw(ax)
+    for ax in figure.axes:
         if legend := ax.get_legend():  # Above the Axes, and clear of the exponent on the left.
             legend.set(loc="lower right", bbox_to_anchor=(1, 1))
-        ax.yaxis.label.set_visible(not index)
     svg = io.StringIO()
     # `savefig` would draw everything twice.
     no_metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
     FigureCanvasSVG(figure).print_svg(svg, metadata=no_metadata)  # type: ignore[no-untyped-call]
     text = svg.getvalue()
     compact = " ".join(text[text.index("<svg") :].split())
-    return Picture(title, caption, f"data:image/svg+xml;base64,{base64.b64encode(compact.encode()).decode()}", wide)
+    return f"data:image/svg+xml;base64,{base64.b64encode(compact.encode()).decode()}"
+
+
+def _drawn(draw: Callable[[Axes], Axes], width: float, height: float) -> Figure:
+    from matplotlib.figure import Figure
+
+    draw((figure := Figure((width, height), layout="constrained")).subplots())
+    return figure
+
+
+def _picture(title: str, caption: str, draw: Callable[[Axes], Axes], rows: int = 0) -> Picture:
+    """``rows`` of bars set the height."""
+    return Picture(title, caption, {title: _svg(_drawn(draw, _WIDTH, 1 + 0.27 * rows if rows else _HEIGHT))})
+
+
+def _thin_ticks(ax: Axes) -> None:
+    """Keep only the outer two, if their labels would touch in a panel."""
+    low, high = ax.get_xlim()
+    ticks = [tick for tick in ax.get_xticks() if low <= tick <= high]
+    if len(ticks) > 2 and len(" ".join(ax.xaxis.get_major_formatter().format_ticks(ticks))) > _PANEL_LETTERS:
+        ax.set_xticks([ticks[0], ticks[-1]])
+
+
+def _main_effects(statistics: Statistics, output: Output, axes: Sequence[int]) -> Picture:
+    """Each input has an image of its own, so that a narrow page can wrap them. They share their vertical scale."""
+    entry = statistics.widest(output)
+    draw = partial(drawing.main_effect, statistics=statistics, output=entry)
+    figures = [_drawn(partial(draw, axis=axis), _WIDTH / 2, _PANEL_HEIGHT) for axis in axes]
+    limits = np.array([figure.axes[0].get_ylim() for figure in figures])
+    for figure in figures:
+        figure.axes[0].set(ylim=(limits.min(), limits.max()), ylabel=drawing.plain(entry.unit))
+    for figure in (each for each, axis in zip(figures, axes) if axis not in statistics.inputs.categories):
+        _thin_ticks(figure.axes[0])
+    caption = f"The mean of {entry.name} when one input is known. The dotted line is the overall mean."
+    caption += " Inputs that depend on it move with it." * (not statistics.dependent.isdisjoint(axes))
+    caption += " This is the entry that varies most." * bool(output.shape)
+    images = {f"Main effect of {statistics.names[axis]}": _svg(figure) for axis, figure in zip(axes, figures)}
+    return Picture(f"Main effects on {entry.name}", caption, images, panels=True)
 
 
 def _sensitivity(statistics: Statistics, output: Output) -> list[Table | Picture]:
-    shown, entry = statistics.ranked(output)[0], statistics.widest(output)
-    bars = _picture(
-        "Which inputs matter",
-        "The share of the variance that an input explains alone (first order), and with its interactions (total).",
-        lambda ax: drawing.sobol(ax, statistics, output),
-        rows=len(shown),
-    )
-    panels = [lambda ax, axis=axis: drawing.main_effect(ax, statistics, entry, axis) for axis in shown[:_MOST_EFFECTS]]
-    caption = f"The mean of {entry.name} when one input is held at a value. The dotted line is the overall mean."
-    caption += " This is the entry that varies most." * bool(output.shape)
-    effects = optional("main effects", lambda: [_picture("Main effects", caption, *panels, wide=True)])
+    shares = statistics.shares
+    shown = statistics.ranked(shares, output)[0].tolist()
+    draw = partial(drawing.bars, statistics=statistics, shares=shares, output=output)
+    bars = _picture("Which inputs matter", shares.explanation, draw, rows=len(shown))
+    effects = optional("main effects", lambda: [_main_effects(statistics, output, shown[:_MOST_EFFECTS])])
     first, *groups = tables.indices(statistics, output)
     return [first, bars, *groups, *(effects or [])]
+
+
+def _stack(statistics: Statistics, output: Output) -> Picture:
+    shares = statistics.shares
+    caption = f"{'First-order ' * ('total' in shares.columns)}{shares.name} at each entry, stacked."
+    return _picture("Indices along the series", caption, lambda ax: drawing.stack(ax, statistics, shares, output))
 
 
 def _distribution(statistics: Statistics, output: Output, draws: Values) -> list[Table | Picture]:
@@ -106,15 +151,14 @@ def _distribution(statistics: Statistics, output: Output, draws: Values) -> list
         picture = _picture("Density", caption, lambda ax: drawing.density(ax, statistics, output, draws))
         return [tables.details(statistics, output), picture]
     caption = "The bands hold for each entry by itself, not for a whole curve."
-    found: list[Table | Picture] = [
-        _picture("Mean and spread", caption, lambda ax: drawing.band(ax, statistics, output))
-    ]
-    caption = "First-order Sobol' indices at each entry, stacked."
-    stack = optional(
-        "Sobol' indices",
-        lambda: _picture("Indices along the series", caption, lambda ax: drawing.sobol_series(ax, statistics, output)),
-    )
-    return [*found, *filter(None, [stack])]
+    draw = partial(drawing.band, statistics=statistics, output=output)
+    images = {"Mean and spread": _svg(_drawn(draw, _WIDTH, _HEIGHT))}
+    mean, std = statistics.mean.value[output.place], statistics.std.value[output.place]
+    if np.isrealobj(mean) and std.max() < _THIN * np.ptp(mean):
+        images["Spread about the mean"] = _svg(_drawn(partial(draw, centred=True), _WIDTH, _PANEL_HEIGHT))
+        caption += " Below, the mean is subtracted."
+    band = Picture("Mean and spread", caption, images)
+    return [band, *filter(None, [optional("Sobol' indices", lambda: _stack(statistics, output))])]
 
 
 def _checks(statistics: Statistics, output: Output) -> list[Picture]:
@@ -135,6 +179,8 @@ def _section(statistics: Statistics, output: Output, draws: Values) -> Section:
     if not statistics.varies[output.place].any():
         return Section(output.name, "No run gave another value than the first.", [], [])
     remark = f"An array of {' × '.join(map(str, output.shape))} entries." * bool(output.shape)
+    if output.axis:
+        remark = f"{output.size:,} entries, from {output.axis.place(0)} to {output.axis.place(-1)}."
     results = _distribution(statistics, output, draws)
     results += optional("Sobol' indices", lambda: _sensitivity(statistics, output)) or []
     return Section(output.name, remark, results, _checks(statistics, output))
@@ -150,14 +196,16 @@ def _contents(statistics: Statistics) -> dict[str, object]:
     outputs = statistics.outputs
     # A series says more than one of many numbers, so series get their figures first.
     featured = sorted(sorted(outputs, key=lambda each: not each.shape)[:_MOST_SECTIONS], key=lambda each: each.start)
-    numbers = [entry for output in outputs for entry in tables.landmarks(statistics, output)][:_MOST_OUTLINES]
+    numbers = [entry for output in outputs for entry in statistics.landmarks(output)][:_MOST_OUTLINES]
     numbers += [output for output in featured if not output.shape and output not in numbers]
     draws = dict(zip(numbers, statistics.draws(numbers).T))
     crowded = len(featured) < len(outputs)
     return {
+        "aims": tables.aims(statistics),
+        "probabilities": tables.probabilities(statistics),
         "overview": tables.overview(statistics, outputs),
         "outlines": {
-            output.name: _outline(values)
+            output.label: _outline(values)
             for output, values in draws.items()
             if statistics.varies[output.start] and np.isrealobj(values)
         },
@@ -165,6 +213,7 @@ def _contents(statistics: Statistics) -> dict[str, object]:
         "leaders": crowded and optional("Sobol' indices", lambda: tables.leaders(statistics, outputs)),
         "unfeatured": len(outputs) - len(featured),
         "inputs": tables.inputs(statistics),
+        "correlations": tables.correlations(statistics),
     }
 
 
@@ -187,26 +236,31 @@ def render(
     with noting() as notes, matplotlib.style.context(["default", style]):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         contents = _contents(statistics)
-        failures = [each for each in (failed, tables.skipped(statistics)) if each and each.rows]
+        failed = failed or tables.skipped(statistics)
         known = {
             "Noise": "none estimated: the surrogate passes through the runs.",
-            "Failed runs": "see below." if failures else "none on record.",
+            "Failed runs": "see below." if failed.rows else "none on record.",
         }
         known |= {**tables.circumstances(statistics), **facts}
     source = resources.files("mlski_plugin.reports").joinpath("page.html.jinja").read_text(encoding="utf-8")
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        autoescape=True,
+        keep_trailing_newline=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     return environment.from_string(source).render(
         title=printable(title),
         headline=tables.headline(statistics),
         facts=known,
-        notes=[*map(sentence, doubts), *notes],
-        failures=failures,
+        notes=[*(sentence(without_folders(each)) for each in doubts), *notes],
+        failed=failed,
+        version=__version__,
         **contents,
     )
 
 
-def write(surrogate: Surrogate, path: str | os.PathLike[str], doubts: Sequence[str] = ()) -> None:
+def write(surrogate: Surrogate, path: str | os.PathLike[str]) -> None:
     with replacing(path) as file:
-        file.write(render(Statistics(surrogate), doubts=doubts).encode())
+        file.write(render(Statistics(surrogate)).encode())

@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from mlski_plugin.comparison.result import Comparison
 from mlski_plugin.reports import drawing
 from mlski_plugin.reports.drawing import plain as plain
-from mlski_plugin.reports.statistics import Output, Statistics, covered
+from mlski_plugin.reports.outputs import Output
+from mlski_plugin.reports.statistics import Statistics, covered
 from mlski_plugin.surrogates.surrogate import Surrogate
 
 if TYPE_CHECKING:
@@ -144,7 +145,7 @@ def plot_sobol(
     """
     statistics = Statistics(surrogate, names)
     chosen = statistics.find(output)
-    return drawing.sobol(_axes(ax), statistics, chosen)
+    return drawing.bars(_axes(ax), statistics, statistics.sobol, chosen)
 
 
 def _number(statistics: Statistics, output: int | str) -> Output:
@@ -206,7 +207,8 @@ def plot_main_effect(
     ax
         The matplotlib Axes to draw on. By default, those of a new figure.
     input
-        A name or a position. By default, the input with the largest total index.
+        A name or a position. By default, the input with the largest total index, or for dependent inputs
+        the largest Shapley effect.
     output
         A name, if the model returns a mapping, or a position among the flattened outputs.
 
@@ -224,7 +226,7 @@ def plot_main_effect(
     statistics = Statistics(surrogate)
     chosen = _number(statistics, output)
     if input is None:
-        input = int(statistics.ranked(chosen)[0][0])
+        input = int(statistics.ranked(statistics.shares, chosen)[0][0])
     axis = next((axis for axis in statistics.uncertain.tolist() if input in (axis, statistics.names[axis])), None)
     if axis is None:
         names = [statistics.names[axis] for axis in statistics.uncertain]
@@ -246,7 +248,7 @@ def plot_band(
     output
         The name of an array output. By default, the first.
     x
-        The positions of its entries, such as their times.
+        The positions of its entries, such as their times. By default, the output's own axis.
 
     Returns
     -------
@@ -279,7 +281,7 @@ def plot_sobol_series(
     output
         The name of an array output. By default, the first.
     x
-        The positions of its entries, such as their times.
+        The positions of its entries, such as their times. By default, the output's own axis.
 
     Returns
     -------
@@ -295,7 +297,7 @@ def plot_sobol_series(
     """
     statistics = Statistics(surrogate)
     chosen, x = _series(statistics, output, x)
-    return drawing.sobol_series(_axes(ax), statistics, chosen, x)
+    return drawing.stack(_axes(ax), statistics, statistics.sobol, chosen, x)
 
 
 def plot_history(surrogate: Surrogate, ax: Axes | None = None, *, output: int | str = 0) -> Axes:

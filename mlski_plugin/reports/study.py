@@ -5,28 +5,29 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 
 from mlski_plugin.models.failures import Failure
+from mlski_plugin.reports import tables
+from mlski_plugin.reports.causes import in_a_line
 from mlski_plugin.reports.digits import with_error
+from mlski_plugin.reports.events import SIGNS, Event, Threshold
+from mlski_plugin.reports.outputs import Output
 from mlski_plugin.reports.page import render
-from mlski_plugin.reports.statistics import Statistics, optional
-from mlski_plugin.reports.tables import STOPS, Table
+from mlski_plugin.reports.statistics import Statistics
+from mlski_plugin.reports.tables import STOPS
 from mlski_plugin.reports.text import printable, sentence, table
 from mlski_plugin.studies.on_disk import FiledStudy
+from mlski_plugin.support.version import __version__
 from mlski_plugin.support.wording import counted
 from mlski_plugin.surrogates.diagnostics import evenly
 from mlski_plugin.surrogates.stopping import StopReason
-from mlski_plugin.surrogates.surrogate import Surrogate
 
-#: The text shows this many entries of a series.
+#: The text shows this many entries of a series, evenly spread, and its landmarks.
 _MOST_ENTRIES = 11
 STATUS = {None: "not finished"} | {reason: f"finished: {text}" for reason, text in STOPS.items()}
-
-
-QUANTILES = (0.05, 0.5, 0.95)
 
 
 class Cause(TypedDict):
@@ -37,6 +38,8 @@ class Cause(TypedDict):
 class Summary(TypedDict):
     """What ``report --json`` writes."""
 
+    #: Both sides of each threshold that the study was aimed at, the rarer first.
+    thresholds: list[dict[str, Any]]
     stopped_by: StopReason | None
     evaluations: int
     runs_used: int
@@ -47,12 +50,7 @@ class Summary(TypedDict):
     warnings: list[str]
     #: The statistics of each output by name: numbers, or for a series lists.
     outputs: dict[str, dict[str, Any]]
-
-
-class Threshold(NamedTuple):
-    side: str
-    value: float
-    outputs: Sequence[str]
+    version: str
 
 
 def read_threshold(side: str, text: str, outputs: Sequence[str]) -> Threshold:
@@ -87,11 +85,21 @@ def warning_lines(doubts: Sequence[str]) -> list[str]:
     return [f"Warning: {sentence(each)}" for each in doubts]
 
 
-def summarise(
-    filed: FiledStudy, surrogate: Surrogate, levels: Sequence[float] = QUANTILES, thresholds: Sequence[Threshold] = ()
-) -> Summary:
-    """``surrogate`` has the file's names. Each statistic of a series is a list."""
-    statistics: dict[str, Any] = {
+def _own(output: Output, values: Any) -> Any:
+    """An output's part of a flat row, as data."""
+    return as_data(np.ravel(values)[output.place].reshape(output.shape))
+
+
+def _event_data(event: Event) -> dict[str, Any]:
+    shape = event.output.shape
+    threshold = event.threshold[0] if (event.threshold == event.threshold[0]).all() else event.threshold
+    value, error = (as_data(each.reshape(shape)) for each in (event.value, event.error))
+    return {event.side: as_data(threshold), "value": value, "error": error}
+
+
+def _output_data(statistics: Statistics) -> dict[str, dict[str, Any]]:
+    surrogate, shapley = statistics.surrogate, statistics.shapley
+    moments = {
         "mean": surrogate.mean(),
         "std": surrogate.std(),
         "variance": surrogate.variance(),
@@ -99,42 +107,56 @@ def summarise(
         "variance_error": surrogate.variance_error,
         "noise": surrogate.noise,
     }
-    indices: dict[str, Any] = {"sobol_first": surrogate.sobol_first(), "sobol_total": surrogate.sobol_total()}
-    quantiles = optional("quantiles", lambda: (surrogate.quantile(levels), surrogate.quantile_error(levels)))
-    outputs: dict[str, dict[str, Any]] = {
-        name: {
-            **{key: as_data(values[name]) for key, values in statistics.items()},
-            **{key: dict(zip(filed.config.inputs, as_data(values[name]))) for key, values in indices.items()},
-            "quantiles": [
-                {"level": level, "value": as_data(value), "error": as_data(error)}
-                for level, value, error in (zip(levels, quantiles[0][name], quantiles[1][name]) if quantiles else ())
-            ],
-            "probabilities": [],
-        }
-        for name in filed.config.outputs
-    }
-    for side, value, names in thresholds:
-        limits: dict[str, Any] = {side: dict.fromkeys(names, value)}
-        found = surrogate.probability(**limits)
-        for name in names:
-            event = {side: value, "value": as_data(found.value[name]), "error": as_data(found.error[name])}
-            outputs[name]["probabilities"].append(event)
-    pending = filed.study.ask().shape[1]
+    shares = {"shapley": shapley.values[0], "shapley_error": shapley.errors()[0]} if shapley else {}
+    shares |= zip(("sobol_first", "sobol_total"), statistics.sobol.values)
+    quantiles = {level: each for level, each in statistics.sampled_quantiles().items() if level in statistics.levels}
     return {
-        "stopped_by": StopReason.ORDER if "order" in filed.config.settings and not pending else surrogate.stopped_by,
+        output.name: {
+            "unit": output.unit or None,
+            "axis": (axis := output.axis)
+            and {"name": axis.name or None, "unit": axis.unit or None, "values": axis.positions.tolist()},
+            **{key: _own(output, values) for key, values in moments.items()},
+            **{
+                key: {name: _own(output, row) for name, row in zip(statistics.names, rows)}
+                for key, rows in shares.items()
+            },
+            "quantiles": [
+                {"level": level, "value": _own(output, value), "error": _own(output, error)}
+                for level, (value, error) in quantiles.items()
+            ],
+            "probabilities": [_event_data(each) for each in statistics.events if each.output == output],
+        }
+        for output in statistics.fields
+    }
+
+
+def _standing(filed: FiledStudy, statistics: Statistics) -> tuple[StopReason | None, int]:
+    """Why the study has stopped, if it has, and how many runs are pending."""
+    pending = filed.study.ask().shape[1]
+    complete = "order" in filed.config.settings and not pending
+    return StopReason.ORDER if complete else statistics.surrogate.stopped_by, pending
+
+
+def summarise(filed: FiledStudy, statistics: Statistics) -> Summary:
+    """Each statistic of a series is a list."""
+    surrogate, (stopped_by, pending) = statistics.surrogate, _standing(filed, statistics)
+    return {
+        "thresholds": [{"output": each.output.name, **_event_data(each)} for pair in statistics.aims for each in pair],
+        "stopped_by": stopped_by,
         "evaluations": surrogate.evaluations,
         "runs_used": max(len(surrogate.nodes.T), surrogate.evaluations - len(surrogate.skipped.T)),
         "pending": pending,
-        "failures": causes(filed.study.failures),
+        "failures": [{"id": each.index, "cause": in_a_line(each.cause)} for each in filed.study.failures],
         "skipped": [each.index for each in filed.unfinished()[1]],
         "skipped_probability": surrogate.skipped_probability,
         "warnings": filed.doubts(),
-        "outputs": outputs,
+        "outputs": _output_data(statistics),
+        "version": __version__,
     }
 
 
 def _event(event: dict[str, Any]) -> str:
-    return f"P(> {event['above']:.10g})" if "above" in event else f"P(< {event['below']:.10g})"
+    return next(f"P({sign} {event[side]:.10g})" for side, sign in SIGNS.items() if side in event)
 
 
 def estimate(value: float | None, error: float | None) -> str:
@@ -144,58 +166,63 @@ def estimate(value: float | None, error: float | None) -> str:
     return with_error(value, math.inf if error is None else error, 1e-9 * abs(value))
 
 
-def _sampled(output: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
-    quantiles = [(f"{100 * each['level']:.10g}% quantile", each) for each in output["quantiles"]]
-    return quantiles + [(_event(each), each) for each in output["probabilities"]]
+def _sampled(data: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
+    quantiles = [(tables.quantile_name(each["level"]), each) for each in data["quantiles"]]
+    return quantiles + [(_event(each), each) for each in data["probabilities"]]
 
 
-def _number_lines(output: dict[str, Any]) -> list[str]:
+def _number_lines(data: dict[str, Any]) -> list[str]:
     def plus_minus(error: float | None) -> str:
         return "(no error estimate yet)" if error is None else f"± {error:.1e}"
 
-    indices = [
-        (key, f"{first:.4f}", f"{output['sobol_total'][key]:.4f}") for key, first in output["sobol_first"].items()
-    ]
     return [
-        f"  mean                {output['mean']:.10g} {plus_minus(output['error'])}",
-        f"  variance            {output['variance']:.10g} {plus_minus(output['variance_error'])}",
-        f"  standard deviation  {output['std']:.10g}",
-        *(f"  {what:<19} {estimate(each['value'], each['error'])}" for what, each in _sampled(output)),
-        "",
-        table(indices, ["Sobol' index", "first order", "total"], 1),
+        f"  mean                {data['mean']:.10g} {plus_minus(data['error'])}",
+        f"  variance            {data['variance']:.10g} {plus_minus(data['variance_error'])}",
+        f"  standard deviation  {data['std']:.10g}",
+        *(f"  {what:<19} {estimate(each['value'], each['error'])}" for what, each in _sampled(data)),
     ]
 
 
-def _series_lines(output: dict[str, Any]) -> list[str]:
-    sampled, variance = _sampled(output), np.array(output["variance"])
+def _series_lines(statistics: Statistics, output: Output, data: dict[str, Any]) -> list[str]:
+    sampled, axis = _sampled(data), output.axis
+    roles = dict.fromkeys(evenly(output.size, _MOST_ENTRIES).tolist(), "")
+    roles |= {each.likeliest: "" for each in statistics.events if each.output == output}
+    roles |= {each.start - output.start: each.role for each in statistics.landmarks(output)}
     rows = [
         [
-            str(at),
-            estimate(output["mean"][at], output["error"][at]),
-            f"{output['std'][at]:.6g}",
+            f"{axis.number(at) if axis else at}" + f", {role}" * bool(role),
+            estimate(data["mean"][at], data["error"][at]),
+            f"{data['std'][at]:.6g}",
             *(estimate(each["value"][at], each["error"][at]) for _, each in sampled),
         ]
-        for at in evenly(len(variance), _MOST_ENTRIES).tolist()
-    ]
-    weights = variance / (variance.sum() or 1)
-    indices = [
-        (name, *(f"{weights @ output[key][name]:.4f}" for key in ("sobol_first", "sobol_total")))
-        for name in output["sobol_first"]
+        for at, role in sorted(roles.items())
     ]
     return [
-        table(rows, ["entry", "mean", "standard deviation", *(what for what, _ in sampled)], 1),
-        *[f"These are {len(rows)} of {len(variance):,} entries; --json gives all."] * (len(rows) < len(variance)),
-        "",
-        table(indices, ["Sobol' index, weighted by variance", "first order", "total"], 1),
+        table(rows, [axis.label if axis else "entry", "mean", "standard deviation", *(what for what, _ in sampled)], 1),
+        *[f"These are {len(rows)} of {output.size:,} entries; --json gives all."] * (len(rows) < output.size),
     ]
+
+
+def _share_lines(statistics: Statistics, output: Output) -> list[str]:
+    """Shapley effects come first, if there are any."""
+
+    indices = statistics.weighted(statistics.sobol.values, output).T
+    rows = [[name, *(f"{each:.4f}" for each in row)] for name, row in zip(statistics.names, indices)]
+    weighted = ", weighted by variance" * bool(output.shape)
+    lines = ["", table(rows, [f"Sobol' index{weighted}", *statistics.sobol.columns], 1)]
+    if shapley := statistics.shapley:
+        found = zip(*(statistics.weighted(each[0], output) for each in (shapley.values, shapley.errors())))
+        cells = [[name, tables.share(*each)] for name, each in zip(statistics.names, found)]
+        lines[:0] = ["", table(cells, [f"Shapley effect{weighted}", "share"], 1)]
+    return lines
 
 
 def _waiting(runs: int) -> str:
     return f"{counted(runs, 'run')} of the next round {'has' if runs == 1 else 'have'} no value"
 
 
-def as_text(summary: Summary) -> str:
-    lines = [f"From {summary['runs_used']:,} runs; {STATUS[summary['stopped_by']]}."]
+def as_text(summary: Summary, statistics: Statistics) -> str:
+    lines = [*tables.aim_lines(statistics), f"From {summary['runs_used']:,} runs; {STATUS[summary['stopped_by']]}."]
     if summary["pending"]:
         lines += [f"{_waiting(summary['pending'])} yet."]
     lines += warning_lines(summary["warnings"]) + cause_lines(summary["failures"], "failed")
@@ -204,30 +231,25 @@ def as_text(summary: Summary) -> str:
             f"{counted(len(summary['skipped']), 'run')} skipped. The solver may fail with a probability of about "
             f"{summary['skipped_probability']:.1g}, and the statistics extrapolate there."
         ]
-    for name, output in summary["outputs"].items():
-        lines += [f"\n{name}", *(_series_lines if isinstance(output["mean"], list) else _number_lines)(output)]
+    for output, data in zip(statistics.fields, summary["outputs"].values()):
+        lines += [f"\n{output.label}"]
+        lines += _series_lines(statistics, output, data) if output.shape else _number_lines(data)
+        lines += _share_lines(statistics, output)
     return "\n".join(lines)
 
 
-def _probability_facts(summary: Summary) -> dict[str, str]:
-    """For a series, the entry at which the event is likeliest."""
-    facts = {}
-    for name, output in summary["outputs"].items():
-        for event in output["probabilities"]:
-            values, errors = (np.array(event[key], dtype=float, ndmin=1) for key in ("value", "error"))
-            at = int(values.argmax())
-            where = f" at entry {at}, where it is largest" * isinstance(event["value"], list)
-            facts[f"{name}: {_event(event)}"] = f"{with_error(float(values[at]), float(errors[at]))}{where}."
-    return facts
-
-
-def as_page(filed: FiledStudy, surrogate: Surrogate, summary: Summary) -> str:
-    statistics = Statistics(surrogate)
-    reason, pending = summary["stopped_by"], summary["pending"]
+def as_page(filed: FiledStudy, statistics: Statistics) -> str:
+    """Failed runs go by their ids, as in the study's sheets and folders."""
+    (reason, pending), (waiting, _) = _standing(filed, statistics), filed.unfinished()
     facts = {"Stopped": f"{STOPS[reason]}." if reason else f"not yet: {_waiting(pending)}."}
+    again = {each.index for each in waiting}
     rows = [
-        (str(each["id"]), printable(" | ".join(each["cause"].expandtabs().splitlines())))
-        for each in summary["failures"]
+        (
+            f"{each.index}{', to be made again' * (each.index in again)}",
+            in_a_line(each.cause),
+            tables.point(statistics, each.point),
+        )
+        for each in filed.study.failures
     ]
-    failed = Table("Failed runs", ["id", "cause"], rows)
-    return render(statistics, filed.path.stem, facts | _probability_facts(summary), failed, summary["warnings"])
+    failed = tables.failures(["id", "cause", "inputs"], rows)
+    return render(statistics.afresh(), filed.path.stem, facts, failed, filed.doubts())

@@ -21,9 +21,8 @@ _MOST_OUTPUTS = 30
 _PAD = "\ue000"
 
 
-def _contents(surrogate: Surrogate) -> tuple[list[str], list[Table], list[str]]:
+def _contents(statistics: Statistics) -> tuple[list[str], list[Table], list[str]]:
     """The opening lines, the tables, and the closing lines."""
-    statistics = Statistics(surrogate)
     outputs = statistics.outputs[:_MOST_OUTPUTS]
 
     def indices() -> list[Table]:
@@ -32,7 +31,7 @@ def _contents(surrogate: Surrogate) -> tuple[list[str], list[Table], list[str]]:
         return [each for output in outputs for each in tables.indices(statistics, output)]
 
     with noting() as notes:
-        opening = [f"{tables.headline(statistics)}."]
+        opening = [*tables.aim_lines(statistics), f"{tables.headline(statistics)}."]
         opening += [f"{topic}: {text}" for topic, text in tables.circumstances(statistics).items()]
         found = [tables.overview(statistics, outputs), *(optional("Sobol' indices", indices) or [])]
     hidden = len(statistics.outputs) - len(outputs)
@@ -52,14 +51,14 @@ def _as_text(each: Table) -> str:
     return "\n".join(line.rstrip() for line in [each.title, *padded.splitlines(), each.footnote] if line)
 
 
-def as_text(surrogate: Surrogate) -> str:
-    opening, found, closing = _contents(surrogate)
+def as_text(statistics: Statistics) -> str:
+    opening, found, closing = _contents(statistics)
     above, below = ("\n".join(textwrap.fill(line, 110) for line in lines) for lines in (opening, closing))
     return "\n\n".join(filter(None, [above, *(_as_text(each) for each in found if each.rows), below]))
 
 
 def show(surrogate: Surrogate, file: TextIO | None) -> None:
-    print(writable(as_text(surrogate), file), file=file)
+    print(writable(as_text(Statistics(surrogate)), file), file=file)
 
 
 def as_html(surrogate: Surrogate) -> str:
@@ -69,7 +68,7 @@ def as_html(surrogate: Surrogate) -> str:
     def paragraphs(*lines: str) -> str:
         return "".join(f"<p>{html.escape(line)}</p>" for line in lines if line)
 
-    opening, found, closing = _contents(surrogate)
+    opening, found, closing = _contents(Statistics(surrogate))
     body = "".join(
         f"<p><strong>{html.escape(each.title)}</strong></p>"
         f"{tabulate(each.rows, each.headers, 'html', disable_numparse=True)}{paragraphs(each.footnote)}"

@@ -53,7 +53,7 @@ def needs(program):
 @pytest.fixture(autouse=True)
 def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("mlski_plugin.reports.page.write", lambda *_: None)
+    monkeypatch.setattr("mlski_plugin.cli.run.as_page", lambda *_: "")
 
 
 def run(deck, settings, bounds, solver):

@@ -45,7 +45,7 @@ CLIENT = 'echo "$PWD" > ../../queue; until [ -e answer ]; do sleep 0.02; done; e
 @pytest.fixture(autouse=True)
 def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("mlski_plugin.reports.page.write", lambda *_: None)
+    monkeypatch.setattr("mlski_plugin.cli.run.as_page", lambda *_: "")
 
 
 @contextmanager
