@@ -18,6 +18,7 @@ class Joined:
     label: str
     names: Sequence[str] = ()
     whole: Sequence[int] = ()
+    doubts: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(self.marginals)

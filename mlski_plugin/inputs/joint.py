@@ -58,6 +58,8 @@ class Inputs:
     form: Literal["array", "list", "mapping"] = "array"
     #: A SALib problem's names for the entries of the model's result, which stays an array.
     output_names: Sequence[str] = ()
+    #: The warnings that were given when inputs were fitted to draws. Reports repeat them.
+    doubts: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(self.marginals)
@@ -325,4 +327,7 @@ def read_inputs(dist: object) -> Inputs:
     inputs = Inputs(
         read.marginals, read.blocks, entries.names, entries.groups, read.whole, output_names=entries.outputs
     )
-    return replace(inputs, form="mapping" if entries.by_name else "list" if inputs.categories else "array")
+    doubts = [doubt for item in entries.items if isinstance(item, Joined) for doubt in item.doubts]
+    return replace(
+        inputs, doubts=doubts, form="mapping" if entries.by_name else "list" if inputs.categories else "array"
+    )

@@ -78,9 +78,9 @@ def optional(what: str, compute: Callable[[], T]) -> T | None:
 
 
 @contextmanager
-def noting() -> Iterator[list[str]]:
-    """Turn warnings into sentences. The list is filled on leaving, with each one once."""
-    notes: list[str] = []
+def noting(given: Sequence[str] = ()) -> Iterator[list[str]]:
+    """Turn warnings into sentences. The list is filled on leaving, with each one once, after those ``given``."""
+    notes = list(map(sentence, given))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         yield notes

@@ -30,7 +30,7 @@ def _contents(statistics: Statistics) -> tuple[list[str], list[Table], list[str]
             return [tables.leaders(statistics, outputs)]
         return [each for output in outputs for each in tables.indices(statistics, output)]
 
-    with noting() as notes:
+    with noting(statistics.inputs.doubts) as notes:
         opening = [*tables.aim_lines(statistics), f"{tables.headline(statistics)}."]
         opening += [f"{topic}: {text}" for topic, text in tables.circumstances(statistics).items()]
         found = [tables.overview(statistics, outputs), *(optional("Sobol' indices", indices) or [])]

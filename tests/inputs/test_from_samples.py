@@ -60,7 +60,14 @@ def timber():
 
 
 @pytest.mark.parametrize(
-    "rule, order", [("mlski", 4), ("kernel", 4), ("sobol", 12), ("gauss_hermite_scores", 4), ("gaussian", 6)]
+    "rule, order",
+    [
+        ("mlski", 4),
+        ("kernel", 4),
+        ("sobol", 12),
+        ("gauss_hermite_scores", 4),
+        pytest.param("gaussian", 6, marks=pytest.mark.slow),
+    ],
 )
 def test_each_rule_agrees_with_the_draws(posterior, rule, order):
     nodes, weights = mlski.quadrature(order, posterior, rule=rule)
@@ -103,9 +110,14 @@ def test_it_goes_anywhere_in_a_list_or_a_mapping(posterior):
         assert nodes @ weights == pytest.approx([1, *POSTERIOR.mean()], abs=POSTERIOR.c.sem())
         assert read_inputs(dist).names == names
     assert mlski.integrate(lambda x: x["b"], 2, {"b": one}).value == pytest.approx(POSTERIOR.b.mean())
-    assert mlski.integrate(lambda x: x[0], 6, one, rule="gaussian").value == pytest.approx(POSTERIOR.b.mean(), rel=1e-3)
     with pytest.raises(ValueError, match=r"in the order \['a', 'b', 'c'\]"):
         read_inputs({("b", "a", "c"): posterior})
+
+
+@pytest.mark.slow
+def test_one_of_chaospys_rules_takes_one_input():
+    found = mlski.integrate(lambda x: x[0], 3, mlski.from_samples(POSTERIOR.b), rule="gaussian")
+    assert found.value == pytest.approx(POSTERIOR.b.mean(), rel=1e-3)
 
 
 MARGINALS = {
@@ -138,6 +150,24 @@ def test_a_narrow_ridge_stays_narrow():
     x = np.random.default_rng(3).multivariate_normal([50, 20], [[1, -0.9999], [-0.9999, 1]], N).T
     s = mlski.fit(sum, 2, mlski.from_samples(x))
     assert_agrees(s.mean(), s.std(), x.sum(axis=0))
+
+
+def test_a_column_that_is_often_zero_keeps_its_correlation():
+    rain = stats.gamma(2).ppf(((U[0] - 0.3) / 0.7).clip(0))
+    dist = mlski.from_samples([SCORES[1], rain])
+    x = drawn(dist)
+    assert (x[1] == 0).mean() == pytest.approx((rain == 0).mean(), abs=0.02)
+    assert_agrees(x.prod(axis=0).mean(), x.prod(axis=0).std(), SCORES[1] * rain)
+    inputs = read_inputs(dist)
+    assert inputs.to_physical(inputs.to_independent(x[:, :100])) == pytest.approx(x[:, :100], abs=1e-9)
+
+
+def test_reports_repeat_a_doubt_after_loading(tmp_path, capsys):
+    with pytest.warns(UserWarning, match="banana"):
+        dist = mlski.from_samples([SCORES[0], SCORES[0] ** 2 + SCORES[2]])
+    mlski.fit(sum, 2, dist).save(tmp_path / "s.mlski")
+    mlski.load(tmp_path / "s.mlski").summary()
+    assert "banana" in capsys.readouterr().out
 
 
 def test_a_count_keeps_its_correlation_with_a_measurement():

@@ -193,7 +193,7 @@ def test_39_normal_inputs():
         (lambda: stats.norm(0, -1), r"norm\(0, -1\).*rejects its parameters"),
         (lambda: stats.norm([0, 1]), "arrays"),
         (lambda: stats.gamma, "lacks its parameters"),
-        (lambda: stats.multivariate_normal([0, 0]), "use chaospy"),
+        (lambda: stats.multivariate_t([0, 0]), "use chaospy"),
     ],
 )
 def test_a_refusal_names_the_input_and_the_cause(make, message):

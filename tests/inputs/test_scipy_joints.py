@@ -15,7 +15,7 @@ NORMAL = stats.multivariate_normal([1, 2], [[4, -1.2], [-1.2, 1]])
 DIRICHLET = stats.dirichlet([2, 3, 5])
 
 
-@pytest.mark.parametrize("rule", ["mlski", "gaussian"])
+@pytest.mark.parametrize("rule", ["mlski", pytest.param("gaussian", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "joint, mean, covariance", [(NORMAL, NORMAL.mean, NORMAL.cov), (DIRICHLET, DIRICHLET.mean(), DIRICHLET.cov())]
 )

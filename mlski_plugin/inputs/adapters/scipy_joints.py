@@ -57,7 +57,7 @@ def _dirichlet(dist: Any, reader: Reader) -> _Read:
 
 def _kde(dist: Any, reader: Reader) -> _Read:
     std, correlations = _deviations_and_correlations(np.asarray(dist.covariance, dtype=float))
-    label, factor = f"a kernel density estimate from {dist.n:,} draws", np.linalg.cholesky(correlations)
+    label, factor = f"a kernel density estimate from {dist.n:,} draws", np.linalg.cholesky(correlations).astype(float)
     draws, weights = np.asarray(dist.dataset, dtype=float)[:, dist.weights > 0], dist.weights[dist.weights > 0]
     middle = np.median(draws, axis=1)
     centres = np.linalg.solve(factor, (draws - middle[:, None]) / std[:, None])

@@ -133,7 +133,7 @@ def _classified(column: Column, continuous: bool) -> Column:
     if whole and distinct == len(x) == np.ptp(x) + 1:
         warnings.warn(f"column {column.name!r} seems to number the rows; if it is no input, leave it out", stacklevel=5)
     discrete = bool(column.labels) or whole or distinct <= min(_FEW_VALUES, len(x) / 5)
-    return replace(column, whole=whole, discrete=discrete)
+    return replace(column, whole=bool(whole), discrete=bool(discrete))
 
 
 def _in_own_order(columns: list[Column]) -> list[Column]:

@@ -203,7 +203,7 @@ class _Plot:
 
 class Fitted(NamedTuple):
     marginal: Marginal
-    #: The normal score of each draw.
+    #: The normal score of each draw. A zero at the bound has NaN, as every low score gives one.
     scores: Array
     #: The largest difference between the probabilities of the marginal and of the draws.
     distance: float
@@ -225,8 +225,6 @@ def _best_curve(plot: _Plot, links: list[Link]) -> Curve:
 
 def fit_marginal(x: Array, label: str, bounded: bool = True) -> Fitted:
     """If ``bounded``, it keeps to the narrowest range of a link that holds the draws, or to x ≥ 0."""
-    from scipy.special import ndtri
-
     ordered = np.sort(x)
     zeros = int((x == 0).sum()) if bounded and ordered[0] == 0 else 0
     links = links_of(ordered) if bounded else [IDENTITY]
@@ -235,7 +233,7 @@ def fit_marginal(x: Array, label: str, bounded: bool = True) -> Fitted:
     source, (lower, upper) = curve.source(), curve.link.from_line(curve.table[[0, -1]])
     marginal, scores = Reader().marginal(source, label), curve.scores(x)
     if zeros:
-        scores[x == 0] = ndtri(zeros / 2 / len(x))
+        scores[x == 0] = np.nan
         marginal = replace(marginal, lower=0.0)
     # The ends of the table lie strictly within the range, which the far corners of a copula might leave.
     lower, upper = np.where(np.isfinite([links[-1].lower, links[-1].upper]), [lower, upper], [marginal.lower, np.inf])

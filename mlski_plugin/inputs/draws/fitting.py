@@ -71,6 +71,22 @@ class _Continuous:
             )
 
 
+def _fill_in_scores(columns: list[_Continuous]) -> None:
+    """Draw the unknown scores of zeros from their distribution given the others, in turns, as stochastic EM does."""
+    from scipy.special import ndtr, ndtri
+
+    scores, random = np.array([each.scores for each in columns]), np.random.default_rng(0)
+    unknown = {row: np.isnan(each) for row, each in enumerate(scores) if np.isnan(each).any()}
+    for row, zeros in unknown.items():
+        scores[row, zeros] = ndtri(zeros.mean() / 2)
+    for _ in range(10):
+        for row, zeros in unknown.items():
+            precision = np.linalg.pinv(np.atleast_2d(np.corrcoef(scores)))[row]
+            mean, std = scores[row, zeros] - precision @ scores[:, zeros] / precision[row], precision[row] ** -0.5
+            below = ndtr((ndtri(zeros.mean()) - mean) / std) * random.random(len(mean))
+            columns[row].scores[zeros] = scores[row, zeros] = mean + std * ndtri(below.clip(1e-300))
+
+
 def _correlations(columns: list[_Continuous]) -> Array:
     """Of the normal scores."""
     from scipy.stats import rankdata
@@ -97,7 +113,8 @@ def _correlations(columns: list[_Continuous]) -> Array:
 
 def _regression_map(axes: list[int], factors: list[Factor], columns: list[_Continuous], matrix: Array) -> Block:
     """``axes`` are those of the factors, and then of the continuous columns."""
-    levels, spreads = ([each.regression[kind] if each.regression else {} for each in columns] for kind in (0, 1))
+    levels = [each.regression.levels if each.regression else {} for each in columns]
+    spreads = [each.regression.spreads if each.regression else {} for each in columns]
     used = sorted({at for tables in (*levels, *spreads) for at in tables})
     own, zeros = np.array([*(axes[at] for at in used), *axes[len(factors) :]]), np.zeros(len(columns))
     parts = [each.marginal for each in columns]
@@ -109,7 +126,7 @@ def _regression_map(axes: list[int], factors: list[Factor], columns: list[_Conti
         [np.array([each.get(at, np.zeros_like(factors[at].values)) for each in levels]) for at in used],
         [np.array([each.get(at, np.ones_like(factors[at].values)) for each in spreads]) for at in used],
         [each.link.name for each in columns],
-        NormalCopulaMap(np.arange(len(columns)), zeros, zeros + 1, parts, np.linalg.cholesky(matrix)),
+        NormalCopulaMap(np.arange(len(columns)), zeros, zeros + 1, parts, np.linalg.cholesky(matrix).astype(float)),
         np.array([factors[at].codes.mean() for at in used]),
     )
 
@@ -131,6 +148,7 @@ def fit_table(table: object, continuous: Collection[str | int] = ()) -> Joined:
     parts = list(smooth.values())
     marginals = [smooth[axis].marginal if axis in smooth else _discrete(each) for axis, each in enumerate(columns)]
 
+    _fill_in_scores(parts)
     correlations = _correlations(parts)
     if any(each.regression for each in parts):
         blocks = [_regression_map([*factors, *axes], list(factors.values()), parts, correlations)]
@@ -151,7 +169,7 @@ def fit_table(table: object, continuous: Collection[str | int] = ()) -> Joined:
     kinds = [block.kind if isinstance(block, RegressionMap) else "a normal copula" for block in blocks[:1]]
     label = ", joined by ".join([f"inputs fitted to {len(columns[0].values):,} draws", *kinds])
     names = [each.name for each in columns if isinstance(each.name, str)]
-    return Joined(marginals, blocks, label, names, [axis for axis, each in enumerate(columns) if each.whole])
+    return Joined(marginals, blocks, label, names, [axis for axis, each in enumerate(columns) if each.whole], doubts)
 
 
 def from_samples(table: Any, *, continuous: Collection[str | int] = ()) -> Any:
@@ -192,7 +210,7 @@ def from_samples(table: Any, *, continuous: Collection[str | int] = ()) -> Any:
     >>> dist = mlski.from_samples({"a": a, "b": b}) | {"c": (0, 2)}
     >>> s = mlski.fit(lambda x: x["a"] * x["b"] + x["c"], 3, dist)
     >>> print(f"{s.mean():.2f} {np.mean(a * b) + 1:.2f}")
-    1.79 1.79
+    1.80 1.80
     """
     joined = fit_table(table, [continuous] if isinstance(continuous, str | int) else list(continuous))
     return {tuple(joined.names): joined} if joined.names else joined

@@ -156,7 +156,8 @@ def _spreads(y: Array, factors: dict[int, Factor]) -> tuple[dict[int, Array], Ar
 def regress(y: Array, factors: Sequence[Factor], significance: float) -> Regression | None:
     """None if no factor changes the level or the spread of y by more than chance would."""
     acting: dict[int, Factor] = {}
-    levels, rest = {}, y - y.mean()
+    levels: dict[int, Array] = {}
+    rest = y - y.mean()
     # A strong factor hides a weak one, so each is tested on what the stronger ones leave.
     while chances := {at: each.p_value(rest, _FOR_A_LEVEL) for at, each in enumerate(factors) if at not in acting}:
         if chances[best := min(chances, key=chances.__getitem__)] >= significance:
