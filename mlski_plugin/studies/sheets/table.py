@@ -15,7 +15,7 @@ from mlski_plugin.support.names import UNIT, canonical, without_unit
 
 #: A space stands for any run of blanks, as in Fortran's output.
 _DELIMITERS = ",;\t| "
-_HEADER_WITHIN = 200
+HEADER_WITHIN = 200
 #: A warning quotes this many of the rows that were passed over, and gives the others by their line.
 _QUOTED = 8
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")
@@ -25,7 +25,7 @@ class NoHeader(ValueError):
     pass
 
 
-def _rows(lines: Sequence[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def split_rows(lines: Sequence[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """Line numbers and trimmed cells."""
     text = ["" if _COMMENT.match(line) else line for line in lines[start:]]
     text = [line.replace("\t", " ").strip() for line in text] if delimiter == " " else text
@@ -43,14 +43,14 @@ def _names(cells: Sequence[str]) -> list[str]:
     return [canonical(cell) for cell in cells]
 
 
-def _splittings(line: str) -> Iterator[tuple[str, list[str]]]:
+def splittings(line: str) -> Iterator[tuple[str, list[str]]]:
     """Each delimiter, and the cells that it would give a header."""
     line = re.sub(r"^\s*#\s*", "", line)
     for delimiter in _DELIMITERS:
         # Between blanks, a unit would pass for a column of its own.
         text = re.sub(rf'("[^"]*")|(?<=\S)\s+{UNIT}(?!\S)', r"\1", line) if delimiter == " " else line
         with suppress(csv.Error):  # With the wrong delimiter, a wide header is one overlong cell.
-            yield from ((delimiter, cells) for _, cells in _rows([text], 0, delimiter))
+            yield from ((delimiter, cells) for _, cells in split_rows([text], 0, delimiter))
 
 
 def _find_header(
@@ -59,9 +59,9 @@ def _find_header(
     """Its line, its delimiter and its names. Units are taken off the names only if no line fits as it stands."""
     wanted, problem = set(_names(required)), None
     known, with_units = wanted | set(_names(optional)), None
-    for number, line in enumerate(lines[:_HEADER_WITHIN]):
+    for number, line in enumerate(lines[:HEADER_WITHIN]):
         plain = canonical(line).replace('""', '"')
-        for delimiter, cells in _splittings(line) if any(each in plain for each in wanted) else ():
+        for delimiter, cells in splittings(line) if any(each in plain for each in wanted) else ():
             names = _names(cells)
             if wanted <= (present := set(names)):
                 return number, delimiter, names
@@ -104,7 +104,7 @@ class Table:
             self.name, self.lines, (start, self.delimiter, self.header) = _locate(name, data, required, optional)
             self.rows = [
                 (number, cells)
-                for number, cells in _rows(self.lines, start + 1, self.delimiter)
+                for number, cells in split_rows(self.lines, start + 1, self.delimiter)
                 if any(cells) and self.lines[number - 1] != self.lines[start] and _names(cells) != self.header
             ]
         except csv.Error as error:
