@@ -12,6 +12,7 @@ from mlski_plugin.inputs.dependence import Block
 from mlski_plugin.inputs.fingerprint import as_clipped, differences, fingerprint, is_misplaced, may_be_clipped
 from mlski_plugin.inputs.joint import Inputs, read_inputs
 from mlski_plugin.methods.multilevel.interpolant import fits as interpolants
+from mlski_plugin.methods.tuned.blend.fit import BlendedFit
 from mlski_plugin.methods.tuned.fit import TunedFit
 from mlski_plugin.surrogates import archive
 from mlski_plugin.surrogates.fit import Fit
@@ -20,6 +21,7 @@ from mlski_plugin.surrogates.surrogate import Surrogate, hand_over, inside
 _KINDS: dict[str, Callable[[Inputs, dict[str, Any]], Fit]] = {
     "interpolant": interpolants.restore,
     "tuned": TunedFit,
+    "blend": BlendedFit,
 }
 _CLIPPED = (
     "nodes of hierarchical inputs that an earlier version clipped to chaospy's bounds, which are not the support. "
@@ -51,7 +53,7 @@ def load(path: str | os.PathLike[str], *, dist: Any = None) -> Surrogate:
     >>> print(f"{s([0.1, 0.2]):.4f}")
     0.3000
     """
-    parts = archive.read(path, {**interpolants.Interpolant.RECORDS, **TunedFit.RECORDS})
+    parts = archive.read(path, {**interpolants.Interpolant.RECORDS, **BlendedFit.RECORDS})
     with archive.blaming_damage(path):
         inputs = parts["inputs"]
     given, clipped = None, None

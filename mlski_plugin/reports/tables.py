@@ -25,6 +25,7 @@ STOPS = {
     StopReason.RESOLUTION: "the surrogate cannot be refined further",
     StopReason.CONSTANT: "no run has changed the results",
     StopReason.TAILS: "the variance lies in the inputs' far tails, or is infinite, and more runs cannot settle it",
+    StopReason.CLIFF: "only a cliff keeps the errors above the requested tolerance, and the surrogate leaves it out",
     StopReason.ORDER: "the design of the given order is complete",
 }
 #: No decision rests on finer digits of a Sobol' index, or of a skewness.
@@ -141,7 +142,7 @@ def details(statistics: Statistics, number: Output) -> Table:
     rows += _quantiles(statistics, at, list(statistics.quantiles)).items()
     rows += [("noise", f"{statistics.noise[at]:.2g}")] * bool(statistics.noise[at])
     rows += [(name, with_error(*estimate, _FINEST_SHAPE)) for name, estimate in shape.items()]
-    footnote = f"A normal distribution has a {' and '.join(shape)} of 0. No unit applies." * bool(shape)
+    footnote = f"A normal distribution has a {' and '.join(shape)} of 0." * bool(shape)
     title = f"Statistics, in {number.unit}" if number.unit else "Statistics"
     return Table(title, ["", "value ± error"], rows, footnote)
 

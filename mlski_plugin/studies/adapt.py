@@ -8,7 +8,7 @@ from typing import Any
 
 from mlski_plugin.models.runner import Model, Runner
 from mlski_plugin.studies.study import Study
-from mlski_plugin.support.arguments import Points, Results, Targets
+from mlski_plugin.support.arguments import Points, Results, Targets, Thresholds
 from mlski_plugin.surrogates.surrogate import Surrogate
 
 
@@ -25,6 +25,7 @@ def adapt(
     runs: tuple[Points, Results] | None = None,
     on_failure: str = "raise",
     targets: Targets | None = None,
+    threshold: Thresholds = None,
     **options: Any,
 ) -> Surrogate:
     """Fit a surrogate, spending runs on the inputs and interactions that matter.
@@ -44,7 +45,7 @@ def adapt(
         Never make more runs than this.
     vectorized, executor
         As in `integrate`.
-    checkpoint, method, runs, on_failure, targets, **options
+    checkpoint, method, runs, on_failure, targets, threshold, **options
         As in `Study`.
 
     Returns
@@ -74,6 +75,7 @@ def adapt(
         runs=runs,
         on_failure=on_failure,
         targets=targets,
+        threshold=threshold,
         **options,
     )
     return study.run(runner.model, vectorized=vectorized, executor=executor)

@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 
 from mlski_plugin.inputs.categories import is_whole
 from mlski_plugin.inputs.joint import Inputs, read_inputs
+from mlski_plugin.methods.tuned.planning.threshold import Threshold
 from mlski_plugin.studies.correlation import correlate
 from mlski_plugin.studies.distributions import read_distribution
 from mlski_plugin.studies.methods import method_of_rule
+from mlski_plugin.studies.samples import read_samples
 from mlski_plugin.studies.sheets.text import canonical, decode
 from mlski_plugin.support.captions import Caption, read_caption
 from mlski_plugin.support.fields import Fields
@@ -45,6 +47,10 @@ distribution = "lognormal"
 mu = 10
 sigma = 0.2
 
+# Inputs can also be given by their draws, such as measurements: each column of the file is one.
+# [samples]
+# file = "measured.csv"
+
 # [correlation]
 # kind = "spearman"
 # inputs = ["load", "stiffness"]
@@ -56,7 +62,7 @@ sigma = 0.2
 # templates = ["deck.in"]  # each {{ name }} in it becomes that input's value
 # copy = ["beam"]
 """
-_SETTINGS = ("rtol", "max_evaluations", "order", "batch", "method")
+_SETTINGS = ("rtol", "max_evaluations", "order", "batch", "method", "threshold")
 _OPTIONS = ("shape", "degree", "reach")
 _COUNTS = ("max_evaluations", "order", "batch", "degree")
 _OUTPUT_KEYS = ("name", "length", "unit", "axis", "axis_name", "axis_unit")
@@ -147,24 +153,28 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _read(content: dict[str, Any]) -> StudyFile:
-    known = ("outputs", "inputs", "correlation", "solver", "rule", *_SETTINGS, *_OPTIONS)
+def _read(content: dict[str, Any], folder: Path) -> StudyFile:
+    known = ("outputs", "inputs", "samples", "correlation", "solver", "rule", *_SETTINGS, *_OPTIONS)
     if unknown := [key for key in content if key not in known]:
         raise ValueError(f"{unknown[0]!r} is no setting; the settings are {', '.join(known)}")
-    inputs, outputs = content.get("inputs"), content.get("outputs", ["value"])
+    inputs, outputs = content.get("inputs", {}), content.get("outputs", ["value"])
     outputs = [outputs] if isinstance(outputs, str | dict) else outputs
-    if not isinstance(inputs, dict) or not inputs:
-        raise ValueError("there are no inputs; add a table [inputs.NAME] for each")
+    if not isinstance(inputs, dict) or not (inputs or "samples" in content):
+        raise ValueError("there are no inputs; add a table [inputs.NAME] for each, or a table [samples]")
+    samples = [read_samples(content["samples"], folder)] if "samples" in content else []
+    sampled = [name for each in samples for name in each.names]
     if not isinstance(outputs, list) or not outputs:
         raise ValueError(f'outputs = {outputs!r} must be a list of names, such as ["flow"]')
     outputs = list(map(_output, outputs))
     shapes, columns = [(each.name, each.shape) for each in outputs], {"id"}
     entries = [column for name, shape in shapes if shape for column in entry_columns(name, shape)]
-    for name in (*inputs, *(name for name, _ in shapes), *entries):
+    for name in (*inputs, *sampled, *(name for name, _ in shapes), *entries):
         if canonical(name) in columns or not canonical(name) or not name.isprintable():
             raise ValueError(
                 f"{name!r} cannot name a column; names are one line, "
                 "and differ from 'id' and each other in more than case"
+                + ". To leave out a column of [samples], list the others in its columns"
+                * (name in sampled)
             )
         columns.add(canonical(name))
     if "order" in content and "rtol" in content:
@@ -182,26 +192,28 @@ def _read(content: dict[str, Any]) -> StudyFile:
             dist.append(read_distribution(table))
         except (OverflowError, ValueError) as error:
             raise ValueError(f"input {name!r}: {error}") from None
-    if all(table["distribution"].strip().lower() == "fixed" for table in inputs.values()):
+    if not samples and all(table["distribution"].strip().lower() == "fixed" for table in inputs.values()):
         raise ValueError("every input is fixed; give at least one a distribution")
-    joint = read_inputs(dict(zip(inputs, dist)))
+    joint = read_inputs(dict(zip([*inputs, tuple(sampled)], dist + samples)))
     # A law's values keep their decimal point, without which a solver that reads fixed columns would scale them.
-    joint = replace(joint, whole=[axis for axis in joint.whole if is_whole(dist[axis])])
+    joint = replace(joint, whole=[axis for axis in joint.whole if axis >= len(dist) or is_whole(dist[axis])])
     if "correlation" in content:
-        joint = correlate(joint, content["correlation"])
+        joint = correlate(joint, content["correlation"], sampled)
     content = content | {key: _whole(content[key]) for key in _COUNTS if key in content}
     settings, options = ({key: content[key] for key in keys if key in content} for keys in (_SETTINGS, _OPTIONS))
+    if "threshold" in content:
+        Threshold.read(content["threshold"]).for_outputs(((fields := Fields(*zip(*shapes))).size,), fields)
     return StudyFile(
-        list(inputs),
+        joint.names,
         list(dict(shapes)),
-        joint if joint.blocks else dist,
+        joint if joint.blocks or samples else dist,
         settings,
         options,
         joint,
         dict(shapes),
         solver,
         [each.caption for each in outputs],
-        _axes(outputs, inputs),
+        _axes(outputs, joint.names),
     )
 
 
@@ -210,7 +222,7 @@ def read_config(path: Path) -> StudyFile:
     if data.startswith(b"SQLite format 3"):
         raise ValueError(f"{path} holds a study's runs; pass the study's TOML file")
     try:
-        return _read(tomllib.loads(decode(data, "it")))
+        return _read(tomllib.loads(decode(data, "it")), path.parent)
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
     except ValueError as error:

@@ -12,6 +12,7 @@ from mlski_plugin.inputs.joint import Inputs, read_inputs
 from mlski_plugin.inputs.strays import strays
 from mlski_plugin.inputs.tables import paired
 from mlski_plugin.methods.finished_runs import FinishedRuns
+from mlski_plugin.methods.tuned.planning.final_fit import final_fit
 from mlski_plugin.methods.tuned.planning.state import State, TunedSettings
 from mlski_plugin.models.failures import Failure, describe, unusable
 from mlski_plugin.models.packing import read_values
@@ -106,4 +107,4 @@ def fit_runs(points: Points, values: Results, dist: object, *, logarithm: bool =
     if unseen := settings.inputs.unseen(checked[:, ~failed]):
         raise ValueError(f"no run has a value for {unseen}, and other labels say nothing of it; run it, or drop it")
     runs = FinishedRuns(checked, found, failed, fields)
-    return hand_over(State(settings, runs, last=True).fit(None, given=True), fields)
+    return hand_over(final_fit(State(settings, runs, last=True), None, given=True), fields)

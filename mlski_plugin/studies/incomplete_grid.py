@@ -7,6 +7,7 @@ import numpy as np
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.methods.finished_runs import FinishedRuns
 from mlski_plugin.methods.tuned.fitting.groups import MOST_INPUTS
+from mlski_plugin.methods.tuned.planning.final_fit import final_fit
 from mlski_plugin.methods.tuned.planning.state import State, TunedSettings
 from mlski_plugin.studies.ledger import Ledger
 from mlski_plugin.surrogates.fit import Fit
@@ -22,4 +23,4 @@ def fit_incomplete_grid(inputs: Inputs, ledger: Ledger, stopped_by: StopReason |
     values = np.concatenate([values, np.full((len(skipped), *values.shape[1:]), np.nan)])
     failed = np.arange(len(values)) >= len(finished)
     runs = FinishedRuns(ledger.points(np.concatenate([finished, skipped])), values, failed, ledger.fields)
-    return State(TunedSettings(inputs), runs, last=True).fit(stopped_by)
+    return final_fit(State(TunedSettings(inputs), runs, last=True), stopped_by)

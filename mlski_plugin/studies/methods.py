@@ -20,8 +20,10 @@ from mlski_plugin.methods.multilevel.rules.total_degree import TotalDegreeSet
 from mlski_plugin.methods.options import RuleOptions, read_orders, whole_number
 from mlski_plugin.methods.planner import Planner
 from mlski_plugin.methods.tuned.fitting.groups import MOST_INPUTS
+from mlski_plugin.methods.tuned.planning.aiming import AimingPlanner
 from mlski_plugin.methods.tuned.planning.planner import TunedPlanner
 from mlski_plugin.methods.tuned.planning.state import TunedSettings
+from mlski_plugin.methods.tuned.planning.threshold import Threshold
 from mlski_plugin.support.arguments import Order, Targets
 from mlski_plugin.support.fields import Fields
 
@@ -91,14 +93,16 @@ class MethodRequest:
             raise ValueError(f"method={self.method!r} must be 'tuned', 'mlski' or 'kernel'")
         given = {"order": self.order, "targets": self.targets, **self.options}
         resumed = stored.get("method") == "kernel" and ("order" in stored) == (self.order is not None)
-        others = [name for name in ("shape", "degree", "targets") if given.get(name) is not None]
+        others = [name for name in ("shape", "degree", "targets", "threshold") if given.get(name) is not None]
         if self.method == "kernel" and others:
             raise ValueError(f"method='kernel' places its runs whatever the model does, and takes no {others[0]}")
         if self.method == "kernel" or (self.method is None and resumed and not others):
             return "kernel"
         multilevel = [name for name in ("order", "shape", "degree") if given.get(name) is not None]
         multilevel += ["method='mlski'"] * (self.method == "mlski")
-        tuned = [name for name in ("targets", "logarithm") if given.get(name) is not None] + self.needs_tuned
+        tuned = [
+            name for name in ("targets", "logarithm", "threshold") if given.get(name) is not None
+        ] + self.needs_tuned
         tuned += ["method='tuned'"] * (self.method == "tuned")
         if multilevel and tuned:
             raise ValueError(
@@ -118,14 +122,19 @@ class MethodRequest:
             return replace(self, method=method_of_rule(rule, self.method), options=options).planner(stored)
         method, rtol, batch = self._method(stored), float(self.rtol), whole_number("batch", self.batch, 1)
         max_bytes, logarithm = options.pop("max_bytes", None), options.pop("logarithm", None)
+        threshold = None if (limit := options.pop("threshold", None)) is None else Threshold.read(limit)
         checked = RuleOptions.read("mlski", options)
         if method != "mlski":
             tuned = TunedSettings(
-                self.inputs, checked.reach, True if logarithm is None else logarithm, _read_targets(self.targets)
+                self.inputs,
+                checked.reach,
+                True if logarithm is None else logarithm,
+                _read_targets(self.targets),
+                threshold,
             )
             settings = {"method": method, "reach": tuned.reach, "logarithm": tuned.logarithm}
             if method == "tuned":
-                return TunedPlanner(tuned, rtol, batch, max_bytes), settings
+                return (AimingPlanner if threshold else TunedPlanner)(tuned, rtol, batch, max_bytes), settings
             if self.order is None:
                 return KernelPlanner(tuned, None), settings
             rule = rule_of_order(self.order, self.inputs, reach=tuned.reach, max_bytes=max_bytes)

@@ -30,7 +30,7 @@ from mlski_plugin.studies.model_runs import ModelRuns
 from mlski_plugin.studies.opening import open_store, require_columns, stored_options
 from mlski_plugin.studies.rounds import Rounds
 from mlski_plugin.studies.telling import bring_runs, find_runs, tell_values
-from mlski_plugin.support.arguments import Order, Points, Results, Targets
+from mlski_plugin.support.arguments import Order, Points, Results, Targets, Thresholds
 from mlski_plugin.support.arrays import Array
 from mlski_plugin.surrogates.points import PointReader
 from mlski_plugin.surrogates.surrogate import Surrogate, hand_over
@@ -71,6 +71,9 @@ class Study:
         The outputs that steer and stop the study: names, or positions in the flattened output. By default, all.
     salvage
         If the checkpoint is damaged, rebuild it from its intact runs, and keep the damaged file beside it.
+    threshold
+        A limit on the output, or a mapping from the names of outputs to their limits. The runs then go where they
+        decide the probability of passing it, and ``rtol`` applies to that probability, down to 0.03.
     **options
         ``reach`` and ``max_bytes``, as in `quadrature`; ``logarithm``, as in `fit_runs`; and for ``"mlski"``,
         ``shape`` and ``degree``.
@@ -99,6 +102,7 @@ class Study:
         on_failure: str = "raise",
         targets: Targets | None = None,
         salvage: bool = False,
+        threshold: Thresholds = None,
         **options: Any,
     ) -> None:
         if on_failure not in ("raise", "skip"):
@@ -110,7 +114,9 @@ class Study:
         self._skips: bool = on_failure == "skip"
         earlier = None if runs is None else read_runs(self._inputs, *runs)
         needs_tuned = ["runs"] * (runs is not None) + ["on_failure='skip'"] * self._skips
-        request = MethodRequest(self._inputs, method, rtol, batch, order, targets, options, needs_tuned)
+        request = MethodRequest(
+            self._inputs, method, rtol, batch, order, targets, options | {"threshold": threshold}, needs_tuned
+        )
 
         # A new file is made only once every argument has been checked.
         store = open_store(checkpoint, self._inputs, salvage) if checkpoint and os.path.exists(checkpoint) else None

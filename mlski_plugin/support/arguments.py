@@ -13,3 +13,5 @@ Results = ArrayLike | Mapping[str, ArrayLike] | Sequence[Mapping[str, ArrayLike]
 Order = int | np.integer | Sequence[int] | NDArray[np.integer]
 #: Outputs by name, by flat position, or by a mask.
 Targets = int | str | Sequence[int] | Sequence[str] | NDArray[np.integer | np.bool_ | np.str_]
+#: A limit for all outputs, one for each, or limits by name.
+Thresholds = ArrayLike | Mapping[str, ArrayLike] | None

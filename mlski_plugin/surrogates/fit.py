@@ -130,6 +130,10 @@ class Fit(ABC):
         """Of the real columns, ``(Q, Q)``. Without a formula they are sampled."""
         return None
 
+    def share_errors(self) -> Array:
+        """What sampling adds to the error of a part of the variance, as a share of the whole, ``(Q,)``."""
+        return np.zeros(self.columns)
+
     def physical_nodes(self) -> Array:
         return self.inputs.to_physical(self.independent_nodes().copy())
 
@@ -151,6 +155,11 @@ class Fit(ABC):
     def threshold(self) -> Array | None:
         """What the runs were aimed at, for each flat output, or NaN. The event is that the output is above it."""
         return None
+
+    @property
+    def left_out(self) -> float:
+        """The probability of a region in which the model has values that the fit makes no attempt at."""
+        return 0.0
 
     @property
     def noise(self) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from mlski_plugin.inputs.joint import blaming
 from mlski_plugin.inputs.marginals import Marginal
 from mlski_plugin.jit.codegen import LANES
 from mlski_plugin.jit.program import Memory
-from mlski_plugin.support.arrays import Array, Index
+from mlski_plugin.support.arrays import Array, Index, blocks
 
 MAX_DEGREE = 40
 #: A ``numpoly.ndpoly``, as ``chaospy.generate_expansion`` returns. numpoly has no annotations.
@@ -30,16 +31,24 @@ class Factor(NamedTuple):
     functions: Callable[[Array], Array]
 
 
+class Sample(NamedTuple):
+    """A function that is known only at ``(d, M)`` equally likely points."""
+
+    points: Array
+    values: Array
+
+
 class TensorSum(NamedTuple):
-    """Σₚ coefficients[p]·Πⱼ factors[j].functions[pⱼ]"""
+    """Σₚ coefficients[p]·Πⱼ factors[j].functions[pⱼ], and perhaps a sampled function."""
 
     factors: Sequence[Factor]
     grid: Grid
     coefficients: Array
+    plus: Sample | None = None
 
 
-def _orthonormal(factor: Factor, degree: int) -> tuple[Array, Array]:
-    """For the input's orthonormal polynomials πₖ: their monomial coefficients, and E[πₖ·function]."""
+def _orthonormal(factor: Factor, degree: int, at: Array) -> tuple[Array, Array, Array]:
+    """For the input's orthonormal polynomials πₖ: their monomial coefficients, E[πₖ·function], and πₖ(at)."""
     try:
         factor.marginal.distribution.require_polynomials(degree)
     except ValueError as error:
@@ -47,17 +56,19 @@ def _orthonormal(factor: Factor, degree: int) -> tuple[Array, Array]:
     points, x, weights = factor.rule(degree)
     centre, root = weights @ x, np.sqrt(weights)
     samples, monomials = np.zeros((degree + 1, len(x))), np.zeros((degree + 1, degree + 1))
-    samples[0], monomials[0, 0] = root, 1
+    samples[0], monomials[0, 0], values = root, 1, np.ones((degree + 1, len(at)))
     for k in range(degree):
         sample, monomial = (x - centre) * samples[k], np.roll(monomials[k], 1) - centre * monomials[k]
+        value = (at - centre) * values[k]
         for _ in range(2):  # Gram–Schmidt twice is accurate to rounding.
             overlap = samples @ sample
             sample, monomial = sample - overlap @ samples, monomial - overlap @ monomials
+            value = value - overlap @ values
         norm = np.linalg.norm(sample)
-        samples[k + 1], monomials[k + 1] = sample / norm, monomial / norm
+        samples[k + 1], monomials[k + 1], values[k + 1] = sample / norm, monomial / norm, value / norm
     pieces = [slice(start, start + 4096) for start in range(0, len(x), 4096)]
-    moments = [factor.functions(points[..., at]) @ (samples[:, at] * root[at]).T for at in pieces]
-    return monomials, np.sum(moments, axis=0)
+    moments = [factor.functions(points[..., some]) @ (samples[:, some] * root[some]).T for some in pieces]
+    return monomials, np.sum(moments, axis=0), values
 
 
 def _read(expansion: Polynomials, dimension: int) -> tuple[Index, Array]:
@@ -89,11 +100,13 @@ def _tensor(matrices: Sequence[Array], rows: Index, columns: Index) -> Array:
 
 def _spectral(interpolant: TensorSum, exponents: Index) -> tuple[Sequence[Array], Array]:
     """Each input's orthonormal polynomials, as monomials, and the interpolant's coefficients in their products."""
-    factors = []
+    factors, plus = [], interpolant.plus
     for index, factor in enumerate(interpolant.factors):
         with blaming(index, factor.marginal.label):
-            factors.append(_orthonormal(factor, int(exponents[:, index].max())))
-    monomials, moments = zip(*factors)
+            factors.append(
+                _orthonormal(factor, int(exponents[:, index].max()), plus.points[index] if plus else np.empty(0))
+            )
+    monomials, moments, tables = zip(*factors)
 
     # E[interpolant·π] is an evaluation, with moments in place of the functions' values.
     ends = np.cumsum([1, *map(len, moments)])
@@ -102,7 +115,12 @@ def _spectral(interpolant: TensorSum, exponents: Index) -> tuple[Sequence[Array]
     padded = np.pad(exponents, ((0, -len(exponents) % LANES), (0, 0)))
     strips = padded.reshape(-1, LANES, exponents.shape[1]).transpose(0, 2, 1)
     parts = [sums(np.vstack([each[:, power] for each, power in zip(moments, strip)])) for strip in strips]
-    return monomials, np.hstack(parts).T[: len(exponents)]
+    spectral = np.hstack(parts).T[: len(exponents)]
+    if plus:
+        count = len(plus.values)
+        for some in blocks(len(exponents), count):
+            spectral[some] += math.prod(table[k] for table, k in zip(tables, exponents[some].T)) @ plus.values / count
+    return monomials, spectral
 
 
 def _span(monomials: Sequence[Array], given: Index, exponents: Index, coefficients: Array) -> tuple[Array, Array]:
@@ -113,6 +131,11 @@ def _span(monomials: Sequence[Array], given: Index, exponents: Index, coefficien
     span = _tensor(inverses, given, exponents).T @ coefficients
     norms = np.linalg.norm(span, axis=0)
     return span / norms, norms
+
+
+def exponents_of(expansion: Polynomials, dimension: int) -> Index:
+    """Those that `project` returns."""
+    return downward_closure(_read(expansion, dimension)[0])
 
 
 def project(interpolant: TensorSum, expansion: Polynomials) -> tuple[Index, Array]:

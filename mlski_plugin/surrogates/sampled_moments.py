@@ -32,18 +32,42 @@ class _Sample(NamedTuple):
     weights: Array
 
 
-def _sample(inputs: Inputs, columns: int) -> _Sample:
+def _sample(inputs: Inputs, columns: int, most: int = _MOST_POINTS) -> _Sample:
     """Sobol' points for the bulk, and then a quarter as many for far tails and rare values.
 
     They share each region by the power heuristic of multiple importance sampling (Veach and Guibas 1995).
     """
     random, widened = np.random.default_rng(0), Widened(inputs)
-    count = power_of_two(_VALUES // max(columns, len(inputs)), _FEWEST_POINTS, _MOST_POINTS)
+    count = power_of_two(_VALUES // max(columns, len(inputs)), _FEWEST_POINTS, most)
     parts = [(sobol_scores(len(inputs), count, random), widened.draw(count // 4, random)) for _ in range(REPEATS)]
     z = np.hstack([each for pair in parts for each in pair])
     ratio = np.exp(widened.log_ratio(z).clip(max=300)).reshape(REPEATS, -1)
     weights = np.where(np.arange(ratio.shape[1]) < count, _DENSER**2, 4 * ratio) / (_DENSER**2 + ratio**2)
     return _Sample(inputs.at_scores(z), weights / weights.sum(axis=1, keepdims=True))
+
+
+class Spread(NamedTuple):
+    """For each column: two moments, their sampling errors, and how far the fit's error typically moves them."""
+
+    mean: Array
+    variance: Array
+    mean_sampling: Array
+    variance_sampling: Array
+    mean_shift: Array
+    variance_shift: Array
+
+
+def sampled_spread(inputs: Inputs, columns: Columns) -> Spread:
+    """For a few columns whose errors are known."""
+    assert columns.errors is not None
+    x, weights = _sample(inputs, 1, _MOST_POINTS // 4)
+    values = columns.values(x).reshape(*weights.shape, -1)
+    means = np.einsum("rm,rmq->rq", weights, values)
+    centred = values - means.mean(axis=0)
+    variances = np.einsum("rm,rmq->rq", weights, centred**2)
+    draws = columns.errors(x[:, : weights.shape[1]]).transpose(2, 1, 0)
+    shifts = (np.sqrt(((each @ weights[0]) ** 2).mean(axis=0)) for each in (draws, 2 * draws * centred[0].T))
+    return Spread(means.mean(axis=0), variances.mean(axis=0), sampling_error(means), sampling_error(variances), *shifts)
 
 
 def sampled_covariances(fit: Fit) -> Array:

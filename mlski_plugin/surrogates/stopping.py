@@ -17,6 +17,7 @@ class StopReason(StrEnum):
     RESOLUTION = "resolution"
     CONSTANT = "constant"
     TAILS = "tails"
+    CLIFF = "cliff"
     ORDER = "order"
 
     def __repr__(self) -> str:

@@ -13,6 +13,7 @@ from mlski_plugin.methods.kernel_rule.rule import KernelRule, distinct, size_of_
 from mlski_plugin.methods.options import RuleOptions, read_orders
 from mlski_plugin.methods.planner import Round
 from mlski_plugin.methods.tuned.fit import TunedFit
+from mlski_plugin.methods.tuned.planning.final_fit import final_fit
 from mlski_plugin.methods.tuned.planning.state import State, TunedSettings
 from mlski_plugin.models.packing import finite_values
 from mlski_plugin.models.runner import Model, Runner
@@ -74,7 +75,7 @@ def _tuned(settings: TunedSettings, nodes: Array, values: Values, fields: Fields
     runs = FinishedRuns(
         nodes[:, at], values[at], np.zeros(len(at), dtype=bool), fields, [Round(np.arange(len(at)), {})]
     )
-    return State(settings, runs, last=True).fit(StopReason.ORDER)
+    return final_fit(State(settings, runs, last=True), StopReason.ORDER)
 
 
 def fit(

@@ -6,6 +6,7 @@ import numpy as np
 
 from mlski_plugin.methods.kernel_rule.rule import MOST_NODES, KernelRule, distinct
 from mlski_plugin.methods.planner import Decision, History, Plan, Planner
+from mlski_plugin.methods.tuned.planning.final_fit import final_fit
 from mlski_plugin.methods.tuned.planning.state import State, TunedSettings
 from mlski_plugin.support.arrays import Array
 from mlski_plugin.surrogates.fit import Fit
@@ -63,4 +64,4 @@ class KernelPlanner(Planner):
             not finished or history.pending() or history.skipped().size
         ):
             return None
-        return State(self._settings, history, last=True).fit(stopped_by)
+        return final_fit(State(self._settings, history, last=True), stopped_by)

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from types import MappingProxyType
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -20,13 +19,9 @@ from mlski_plugin.support.arrays import Array, Index, Values
 from mlski_plugin.surrogates.diagnostics import Convergence, CrossValidation, watched
 from mlski_plugin.surrogates.fit import Anova, Fit
 from mlski_plugin.surrogates.outputs import real_columns
-from mlski_plugin.surrogates.projection import Factor, TensorSum, coefficients_in, project
+from mlski_plugin.surrogates.projection import Factor, Polynomials, TensorSum, coefficients_in, exponents_of, project
 from mlski_plugin.surrogates.sampling.response import Columns
 from mlski_plugin.surrogates.stopping import Conclusion, StopReason
-
-#: The errors behind quantiles and probabilities are widened by this. Without it, 9% of the quantiles of the league's
-#: problems, at 50 to 200 runs, lay outside their 95% intervals.
-_WIDENED = 1.5
 
 
 @dataclass(frozen=True)
@@ -70,11 +65,20 @@ class _Joined:
 class TunedFit(Fit):
     """All that it needs is data, which its file holds. Loading fits nothing."""
 
-    RECORDS = MappingProxyType({"functions": Functions, "series": Series, "trend": Trend})
+    RECORDS: ClassVar[Mapping[str, type]] = {"functions": Functions, "series": Series, "trend": Trend}
+    #: The parts of its file. "scores" are the nodes in the independent variables, if those differ, and "given" says
+    #: that the runs were the user's own. "progress" has an `Assessment.progress` for each round, and
+    #: "cross_validation" the result of `cross_validate`. Files before version 3 lack the last two.
+    KIND = "tuned"
+    KEYS: tuple[str, ...] = (
+        *("values", "nodes", "scores", "series", "conclusion", "noise", "skipped", "skipped_probability", "given"),
+        *("progress", "cross_validation", "threshold", "left_out"),
+    )
 
-    def __init__(self, inputs: Inputs, parts: dict[str, Any]) -> None:
+    def __init__(self, inputs: Inputs, parts: Mapping[str, Any]) -> None:
         super().__init__(inputs, parts["values"], parts["nodes"])
-        self._stored = {key: parts[key] for key in _KEYS}
+        parts = {"threshold": None, "left_out": 0.0, **parts}
+        self.stored = {key: parts[key] for key in self.KEYS}
         self._series: Sequence[Series] = parts["series"]
         self._conclusion: Conclusion = parts["conclusion"]
         if [len(each.functions) for each in self._series] != [len(inputs)] * len(self._series) or not np.array_equal(
@@ -83,14 +87,14 @@ class TunedFit(Fit):
             raise ValueError("its series do not match its inputs and outputs")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return TunedFit, (self.inputs, self._stored)
+        return type(self), (self.inputs, self.stored)
 
     def parts(self) -> dict[str, Any]:
-        return {"kind": "tuned", **self._stored}
+        return {"kind": self.KIND, **self.stored}
 
     def describe(self) -> str:
         ending = (
-            "" if self._stored["given"] else f", stopped by {self.stopped_by}" if self.stopped_by else ", unfinished"
+            "" if self.stored["given"] else f", stopped by {self.stopped_by}" if self.stopped_by else ", unfinished"
         )
         skipped = self.skipped.shape[1]
         return f"tuned{ending}" + f", {skipped:,} failed runs skipped" * bool(skipped)
@@ -104,16 +108,24 @@ class TunedFit(Fit):
         return StopReason(reason) if (reason := self._conclusion.stopped_by) else None
 
     @property
-    def noise(self) -> Any:
-        return self._stored["noise"][()]
+    def threshold(self) -> Array | None:
+        return self.stored["threshold"]
+
+    @property
+    def left_out(self) -> float:
+        return self.stored["left_out"]
+
+    @property
+    def noise(self) -> Array:
+        return self.stored["noise"][()]
 
     @property
     def skipped(self) -> Array:
-        return self._stored["skipped"]
+        return self.stored["skipped"]
 
     @property
     def skipped_probability(self) -> float:
-        return self._stored["skipped_probability"]
+        return self.stored["skipped_probability"]
 
     def errors_of_mean(self) -> Array:
         return self._conclusion.error
@@ -122,7 +134,7 @@ class TunedFit(Fit):
         return self._conclusion.variance_error
 
     def independent_nodes(self) -> Array:
-        return self.nodes if (scores := self._stored["scores"]) is None else scores
+        return self.nodes if (scores := self.stored["scores"]) is None else scores
 
     def write_values(self, x: Array, out: Array) -> None:
         standard = self.inputs.to_standard(x)
@@ -166,7 +178,7 @@ class TunedFit(Fit):
             """The columns are the second axis."""
             return join([function(each, self.inputs.to_standard(x)).swapaxes(1, -1) for each in parts]).swapaxes(1, -1)
 
-        return Columns(partial(joined, Series.values), lambda x: _WIDENED * joined(Series.errors, x))
+        return Columns(partial(joined, Series.values), partial(joined, Series.errors))
 
     def conditional_means(self, axis: int, x: Array) -> Array:
         marginal = self.inputs.marginals[axis]
@@ -178,11 +190,11 @@ class TunedFit(Fit):
         return self._moments.missed() + np.repeat(np.ravel(self.noise) ** 2 / parts, parts)
 
     def convergence(self) -> Convergence:
-        runs, mean, std, error = self._stored["progress"].transpose(1, 0, 2)
+        runs, mean, std, error = self.stored["progress"].transpose(1, 0, 2)
         return Convergence(runs[:, 0].astype(np.intp), mean, std, error, watched(self.values)[0])
 
     def cross_validation(self) -> CrossValidation:
-        (rows, predicted), (outputs, columns) = self._stored["cross_validation"], watched(self.values)
+        (rows, predicted), (outputs, columns) = self.stored["cross_validation"], watched(self.values)
         observed = real_columns(self.values)[np.ix_(rows, columns)]
         return CrossValidation(observed, predicted, outputs, "each predicted from the other runs, by the same kernel")
 
@@ -196,10 +208,10 @@ class TunedFit(Fit):
     def decompose(self) -> Anova:
         return self._moments
 
-    def shapley_variances(self) -> Array:
+    def shapley_variances(self) -> Array | None:
         return self._moments.shapley()
 
-    def covariances(self) -> Array:
+    def covariances(self) -> Array | None:
         return self._moments.covariances()
 
     def _tensor_sums(self) -> list[TensorSum]:
@@ -218,26 +230,14 @@ class TunedFit(Fit):
             for each in self._series
         ]
 
-    def _as_columns(self, images: Sequence[Array]) -> Array:
-        """The surrogate's real columns, from what a linear map makes of each of `_tensor_sums`."""
-        pairs = zip(self._series, images)
-        return joining(self._series)(
-            [each.loaded(image[:, :-1]) + image[:, -1:] * each.offset for each, image in pairs]
-        )
+    def _linear_image(self, image: Callable[[TensorSum], Array]) -> Array:
+        """What a linear map makes of the real columns."""
+        pairs = zip(self._series, map(image, self._tensor_sums()))
+        return joining(self._series)([each.loaded(sums[:, :-1]) + sums[:, -1:] * each.offset for each, sums in pairs])
 
-    def project(self, expansion: Any) -> tuple[Index, Array]:
-        exponents, images = zip(*(project(each, expansion) for each in self._tensor_sums()))
-        return exponents[0], self._as_columns(images)
+    def project(self, expansion: Polynomials) -> tuple[Index, Array]:
+        return exponents_of(expansion, len(self.inputs)), self._linear_image(lambda each: project(each, expansion)[1])
 
-    def coefficients_in(self, expansion: Any) -> Values:
+    def coefficients_in(self, expansion: Polynomials) -> Values:
         """The same projection, as ``(len(expansion), ...)`` multiples of the expansion's own polynomials."""
-        return self.outputs.values(self._as_columns([coefficients_in(expansion, each) for each in self._tensor_sums()]))
-
-
-#: The parts of its file. "scores" are the nodes in the independent variables, if those differ, and "given" says that
-#: the runs were the user's own. "progress" has a `Findings.progress` for each round, and "cross_validation" the
-#: result of `cross_validate`.
-_KEYS = (
-    *("values", "nodes", "scores", "series", "conclusion", "noise", "skipped", "skipped_probability", "given"),
-    *("progress", "cross_validation"),
-)
+        return self.outputs.values(self._linear_image(partial(coefficients_in, expansion)))

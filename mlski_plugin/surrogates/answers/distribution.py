@@ -8,6 +8,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mlski_plugin.support.arguments import Thresholds
 from mlski_plugin.support.arrays import Array, blocks
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.support.limits import require_room
@@ -16,7 +17,6 @@ from mlski_plugin.surrogates.outputs import Answer
 from mlski_plugin.surrogates.sampling.probability import Probability, probabilities
 from mlski_plugin.surrogates.sampling.quantiles import quantiles, warn_of_doubts
 
-Thresholds = ArrayLike | Mapping[str, ArrayLike] | None
 Seed = int | Sequence[int] | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator | None
 
 
@@ -177,4 +177,4 @@ class Distribution(Answers):
         shape = self._fit.outputs.shape
         limits = _limits(shape, "above", above, -np.inf), _limits(shape, "below", below, np.inf)
         value, error = probabilities(self._response(), *limits).reshape(2, *shape)
-        return Probability(value, np.maximum(error, self._flatness.flat * self._flatness.missed))
+        return Probability(value, np.maximum(error + self._fit.left_out, self._flatness.flat * self._flatness.missed))

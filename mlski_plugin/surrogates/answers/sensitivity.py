@@ -201,7 +201,8 @@ class Sensitivity(Answers):
         """
         kinds = {"first": self._fit.anova.first, "second": self._of_pairs, "total": self._fit.anova.total}
         partial = kinds[of]() if isinstance(of, str) and of in kinds else self._of_group(of, total)
-        return self._by_name(self._error_of_shares(self._shares(partial)))
+        sampling = self._fit.outputs.squares(self._fit.share_errors())
+        return self._by_name(self._error_of_shares(self._shares(partial), sampling))
 
     def sobol_overall(self, total: bool = False) -> Answer:
         """The first-order or total indices of all outputs together, such as a whole time series.

@@ -11,18 +11,17 @@ from mlski_plugin.methods.tuned.bases.series import joining
 from mlski_plugin.methods.tuned.fitting.parts import Part, Tails
 from mlski_plugin.support.arrays import Array, Mask, Values
 from mlski_plugin.surrogates.diagnostics import watched
+from mlski_plugin.surrogates.errors.calibration import MARGIN
 from mlski_plugin.surrogates.errors.tails import TAIL_MARGIN
 from mlski_plugin.surrogates.outputs import Outputs
 
-#: An error estimate is this many standard errors. benchmarks/league.py measures how often that falls short.
-_MEAN_MARGIN, _VARIANCE_MARGIN = 4, 4
 #: A fit is exact if its error is within this share of the spread, plus this many roundings of the values.
 _EXACT, _ROUNDINGS = 1e-12, 64
 #: A fit is limited by the printed digits once its error is this share of their rounding.
 _WITHIN_DIGITS = 0.6
 
 
-class Findings:
+class Assessment:
     """Arrays have an entry for each output, flattened."""
 
     def __init__(self, parts: Sequence[Part], values: Values) -> None:
@@ -45,9 +44,9 @@ class Findings:
         self.saturated, self.confirmed = (self._squares(each + rounded) > 0 for each in (saturated, confirmed))
         self.noise = np.where((self.noise > 0) | self.exact, self.noise, self._size(rounded * printed))
         # A kernel that takes everything for noise is too small to show how little that says of the mean.
-        self._mean_error = _MEAN_MARGIN * self._size(np.maximum(mean_error, noise / np.sqrt(len(values))))
+        self._mean_error = MARGIN * self._size(np.maximum(mean_error, noise / np.sqrt(len(values))))
         # What was taken for noise may yet be variance that the surrogate lacks.
-        self._variance_error = self._squares(_VARIANCE_MARGIN * variance_error + noise**2)
+        self._variance_error = self._squares(MARGIN * variance_error + noise**2)
         first, *squares = self._join([np.array(part.tails or np.zeros((4, len(part.noise)))) for part in parts])
         self.tails = Tails(self._size(first), *map(self._squares, squares))
         outputs, columns = watched(values)

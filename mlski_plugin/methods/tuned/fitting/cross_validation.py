@@ -12,7 +12,8 @@ from mlski_plugin.support.arrays import Array, Index
 from mlski_plugin.surrogates.diagnostics import MOST_RUNS, evenly
 
 
-def _predictions(group: Group, rows: Index, columns: Index) -> Array:
+def predictions(group: Group, rows: Index, columns: Index) -> Array:
+    """Of the runs in these rows of the table, each from the others."""
     data, order = group.data, np.argsort(group.data.rows)
     at = order[np.searchsorted(data.rows[order], rows)]
     if group.best is not group.scattered:
@@ -26,5 +27,5 @@ def cross_validate(groups: Sequence[Group], columns: Index) -> tuple[Index, Arra
     common = reduce(np.intersect1d, [each.data.rows for each in groups])
     rows = np.sort(common)[evenly(len(common), MOST_RUNS)]
     own = [(each, np.intersect1d(each.columns, columns)) for each in groups]
-    found = np.hstack([_predictions(group, rows, chosen) for group, chosen in own if len(chosen)])
+    found = np.hstack([predictions(group, rows, chosen) for group, chosen in own if len(chosen)])
     return rows, found[:, np.argsort(np.concatenate([chosen for _, chosen in own]))]

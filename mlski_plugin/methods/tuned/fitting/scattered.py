@@ -11,6 +11,7 @@ from mlski_plugin.methods.tuned.fitting.parts import Part, with_trends
 from mlski_plugin.methods.tuned.process.posterior import Posterior, Solution
 from mlski_plugin.methods.tuned.process.tuning import Tuning
 from mlski_plugin.support.arrays import Array, Index, Mask, blocks
+from mlski_plugin.surrogates.errors.calibration import OVERCONFIDENCE
 
 #: Noise is believed if the fit takes under half of the runs' degrees of freedom. Under a third, the
 #: surrogate's error is half the noise, and falls only as 1/√N.
@@ -24,11 +25,6 @@ _LARGE = 0.3
 _TWINS_DIFFER = 0.3
 #: Noise up to this many times that of the printed digits is put down to them.
 _PRINTED = 3
-#: The error is taken to be at least this share of the leave-one-out error. That one is the larger by about two,
-#: since each point was chosen for being hard to predict from the others.
-_CROSS_VALIDATED = 0.35
-#: The posterior takes the kernel for known, though it was tuned on the same runs. So it is about this much too sure.
-_OPTIMISM = 1.3
 #: Outputs share their draws of the error if their nuggets are within this many rungs, which is a factor of 3.
 _RUNGS_ALIKE = 4
 
@@ -67,7 +63,7 @@ def scattered_part(tuning: Tuning, posterior: Posterior, data: Data, columns: In
 
     count, factored = len(columns), len(columns) > len(factor)
     weights = np.empty((len(factor) if factored else len(posterior.indices), count))
-    (offset, scale, noise, printed, missed), rung = np.empty((5, count)), np.empty(count, dtype=np.intp)
+    (offset, scale, noise, printed), rung = np.empty((4, count)), np.empty(count, dtype=np.intp)
     confirmed, saturated = np.empty((2, count), dtype=bool)
     for part in blocks(count, len(posterior.indices)):
         values = data.take(columns[part])
@@ -81,7 +77,6 @@ def scattered_part(tuning: Tuning, posterior: Posterior, data: Data, columns: In
             solution.noise,
             solution.rung,
         )
-        missed[part] = np.sqrt(posterior.weights @ posterior.leave_one_out(solution)[0] ** 2)
         _, confirmed[part], saturated[part] = _judge(
             posterior, solution, values, data, columns[part], printed[part], typical
         )
@@ -90,17 +85,11 @@ def scattered_part(tuning: Tuning, posterior: Posterior, data: Data, columns: In
     white = np.random.default_rng(0).standard_normal((len(posterior.indices), DRAWS))
     nuggets = posterior.nuggets[kinds.clip(max=len(posterior.nuggets) - 1)]
     draws = np.stack([posterior.roots[:, None] * posterior.unexplained(white, each) for each in nuggets], axis=1)
-    scale *= _OPTIMISM * max(tuning.surprise, 1)
-    if len(posterior.indices) > len(data) or not all(each.discrete for each in tuning.kernel.distributions):
-        # The posterior knows only the kernel's own terms. Cross-validation also sees what lies outside them.
-        sizes = np.sqrt((draws**2).sum(axis=0).mean(axis=1)).clip(min=1e-300)
-        missed = np.maximum(missed, tuning.trend_error * np.abs(offset))
-        scale = np.maximum(scale, _CROSS_VALIDATED * (missed - 2 * noise) / sizes[kind])
     coefficients, loadings = (posterior.roots[:, None] * posterior.left, weights) if factored else (weights, None)
     series = Series(
         posterior.kernel.functions(posterior.indices),
         *(posterior.indices, columns, offset, coefficients, loadings, draws, kind),
-        scale,
+        OVERCONFIDENCE * scale,
     )
     suspected = typical * (noise if count > 1 else first.noise)
     return Part(

@@ -14,8 +14,6 @@ from mlski_plugin.methods.tuned.process.kernel import Kernel
 from mlski_plugin.methods.tuned.process.prior import Prior
 from mlski_plugin.methods.tuned.process.tuning import Tuning
 
-_KERNELS = ("plain", "logarithm", "ratio")
-
 
 def remember(tunings: Mapping[int, Tuning]) -> Any:
     """JSON, as bytes. Its floats read back exactly."""
@@ -45,8 +43,8 @@ def recall(stored: Any, distributions: Sequence[Distribution]) -> dict[int, Tuni
             Trend(each.pop("variable"), **{key: np.array(value) for key, value in each.items()})
             for each in found["trends"]
         ]
-        built: dict[str, Any] = {name: kernel(found[name]) for name in _KERNELS}
-        built["trends"] = trends
-        return Tuning(**found | built)
+        plain, logarithm, ratio = (kernel(found[name]) for name in ("plain", "logarithm", "ratio"))
+        assert plain is not None
+        return Tuning(plain, logarithm, ratio, trends, found["runs"], found["searched"])
 
     return {int(column): tuning(found) for column, found in json.loads(stored.tobytes()).items()}

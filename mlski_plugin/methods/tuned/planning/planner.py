@@ -23,10 +23,11 @@ from mlski_plugin.methods.tuned.bases.newton import leja_nodes
 from mlski_plugin.methods.tuned.bases.polynomials import MOST
 from mlski_plugin.methods.tuned.bases.series import joining
 from mlski_plugin.methods.tuned.fitting.groups import MOST_SCATTERED, PILOT, Group
+from mlski_plugin.methods.tuned.planning.final_fit import final_fit
 from mlski_plugin.methods.tuned.planning.memory import remember
 from mlski_plugin.methods.tuned.planning.sampling import draw, most_informative, wide_points
 from mlski_plugin.methods.tuned.planning.state import USUAL_REACH, State, TunedSettings, grid_runs
-from mlski_plugin.methods.tuned.process.posterior import Posterior
+from mlski_plugin.methods.tuned.planning.stopping import MOST_RUNS, Standing, reason_to_stop
 from mlski_plugin.methods.tuned.process.tuning import Tuning
 from mlski_plugin.models.memo import point_keys
 from mlski_plugin.support.arrays import Array, Mask
@@ -42,8 +43,6 @@ _CANDIDATES = 500
 _SCREENED = 20
 #: The first round runs each label of a categorical input at least this often. No other label speaks for it.
 _PER_LABEL = 3
-#: How many runs a constant model gets to show otherwise.
-_DOUBT = 200
 #: How many twins are run, and the least and most of the way to another run that each is moved. Between
 #: those it moves far enough to change the value by a few times the noise, so that rounding changes too.
 _TWINS, _TWIN_DISTANCES = 12, (1e-4, 3e-3)
@@ -52,17 +51,8 @@ _TWINS, _TWIN_DISTANCES = 12, (1e-4, 3e-3)
 _SMOOTH, _PATIENCE = 0.05, 4
 #: With a budget of this many times the runs so far, dense solves are not worth waiting for.
 _LAVISH = 50
-#: A study without a budget ends here, unless it is on the grid.
-_MOST_RUNS = 2**17
 #: The study holds the values about this many times.
 _COPIES = 4
-
-
-def _is_resolved(posterior: Posterior, runs: int) -> bool:
-    """Whether the runs far outnumber all terms. Those that a long tail cuts short may go on in another variable."""
-    counts = posterior.indices.max(axis=0).astype(int) + 1
-    cut_short = any(basis.is_cut_short(count) for basis, count in zip(posterior.kernel.bases, counts.tolist()))
-    return posterior.exhausted and max(len(posterior.indices), cut_short * MOST) < runs / 2
 
 
 class TunedPlanner(Planner):
@@ -141,7 +131,7 @@ class TunedPlanner(Planner):
     def fit(self, history: History, budget: float, stopped_by: StopReason | None) -> Fit | None:
         if len(history.finished()) < (1 if stopped_by else self._inputs.varying + 2):
             return None
-        return self._state(history, budget).fit(stopped_by, self._rtol)
+        return final_fit(self._state(history, budget), stopped_by, self._rtol)
 
     def _room(self, history: History, budget: float, state: State) -> float:
         size = _COPIES * state.values[0].nbytes
@@ -153,64 +143,49 @@ class TunedPlanner(Planner):
             )
         return min(room, budget - history.spent)
 
-    def next(self, history: History, budget: float) -> Decision:
+    def _current(self, history: History, budget: float) -> State:
         if not len(history.finished()):
             raise ValueError(
                 "every run of the first round failed or was skipped; mend the model, and forget those runs"
             )
-        state, random = self._state(history, budget), np.random.default_rng([len(history.rounds), 1])
-        findings, count, combinations = state.findings, len(state.values), self._combinations()
-        diverging = state.diverging(self._rtol)
-        unfinished = state.targets & ~findings.meets(self._rtol) & ~diverging
-        met = StopReason.TAILS if diverging.any() else StopReason.RTOL
-        if combinations is not None and not self._fresh(combinations, history).any():
-            return Decision(stopped_by=StopReason.RTOL)
-        constant = findings.constant[state.targets].all()
-        if constant and history.spent and count >= max(_DOUBT, 1.5 * self._first_size()):
-            return Decision(stopped_by=StopReason.CONSTANT)
-        # One round more than the first, so that runs which the kernel has not seen can contradict it.
-        # The user's own runs cannot do that, since they may all lie in one part of the distribution.
-        checked = bool(history.spent)
-        if not unfinished.any() and not constant and checked and count >= 1.5 * self._first_size():
-            return Decision(stopped_by=met)
-        saturated = unfinished.any() and findings.saturated[unfinished].all()
-        if saturated and checked and findings.confirmed[unfinished].all():
-            return Decision(stopped_by=StopReason.NOISE)
-        if history.spent >= budget:
-            return Decision(stopped_by=StopReason.MAX_EVALUATIONS if unfinished.any() or constant else met)
+        return self._state(history, budget)
 
-        room = self._room(history, budget, state)
-        per_column = np.repeat(
-            unfinished if unfinished.any() else state.targets, state.data.table.shape[1] // len(unfinished)
+    @staticmethod
+    def _notes(state: State) -> dict[str, Any]:
+        tunings = remember({column: each.tuning for column, each in state.fits.items()})
+        return {"tunings": tunings, "progress": state.assessment.progress} | ({"cliff": True} if state.cliff else {})
+
+    def next(self, history: History, budget: float) -> Decision:
+        state, combinations = self._current(history, budget), self._combinations()
+        exhausted = combinations is not None and not self._fresh(combinations, history).any()
+        now = Standing(state, self._rtol, self._first_size(), history.spent, budget - history.spent, exhausted)
+        if reason := reason_to_stop(now):
+            return Decision(stopped_by=reason)
+        random, room = np.random.default_rng([len(history.rounds), 1]), self._room(history, budget, state)
+        plan = (
+            self._twins(history, now, room, random)
+            or (self._grid_round(state, now.groups, room) if self._on_grid(now) else None)
+            or self._scattered_round(history, now, room, random)
         )
-        groups = [each for each in state.groups if per_column[each.columns].any()]
-        notes: dict[str, Any] = {"tunings": remember({column: each.tuning for column, each in state.fits.items()})}
-        notes["progress"] = findings.progress
-        tested = max((each.notes["tested"] for each in history.rounds if "tested" in each.notes), default=0)
-        if saturated and checked and count >= 2 * tested and (plan := self._twins(history, state, room, random, notes)):
-            return Decision(plan)
-        if self._on_grid(state, groups, unfinished, budget - history.spent) and (
-            plan := self._grid_round(state, groups, room, notes)
-        ):
-            return Decision(plan)
+        if plan is None:
+            return Decision(stopped_by=now.unless_finished(StopReason.RESOLUTION))
+        return Decision(Plan(plan.points, {**self._notes(state), **plan.notes}))
 
-        size = self._round_size(len(state.scattered), room, budget - history.spent)
-        if constant or state.unexplored.size:
+    def _scattered_round(
+        self, history: History, now: Standing, room: float, random: np.random.Generator
+    ) -> Plan | None:
+        state = now.state
+        if math.isinf(now.left) and len(state.values) >= MOST_RUNS:
+            return None
+        size = self._round_size(len(state.scattered), room, now.left)
+        if now.constant or state.unexplored.size:
             x = wide_points(self._initial.bases, size, state.reach, random)
         else:
-            shares = np.diff(np.linspace(0, size, len(groups) + 1).astype(int)).tolist()
-            x = np.hstack(
-                [
-                    self._scattered(history, state, *each, random, combinations)
-                    for each in zip(groups, shares)
-                    if each[1]
-                ]
-            )
+            shares = np.diff(np.linspace(0, size, len(now.groups) + 1).astype(int)).tolist()
+            pairs = zip(now.groups, shares)
+            x = np.hstack([self._scattered(history, state, group, count, random) for group, count in pairs if count])
         x = x[:, self._fresh(x, history)]
-        resolved = all(_is_resolved(each.posterior, count) for each in groups) and checked and not saturated
-        if not x.size or resolved or (math.isinf(budget) and count >= _MOST_RUNS):
-            return Decision(stopped_by=StopReason.RESOLUTION if unfinished.any() else met)
-        return Decision(Plan(self._physical(x), notes))
+        return Plan(self._physical(x), {}) if x.size else None
 
     def _round_size(self, count: int, room: float, left: float) -> int:
         size = max(self._batch, count * (_GROWTH if count < PILOT / 3 else _LATE_GROWTH))
@@ -226,7 +201,6 @@ class TunedPlanner(Planner):
         group: Group,
         count: int,
         random: np.random.Generator,
-        combinations: Array | None,
     ) -> Array:
         posterior = group.posterior
         solution = posterior.solve(group.data.take(group.steering) / group.tuning.trend(group.data.x), cautious=True)
@@ -235,19 +209,20 @@ class TunedPlanner(Planner):
         leading = np.arange(len(remaining)) < len(group.data)
         # Candidates follow the terms that are still uncertain and, to keep least squares stable, the leading ones.
         chances = leading / leading.sum() / 2 + remaining / (remaining.sum() or 1) * greedy
-        if (x := combinations) is None:
-            wanted = max(_CANDIDATES, 3 * count) if greedy else count * (1 + 2 * bool(state.region))
+        if (x := self._combinations()) is None:
+            wanted = max(_CANDIDATES, 3 * count) if greedy else count * (1 + 2 * bool(state.avoided))
             degrees = posterior.indices[random.choice(len(chances), wanted, p=chances / chances.sum())]
             x = draw(posterior.kernel.bases, degrees, random.random(degrees.T.shape), state.reach)
         x = x[:, self._fresh(x, history)]
-        if state.region and x.size and (safe := state.region.avoids(x)).any():
+        if state.avoided and x.size and (safe := state.avoided.avoids(x)).any():
             x = x[:, safe]
         return x[:, most_informative(posterior, nugget, x, chances, count)] if greedy and x.size else x[:, :count]
 
-    def _twins(
-        self, history: History, state: State, room: float, random: np.random.Generator, notes: dict[str, Any]
-    ) -> Plan | None:
-        data = state.scattered
+    def _twins(self, history: History, now: Standing, room: float, random: np.random.Generator) -> Plan | None:
+        state, data = now.state, now.state.scattered
+        tested = max((each.notes["tested"] for each in history.rounds if "tested" in each.notes), default=0)
+        if not now.saturated or len(state.values) < 2 * tested:
+            return None
         rows = random.permutation(len(data))[: int(min(_TWINS, room))]
         continuous = np.array([[not each.discrete] for each in self._inputs.distributions])
         suspected = joining([each.best.series for each in state.groups])([each.best.suspected for each in state.groups])
@@ -259,22 +234,22 @@ class TunedPlanner(Planner):
         if fresh.sum() < _TWINS / 2:
             return None
         twins = history.finished()[data.rows[rows[fresh]]]
-        return Plan(
-            self._physical(x[:, fresh]), notes | {"twins": twins, "suspected": suspected, "tested": len(state.values)}
-        )
+        return Plan(self._physical(x[:, fresh]), {"twins": twins, "suspected": suspected, "tested": len(state.values)})
 
-    def _on_grid(self, state: State, groups: list[Group], unfinished: Mask, left: float) -> bool:
-        count, findings = len(state.scattered), state.findings
+    def _on_grid(self, now: Standing) -> bool:
+        state, groups, unfinished, left = now.state, now.groups, now.unfinished, now.left
+        count, assessment = len(state.scattered), state.assessment
         if state.grid:
             return (
                 any(each.best is not each.scattered for each in groups) or len(state.grid.indices) < _PATIENCE * count
             )
-        smooth = findings.rms_error < _SMOOTH * np.sqrt(findings.variance)
-        suits = (smooth & ~findings.confirmed)[unfinished].all() and not state.region and not state.tried_grid
+        smooth = assessment.rms_error < _SMOOTH * np.sqrt(assessment.variance)
+        suits = (smooth & ~assessment.confirmed)[unfinished].all() and not state.avoided and not state.tried_grid
         early = count >= PILOT / 3 and _LAVISH * count <= left < math.inf
         return (early or (count >= PILOT and left >= 2 * count)) and bool(suits)
 
-    def _grid_round(self, state: State, groups: list[Group], room: float, notes: dict[str, Any]) -> Plan | None:
+    def _grid_round(self, state: State, groups: list[Group], room: float) -> Plan | None:
+        notes = {}
         if state.grid is None:
             kernel = groups[0].tuning.kernel
             nodes = np.full((len(self._inputs), MOST), np.nan)
@@ -288,7 +263,7 @@ class TunedPlanner(Planner):
                 row[np.logical_or.accumulate(repeated)] = np.nan
             indices = downward_closure(kernel.prior.largest(len(state.scattered), np.isfinite(nodes).sum(axis=1)))
             indices = indices[np.argsort(indices.sum(axis=1), kind="stable")[: int(min(room, len(indices)))]]
-            notes = notes | {"nodes": nodes, "variables": np.array(kernel.variables)}
+            notes = {"nodes": nodes, "variables": np.array(kernel.variables)}
         else:
             size = max(self._batch, _GRID_GROWTH * len(state.grid.indices))
             size = int(room if room < 1.4 * size else size)

@@ -73,6 +73,11 @@ class FailureRegion:
         good, bad = (cdist(z.T, each[:, -2000:].T).min(axis=1) for each in (self._finished, self._failed))
         return (self._chance(z) < 0.02 + 2 * np.median(self._chance(self._finished))) & (good < bad)
 
+    @property
+    def is_sharp(self) -> bool:
+        """Whether a boundary separates the failures. Otherwise they strike at random."""
+        return bool((self._chance(self._failed) > 0.5).mean() >= 0.7)
+
     def probability(self) -> float:
         """By importance sampling, around the origin and the failed points."""
         from scipy.special import logsumexp
@@ -82,6 +87,4 @@ class FailureRegion:
         centres = np.hstack([0 * chosen, chosen])
         z = centres[:, np.arange(_SAMPLES) % centres.shape[1]] + random.standard_normal((dimension, _SAMPLES))
         weights = np.exp(-logsumexp(centres.T @ z - (centres**2).sum(axis=0)[:, None] / 2, axis=0)) * centres.shape[1]
-        # If a boundary separates the failures, what lies beyond it fails. Otherwise they strike at random.
-        sharp = (self._chance(self._failed) > 0.5).mean() >= 0.7
-        return float(weights @ (self._chance(z) > 0.5 if sharp else self._chance(z)) / weights.sum())
+        return float(weights @ (self._chance(z) > 0.5 if self.is_sharp else self._chance(z)) / weights.sum())

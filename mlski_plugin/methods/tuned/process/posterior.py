@@ -7,16 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from mlski_plugin.grids.index_sets import RowFinder
 from mlski_plugin.methods.tuned.process.kernel import Kernel
-from mlski_plugin.support.arrays import Array, Index, Mask, MultiIndices
+from mlski_plugin.support.arrays import Array, Index, MultiIndices
 
 #: The kernel is cut off after this many terms a run, but no fewer than the second number.
 _TERMS_PER_RUN, _FEWEST_TERMS = 3, 600
 #: How many of the largest interactions are kept among the terms, whatever their prior variance.
 _KEPT = 32
-#: A step may bring in new terms that cost up to this much log-likelihood a run.
-_TRUSTED = 0.2
 #: The nuggets that are tried, as shares of the largest singular value. The first is the rounding error.
 _NUGGETS = 10.0 ** np.arange(-15.0, 0.6, 0.125)
 #: Noise is believed if it raises the log-likelihood by this much.
@@ -72,7 +69,7 @@ class Posterior:
 
     def __init__(self, kernel: Kernel, x: Array, terms: tuple[MultiIndices, Array] | None = None) -> None:
         self.kernel, self.x = kernel, x
-        self._count = count = max(_TERMS_PER_RUN * x.shape[1], _FEWEST_TERMS, 4 * len(x))
+        count = max(_TERMS_PER_RUN * x.shape[1], _FEWEST_TERMS, 4 * len(x))
         self.indices, self.variances = terms or kernel.largest(count)
         #: Whether these are all the terms that there are.
         self.exhausted = len(self.indices) < count
@@ -154,14 +151,7 @@ class Posterior:
         sizes = self.variances * excess.sum(axis=1) * (determined[:, 0] > 0.5) * ((self.indices > 0).sum(axis=1) > 1)
         strongest = np.argsort(-sizes, kind="stable")[:_KEPT]
         proven = self.indices[strongest[sizes[strongest] > 0]].tolist()
-        # The step knows only the present terms. It is shortened while it would give weight to many others.
-        inverse_trace, find = (1 / self._spectra(solution.nugget)).sum(axis=0).max(), RowFinder(self.indices)
-        for share in (1, 0.4, 0.15):
-            kernel = replace(self.kernel, prior=self.kernel.prior.towards(prior, share), kept=proven)
-            indices, variances = kernel.largest(self._count)
-            if np.log1p(inverse_trace * variances[find(indices) < 0]).sum() < _TRUSTED * self.x.shape[1]:
-                break
-        return kernel
+        return replace(self.kernel, prior=prior, kept=proven)
 
     def cost(self, solution: Solution) -> float:
         """What `improved` lowers."""
@@ -172,11 +162,6 @@ class Posterior:
         inverse = 1 / self._spectra(solution.nugget)
         multipliers, diagonal = self.right @ (inverse * solution.projected), self.right**2 @ inverse
         return multipliers / diagonal, multipliers / np.sqrt(diagonal)
-
-    def surprise(self, solution: Solution, new: Mask) -> float:
-        """How many times worse the kernel predicts the new runs than those that it was tuned on."""
-        scores = (self.leave_one_out(solution)[1] / solution.scale.clip(min=1e-300)) ** 2
-        return float(np.sqrt(scores[new].mean() / max(scores[~new].mean(), 1e-300)))
 
     def unexplained(self, vectors: Array, nugget: float) -> Array:
         """C·vectors, where diag(√λ)·C·Cᵀ·diag(√λ) is the posterior covariance of the coefficients at σ = 1."""

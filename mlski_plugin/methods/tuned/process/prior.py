@@ -86,13 +86,6 @@ class Prior:
         theta[len(_TERMS) : -len(_JOINT) : len(_TERMS)] += logs
         return Prior(self.dimension, theta, self.pairs)
 
-    def towards(self, other: Prior, share: float) -> Prior:
-        """Part of the way to another, with that one's pairs."""
-        first, second = other.pairs[:, :2].astype(np.intp).T
-        pairs = other.pairs.copy()
-        pairs[:, 2] += (1 - share) * (self._pair_matrix(np.arange(self.dimension))[first, second] - pairs[:, 2])
-        return Prior(self.dimension, other.theta + (1 - share) * (self.theta - other.theta), pairs)
-
     @property
     def penalty(self) -> float:
         """−log of the parameters' own prior density, up to a constant. Each follows Student's t."""

@@ -91,13 +91,6 @@ def _proposals(tuned: Tuned, values: Array) -> Iterator[list[str]]:
     families = list(map(variables, kernel.distributions))
     rough = [each.rough for each in families]
     yield _sparsest(tuned)
-    # A bounded input's default is its physical variable, and an unbounded one's its score. Some suit the other.
-    either = [each.smooth != "linear" and "linear" in each.maps for each in families]
-    if any(either):
-        yield [
-            ("score" if name == "linear" else "linear") if flip else name
-            for name, flip in zip(kernel.variables, either)
-        ]
     if 2 * sum(map(str.__eq__, rough, kernel.variables)) > len(rough):
         yield [each.smooth for each in families]
     elif (tuned.posterior.weights @ tuned.residuals() ** 2 > _ROUGH**2 * values.var(axis=0)).any():

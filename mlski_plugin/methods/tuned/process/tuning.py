@@ -26,10 +26,6 @@ from mlski_plugin.support.arrays import Array
 _GROWTH, _SEARCHED = 1.6, 330
 #: How many steps the parameters take in each search, and in each round below that limit.
 _STEPS = 3
-#: A trend must lower the cross-validated error to this share.
-_ADVANTAGE = 0.8
-#: It is turned down if it magnifies the error, in tails that no run has seen, to this many times the plain fit's.
-_RUNAWAY = 3
 #: Beyond this many inputs, neither variables nor trends are searched for, which would be slow.
 _MOST_INPUTS = 40
 
@@ -45,10 +41,6 @@ class Tuning:
     #: How many runs it has seen, and how many at its last search.
     runs: int = 0
     searched: int = 0
-    #: How many times worse than expected it predicted the runs that it had not seen.
-    surprise: float = 1.0
-    #: The cross-validated error of log|f|, while the ratio is too flat at the runs to show the trend's own error.
-    trend_error: float = 0.0
 
     @classmethod
     def initial(cls, distributions: Sequence[Distribution]) -> Tuning:
@@ -75,15 +67,6 @@ def _main_effects(tuned: Tuned) -> list[Trend]:
     return trends
 
 
-def _expected_error(tuned: Tuned, trends: Sequence[Trend]) -> float:
-    """The posterior's RMS error over the whole distribution, far tails included, neglecting correlations."""
-    posterior, solution, _ = tuned
-    remaining = posterior.variances * (1 - posterior.determined(solution.nugget)[:, 0]).clip(min=0)
-    for functions, trend, degrees in zip(posterior.kernel.functions(posterior.indices), trends, posterior.indices.T):
-        remaining = remaining * replace(functions, trend=trend).mean_squares()[degrees]
-    return float(solution.scale[0] * np.sqrt(remaining.sum()))
-
-
 def _search(tuning: Tuning, x: Array, values: Array, current: Tuned, logarithm: bool) -> tuple[Tuning, Tuned]:
     def start(kernel: Kernel, data: Array) -> Tuned:
         return Tuned.of(Posterior(kernel, x), data)
@@ -93,7 +76,7 @@ def _search(tuning: Tuning, x: Array, values: Array, current: Tuned, logarithm: 
         current = tune(current, values, steps)
         return replace(tuning, plain=current.posterior.kernel, searched=len(values)), current
     plain = search(start(tuning.plain, values) if tuning.trends else current, values, steps)
-    tuning = replace(tuning, plain=plain.posterior.kernel, trends=(), searched=len(values), trend_error=0.0)
+    tuning = replace(tuning, plain=plain.posterior.kernel, trends=(), searched=len(values))
     one_sign = (values > 0).all() or (values < 0).all()
     if not (logarithm and one_sign and values.shape[1] == 1):
         return tuning, plain
@@ -101,7 +84,7 @@ def _search(tuning: Tuning, x: Array, values: Array, current: Tuned, logarithm: 
     def size(residuals: Array) -> float:
         return float(np.linalg.norm(np.sqrt(plain.posterior.weights) * residuals[:, 0] / np.abs(values).max()))
 
-    logs, target = np.log(np.abs(values)), _ADVANTAGE * size(plain.residuals())
+    logs, target = np.log(np.abs(values)), size(plain.residuals())
     log = search(start(tuning.logarithm or tuning.plain, logs), logs, steps)
     tuning = replace(tuning, logarithm=log.posterior.kernel)
     # The trend has seen every run, so the ratio's own cross-validation flatters it. The logarithm's does not.
@@ -110,23 +93,14 @@ def _search(tuning: Tuning, x: Array, values: Array, current: Tuned, logarithm: 
     trial = replace(tuning, trends=_main_effects(log))
     factor = trial.trend(x)
     ratio = tune(start(log.posterior.kernel, values / factor), values / factor, steps)
-    runs_away = _expected_error(ratio, trial.trends) > _RUNAWAY * _expected_error(plain, ())
-    if runs_away or size(factor * ratio.residuals()) > target:
+    if size(factor * ratio.residuals()) > target:
         return tuning, plain
-    if np.ptp(np.log(np.abs(values / factor))) < np.abs(log.residuals()).max():
-        trial = replace(trial, trend_error=float(np.sqrt(log.posterior.weights @ log.residuals()[:, 0] ** 2)))
     return replace(trial, ratio=ratio.posterior.kernel), ratio
 
 
 def _step(tuning: Tuning, x: Array, values: Array, last: bool, logarithm: bool) -> tuple[Tuning, Posterior]:
     count, ratios = len(values), values / tuning.trend(x)
     current = Tuned.of(Posterior(tuning.kernel, x), ratios)
-    if 0 < tuning.runs < count:
-        new = np.arange(count) >= tuning.runs
-        # A few new runs say little, so they move the earlier figure only part of the way.
-        share = min(new.sum() / 8, 1)
-        surprise = share * current.posterior.surprise(current.solution, new) ** 2 + (1 - share) * tuning.surprise**2
-        tuning = replace(tuning, surprise=surprise**0.5, trend_error=0.0)
     if not tuning.searched or (count <= _SEARCHED and (last or count >= _GROWTH * tuning.searched)):
         tuning, current = _search(tuning, x, values, current, logarithm)
     else:
@@ -140,13 +114,11 @@ def _step(tuning: Tuning, x: Array, values: Array, last: bool, logarithm: bool) 
 def learn(tuning: Tuning, x: Array, values: Array, last: bool, logarithm: bool) -> tuple[Tuning, Posterior]:
     """Take in the runs beyond ``tuning.runs``. With ``last``, no further round will refine the result.
 
-    Many new runs are taken in stages. Early stages are cheap, and the last one holds runs out for `surprise`.
+    Many new runs are taken in stages. Early stages are cheap, and bring the kernel close.
     """
     stages = [len(values)]
-    while (fewer := int(stages[0] / (1.25 if len(stages) == 1 else 1.7))) > max(1.2 * tuning.runs, 24):
+    while (fewer := int(stages[0] / _GROWTH)) > max(1.2 * tuning.runs, 24):
         stages.insert(0, fewer)
-    if len(stages) == 1 and not tuning.runs and len(values) > 4:
-        stages.insert(0, int(0.8 * len(values)))
     for count in stages:
         tuning, posterior = _step(tuning, x[:, :count], values[:count], last and count == len(values), logarithm)
     return tuning, posterior

@@ -1,0 +1,59 @@
+"""A cliff: a rare region where an output jumps to other values, as when a solver returns its limit of time.
+
+No smooth fit follows that, and trying spoils it everywhere. So those runs are left out, and what they would add to
+the statistics goes into the errors.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlski_plugin.inputs.marginals import Distribution
+from mlski_plugin.methods.tuned.fitting.data import Data
+from mlski_plugin.methods.tuned.planning.region import FailureRegion
+from mlski_plugin.support.arrays import Array, Index, Mask
+
+#: The runs beyond a cliff are at most this share of all, and stand for at most the second probability.
+_FEW, _RARE = 0.25, 0.01
+#: They are parted from the others by this many times the others' range, and by the second times their own.
+_APART, _TOGETHER = 0.75, 4.0
+#: It takes this many of them to tell a cliff from a steep tail, or two that are equal.
+_TELLING = 3
+#: Outputs are examined if they are this few.
+_MOST_OUTPUTS = 6
+
+
+def _beyond_gap(values: Array) -> Mask:
+    for signed in (values, -values):
+        ranked = np.sort(signed)
+        for count in range(2, int(_FEW * len(values)) + 1):
+            gap, own = ranked[-count] - ranked[-count - 1], ranked[-1] - ranked[-count]
+            bulk = ranked[-count - 1] - ranked[0]
+            if gap > _APART * bulk > 0 and gap > _TOGETHER * own and (count >= _TELLING or not own):
+                return signed >= ranked[-count]
+    return np.zeros(len(values), dtype=bool)
+
+
+@dataclass(frozen=True)
+class Cliff:
+    #: The real column that shows it, and the runs beyond it.
+    column: int
+    beyond: Mask
+    probability: float
+
+    @classmethod
+    def find(cls, distributions: Sequence[Distribution], data: Data, columns: Index) -> Cliff | None:
+        for column in columns.tolist() if len(columns) <= _MOST_OUTPUTS else ():
+            if not (beyond := _beyond_gap(data.table[:, column])).any():
+                continue
+            # A jump between the values of a discrete input is no trouble to a fit.
+            atoms = (row for law, row in zip(distributions, data.x) if law.discrete)
+            if any(not np.isin(row[beyond], row[~beyond]).any() for row in atoms):
+                continue
+            region = FailureRegion(distributions, data.x[:, ~beyond], data.x[:, beyond])
+            if region.is_sharp and (probability := region.probability()) < _RARE:
+                return cls(column, beyond, probability)
+        return None

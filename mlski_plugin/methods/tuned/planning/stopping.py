@@ -1,0 +1,112 @@
+"""When a tuned study stops. Each rule gives its reason, or None. The first in `RULES` that gives one decides."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from mlski_plugin.methods.tuned.bases.polynomials import MOST
+from mlski_plugin.methods.tuned.fitting.groups import Group
+from mlski_plugin.methods.tuned.planning.state import State
+from mlski_plugin.methods.tuned.process.posterior import Posterior
+from mlski_plugin.support.arrays import Mask
+from mlski_plugin.surrogates.stopping import StopReason
+
+#: The runs must be this many times the first round's, so that some which the kernel has not seen can contradict it.
+_CONFIRMED = 1.5
+#: How many runs a constant model gets to show otherwise.
+_DOUBT = 200
+#: A study without a budget ends here, unless it is on the grid.
+MOST_RUNS = 2**17
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Where a study stands. It has ``spent`` some runs of its budget, and has some ``left``."""
+
+    state: State
+    rtol: float
+    first_size: int
+    spent: int
+    left: float
+    #: Whether the inputs are discrete, and all their combinations have been run.
+    exhausted: bool
+
+    @cached_property
+    def _diverging(self) -> Mask:
+        return self.state.diverging(self.rtol)
+
+    @cached_property
+    def unfinished(self) -> Mask:
+        """The targets that need more runs, and can use them."""
+        return self.state.targets & ~self.state.assessment.meets(self.rtol) & ~self._diverging
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        """Those that steer the next round."""
+        wanted = self.state.by_column(self.unfinished if self.unfinished.any() else self.state.targets)
+        return [each for each in self.state.groups if wanted[each.columns].any()]
+
+    @property
+    def constant(self) -> bool:
+        return bool(self.state.assessment.constant[self.state.targets].all())
+
+    @property
+    def checked(self) -> bool:
+        """Whether the study has chosen some runs. The user's own may all lie in one part of the distribution."""
+        return bool(self.spent)
+
+    @property
+    def saturated(self) -> bool:
+        """Whether what looks like noise limits every unfinished target."""
+        return self.checked and bool(self.unfinished.any() and self.state.assessment.saturated[self.unfinished].all())
+
+    def unless_finished(self, reason: StopReason) -> StopReason:
+        if self.unfinished.any():
+            return reason
+        return StopReason.TAILS if self._diverging.any() else StopReason.CLIFF if self.state.cliff else StopReason.RTOL
+
+
+def _all_combinations_run(now: Standing) -> StopReason | None:
+    return StopReason.RTOL if now.exhausted else None
+
+
+def _constant(now: Standing) -> StopReason | None:
+    enough = len(now.state.values) >= max(_DOUBT, _CONFIRMED * now.first_size)
+    return StopReason.CONSTANT if now.constant and now.checked and enough else None
+
+
+def _finished(now: Standing) -> StopReason | None:
+    confirmed = now.checked and len(now.state.values) >= _CONFIRMED * now.first_size
+    done = confirmed and not now.unfinished.any() and not now.constant
+    return now.unless_finished(StopReason.RTOL) if done else None
+
+
+def _noise_confirmed(now: Standing) -> StopReason | None:
+    return StopReason.NOISE if now.saturated and now.state.assessment.confirmed[now.unfinished].all() else None
+
+
+def _budget_spent(now: Standing) -> StopReason | None:
+    if now.left > 0:
+        return None
+    return StopReason.MAX_EVALUATIONS if now.constant else now.unless_finished(StopReason.MAX_EVALUATIONS)
+
+
+def _has_no_more_terms(posterior: Posterior, runs: int) -> bool:
+    """Whether the runs far outnumber all terms. Those that a long tail cuts short may go on in another variable."""
+    counts = posterior.indices.max(axis=0).astype(int) + 1
+    cut_short = any(basis.is_cut_short(count) for basis, count in zip(posterior.kernel.bases, counts.tolist()))
+    return posterior.exhausted and max(len(posterior.indices), cut_short * MOST) < runs / 2
+
+
+def _resolved(now: Standing) -> StopReason | None:
+    runs = len(now.state.values)
+    spent = all(_has_no_more_terms(each.posterior, runs) for each in now.groups) and now.checked and not now.saturated
+    return now.unless_finished(StopReason.RESOLUTION) if spent and not now.state.grid else None
+
+
+RULES = (_all_combinations_run, _constant, _finished, _noise_confirmed, _budget_spent, _resolved)
+
+
+def reason_to_stop(now: Standing) -> StopReason | None:
+    return next(filter(None, (rule(now) for rule in RULES)), None)

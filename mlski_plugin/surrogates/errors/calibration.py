@@ -1,0 +1,11 @@
+"""From what a fit believes of its error to what we state.
+
+A Gaussian process takes its kernel for known, though that was tuned on the same runs, and networks that learn from the
+same runs share their faults. Both are too sure by about the same factor, whatever the number of runs.
+benchmarks/league.py and benchmarks/real_models.py measure how often the results fall short.
+"""
+
+#: A standard error is this many times the posterior's standard deviation, or the spread among networks.
+OVERCONFIDENCE = 2.0
+#: The error of a mean or a variance is this many standard errors.
+MARGIN = 3.0
