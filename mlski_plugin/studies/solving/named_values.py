@@ -30,6 +30,7 @@ _BEFORE_NAME = re.compile(
 #: Text after a gap that would belong to the number before it: more digits, an exponent, or a factor.
 _GOES_ON_APART = re.compile(r"[-+]?\.?\d|[edq][+-]?\d|[x×*·/^]\s*\d", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?\.?\d[\d.,edq+-]*", re.IGNORECASE)
+_STARTS_NUMBER = re.compile(r"[-+−]?[.,]?\d")
 #: A line with this gives a value of its own, so it is no header, and no row unless it starts with a number.
 _OWN_VALUE = re.compile(r"=|:(\s|$)")
 
@@ -52,7 +53,7 @@ def split(text: str, count: int) -> list[str]:
 
 
 def is_value(cell: str) -> bool:
-    return bool(re.match(r"[-+−]?[.,]?\d", cell)) or marks_failure(cell)
+    return bool(_STARTS_NUMBER.match(cell)) or marks_failure(cell)
 
 
 def _in_unit(texts: Sequence[str], unit: str) -> list[Cell]:
@@ -174,6 +175,8 @@ def in_lines(lines: Sequence[str], name: str, size: int, outputs: Collection[str
 
 
 def _cells(line: str, separator: str) -> list[str]:
+    if separator == " " and '"' not in line:
+        return [cell for cell in line.split() if cell != "|"]
     line = " ".join(line.split()) if separator == " " else line.strip(" |")
     with suppress(csv.Error):
         row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
@@ -201,8 +204,6 @@ def _fully_named(line: str, below: str) -> str:
 
 
 def _header(lines: Sequence[str], at: int, name: str, size: int) -> _Header | None:
-    if canonical(name) not in canonical(lines[at]):
-        return None
     line = _fully_named(lines[at], "".join(lines[at + 1 : at + 2]))
     bracketed = re.search(rf"(?<!\w)(?i:{_spelled(name)})(?:\[\d+\])? *({_UNIT})", line)
     # Between blanks, a unit would pass for a column. One that is part of the name stays.
@@ -267,9 +268,9 @@ def _rows(lines: Sequence[str], header: _Header, stop: int, is_column: bool) -> 
             continue
         if not fits:
             raise ValueError(f"the row {line[:60]!r} does not fit its header {lines[header.line].strip()[:60]!r}")
-        if len({canonical(header.cells[each]) for each in header.columns}) < len(header.columns):
+        if not rows and len({canonical(header.cells[each]) for each in header.columns}) < len(header.columns):
             raise ValueError(f"the header {lines[header.line].strip()[:60]!r} names it twice")
-        wording = tuple(header.cells), _words(line), ended
+        wording = tuple(header.cells), () if is_column else _words(line), ended
         beside = [cells[each] for each in header.unit_columns]
         found = [Cell(cells[each], joined(header.unit, below[each], *beside)) for each in header.columns]
         mention = Mention(wording, at, line, found, not (prose and between))
@@ -289,7 +290,9 @@ def _continues(rows: list[_Row], page: list[_Row]) -> bool:
 
 def in_tables(lines: Sequence[str], name: str, size: int) -> Iterator[Mention]:
     """Each row, or for a series the column. That may go on below a repeat of the header, as on a new page."""
-    headers = [header for at in range(len(lines)) if (header := _header(lines, at, name, size))]
+    sought = canonical(name)
+    named = (at for at, line in enumerate(lines) if sought in canonical(line))
+    headers = [header for at in named if (header := _header(lines, at, name, size))]
     columns: list[tuple[tuple[str, ...], list[_Row]]] = []
     for header, stop in zip(headers, [*(each.line for each in headers[1:]), len(lines)]):
         is_column, wording = len(header.columns) < size, tuple(header.cells)

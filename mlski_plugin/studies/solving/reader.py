@@ -23,6 +23,8 @@ _GOES_ON = re.compile(r"[.,]?\d|\.?[edq][+-]?\d|[+-]\d{3}(?![\d.])", re.IGNORECA
 _UNIT_REACH = 100
 #: Numbers, and perhaps a unit after the last.
 _BARE_ROW = re.compile(r"\s*[-+]?\.?\d[-+\d.,;eEdD\s]*+\S*\s*")
+#: Nearly every number is written so. It cannot overflow, and is read many times faster than the general form.
+_PLAIN = re.compile(r"[-+]?\d{1,99}(\.\d*)?([eE][-+]?\d\d?)?", re.ASCII)
 _REMEDY = "say where it is under [solver.patterns]"
 
 
@@ -34,6 +36,8 @@ def as_text(data: bytes, name: str) -> str:
 
 
 def _number(name: str, cell: str) -> float:
+    if _PLAIN.fullmatch(cell):
+        return float(cell)
     if set(cell) == {"*"}:
         raise Unreadable(f"it gave {cell} for {name}, as Fortran does for a number that is too wide for its field")
     if marks_failure(cell):
@@ -104,7 +108,7 @@ def _chosen(name: str, mentions: Sequence[Mention], size: int) -> list[Cell]:
     ]
     if not (chosen := next((each for each in lasts if each.certain), None)):
         raise Unreadable(f"it gave no result for {name}, unless that is on {_quoted(lasts[-1])}; {_REMEDY}")
-    if rival := next((each for each in lasts if not _agree(name, chosen, each)), None):
+    if rival := next((each for each in lasts if each is not chosen and not _agree(name, chosen, each)), None):
         both = " and ".join(map(_quoted, sorted([chosen, rival], key=lambda each: each.line)))
         later = max(chosen, rival, key=lambda each: each.line).cells
         void = len(later) in (1, size) and any(marks_failure(cell.text) for cell in later)

@@ -9,6 +9,7 @@ import json
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from mlski_plugin.support.names import UNIT
@@ -39,6 +40,7 @@ class Cell(NamedTuple):
     unit: str = ""
 
 
+@lru_cache
 def joined(*parts: str) -> str:
     """One unit from what was found in several places, without brackets."""
     bare = (part[1:-1].strip() if re.fullmatch(UNIT, part) else part for part in parts)
