@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import os
+import textwrap
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -36,7 +37,8 @@ _MOST_EFFECTS = 4
 _MOST_OUTLINES = 500
 #: In inches. A figure fills half of a wide page or all of a phone's, and its letters can be read on both.
 _WIDTH, _HEIGHT, _PANEL_HEIGHT = 4.3, 2.6, 1.9
-_PANEL_LETTERS = 13
+#: The letters that fit below a panel: of all its tick labels, and in a line of its name.
+_PANEL_TICKS, _PANEL_NAME = 13, 20
 #: A band is too thin to see if the standard deviation stays below this share of the mean's range.
 _THIN = 0.03
 _COLOURS = ["#2563a8", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"]
@@ -108,7 +110,7 @@ def _thin_ticks(ax: Axes) -> None:
     """Keep only the outer two, if their labels would touch in a panel."""
     low, high = ax.get_xlim()
     ticks = [tick for tick in ax.get_xticks() if low <= tick <= high]
-    if len(ticks) > 2 and len(" ".join(ax.xaxis.get_major_formatter().format_ticks(ticks))) > _PANEL_LETTERS:
+    if len(ticks) > 2 and len(" ".join(ax.xaxis.get_major_formatter().format_ticks(ticks))) > _PANEL_TICKS:
         ax.set_xticks([ticks[0], ticks[-1]])
 
 
@@ -118,10 +120,11 @@ def _main_effects(statistics: Statistics, output: Output, axes: Sequence[int]) -
     draw = partial(drawing.main_effect, statistics=statistics, output=entry)
     figures = [_drawn(partial(draw, axis=axis), _WIDTH / 2, _PANEL_HEIGHT) for axis in axes]
     limits = np.array([figure.axes[0].get_ylim() for figure in figures])
-    for figure in figures:
-        figure.axes[0].set(ylim=(limits.min(), limits.max()), ylabel=drawing.plain(entry.unit))
-    for figure in (each for each, axis in zip(figures, axes) if axis not in statistics.inputs.categories):
-        _thin_ticks(figure.axes[0])
+    for axis, (ax,) in zip(axes, (figure.axes for figure in figures)):
+        name = textwrap.fill(ax.get_xlabel(), _PANEL_NAME)
+        ax.set(ylim=(limits.min(), limits.max()), xlabel=name, ylabel=drawing.plain(entry.unit))
+        if axis not in statistics.inputs.categories:
+            _thin_ticks(ax)
     caption = f"The mean of {entry.name} when one input is known. The dotted line is the overall mean."
     caption += " Inputs that depend on it move with it." * (not statistics.dependent.isdisjoint(axes))
     caption += " This is the entry that varies most." * bool(output.shape)
@@ -233,7 +236,7 @@ def render(
         raise ImportError(f"a report needs {error.name}; install it, or this package's extra 'plot'") from None
 
     style = _STYLE | {"axes.prop_cycle": cycler(color=_COLOURS)}
-    with noting() as notes, matplotlib.style.context(["default", style]):
+    with noting(statistics.inputs.doubts) as notes, matplotlib.style.context(["default", style]):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         contents = _contents(statistics)
         failed = failed or tables.skipped(statistics)
