@@ -16,6 +16,7 @@ theme:
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
+  - Worked example: filter.md
   - Installing: installing.md
   - How-to:
       - inputs.md
