@@ -76,7 +76,8 @@ def test_the_command_writes_a_whole_page_in_which_names_are_text(cli):
 
 def test_a_complex_field_beside_many_constants(tmp_path):
     constants, phases = {f"g{at}": 0 for at in range(30)}, np.arange(12).reshape(3, 4)
-    surrogate = mlski.fit(lambda x: {**constants, "_u\x00": np.exp(0.1j * x[0] * phases)}, 3, 1)
+    with pytest.warns(UserWarning, match="has the same value at all"):
+        surrogate = mlski.fit(lambda x: {**constants, "_u\x00": np.exp(0.1j * x[0] * phases)}, 3, 1)
     page = report(surrogate, tmp_path)
     assert {"g29", "An array of 3 × 4 entries."} <= set(page.texts) and "Indices along the series" in page.figures
     assert {r"_u\x00", "mean, imaginary part"} <= set(page.figures["Mean and spread"])

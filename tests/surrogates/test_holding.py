@@ -106,6 +106,11 @@ def test_a_runaway_beyond_the_runs_does_not_pass_for_the_models_growth():
     assert abs(s.variance() - 6 - moments(lambda x: np.sin(x[0] / 2), laws[:1], 20001)[1]) < s.variance_error < 1
 
 
+def test_a_large_output_that_ignores_an_input_keeps_its_errors_small():
+    s = from_sample(lambda x: 1e12 * x[0] * x[1], [stats.norm()] * 3, 30)
+    assert abs(s.variance() - 1e24) < s.variance_error < 1e18
+
+
 def test_six_printed_digits_do_not_pass_for_a_runaway():
     s = from_sample(lambda x: [float(f"{each:.5e}") for each in x[0] ** 2], [SKEWED])
     assert s.variance() == pytest.approx(np.exp(2) - np.exp(1), rel=1e-3)

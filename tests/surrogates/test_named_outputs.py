@@ -74,7 +74,10 @@ def test_the_summary_shows_the_names(pair, capsys):
 
 def test_polynomials_go_by_name():
     dist = chaospy.Uniform(0, 1)
-    found = mlski.fit(lambda x: {"u": x[0], "v": [1, 2 * x[0]]}, 2, dist).to_pce(chaospy.generate_expansion(1, dist))
+    with pytest.warns(UserWarning, match="has the same value at all"):
+        found = mlski.fit(lambda x: {"u": x[0], "v": [1, 2 * x[0]]}, 2, dist).to_pce(
+            chaospy.generate_expansion(1, dist)
+        )
     assert_close({name: each(0.3) for name, each in found.items()}, {"u": 0.3, "v": [1, 0.6]})
 
 

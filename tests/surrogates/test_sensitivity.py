@@ -70,7 +70,8 @@ def test_the_errors_cover_the_indices_of_a_model_with_kinks(kind):
 
 
 def test_overall_indices_weigh_each_output_by_its_variance():
-    s = mlski.fit(lambda x: [x[0], 2 * x[1], 7], 3, 2)
+    with pytest.warns(UserWarning, match="has the same value at all"):
+        s = mlski.fit(lambda x: [x[0], 2 * x[1], 7], 3, 2)
     np.testing.assert_allclose(s.sobol_overall(), [0.2, 0.8])
 
 

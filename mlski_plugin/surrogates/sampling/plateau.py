@@ -122,7 +122,7 @@ def vouched_error(event: Event, probe: Probe) -> float | None:
 
 def is_barely_left(event: Event, probe: Probe) -> bool:
     """Whether nearly all of many scattered runs are on one plateau. The few others cannot show the model's shape."""
-    off = np.count_nonzero(~_tied(event, np.median(event.runs)))
+    off = np.count_nonzero(~_tied(event, np.median(event.runs, axis=0)))
     continuous = not any(each.discrete for each in probe.response.inputs.distributions)
     return bool(0 < off < min(_FEW, len(event.runs) / 4) and continuous and _is_scattered(probe))
 

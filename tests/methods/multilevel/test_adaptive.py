@@ -89,7 +89,8 @@ def test_runs_go_to_the_inputs_that_matter():
 
 
 def test_each_output_is_refined_on_its_own_scale():
-    surrogate = adapt(lambda x: [1e6 * np.exp(x[0]), 1e-3j * np.cos(3 * x[1]), 0], 2, rtol=1e-7)
+    with pytest.warns(UserWarning, match="has the same value at all"):
+        surrogate = adapt(lambda x: [1e6 * np.exp(x[0]), 1e-3j * np.cos(3 * x[1]), 0], 2, rtol=1e-7)
     assert surrogate.stopped_by == "rtol"
     np.testing.assert_allclose(surrogate.mean(), [1e6 * (np.e - 1), 1e-3j * np.sin(3) / 3, 0], rtol=1e-6)
 

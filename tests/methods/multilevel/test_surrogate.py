@@ -126,7 +126,8 @@ def test_a_large_offset_keeps_the_variance():
 
 @pytest.mark.parametrize("order", [0, 3])
 def test_a_constant_model(order):
-    surrogate = mlski.fit(lambda x: 0.1, order, [(0, 1), stats.lognorm(1)])
+    with pytest.warns(UserWarning, match="has the same value at all") if order else nullcontext():
+        surrogate = mlski.fit(lambda x: 0.1, order, [(0, 1), stats.lognorm(1)])
     assert (surrogate.mean(), surrogate.variance(), surrogate([0.3, 7])) == (0.1, 0, 0.1)
     with pytest.warns(UserWarning, match="too few runs") if order == 0 else nullcontext():
         assert not np.any([surrogate.sobol_first(), surrogate.sobol_total(), *surrogate.sobol_second()])
@@ -154,7 +155,10 @@ def test_rounding_has_no_indices_but_a_small_variation_has(make):
     ],
 )
 def test_indices_of_an_uncertain_variance_warn(model, order, message):
-    surrogate = mlski.fit(model, order, [(-1, 1)] * 2)
+    nodes, _ = mlski.quadrature(order, [(-1, 1)] * 2)
+    flat = order > 0 and not np.ptp([model(x) for x in nodes.T], axis=0).all()
+    with pytest.warns(UserWarning, match="has the same value at all") if flat else nullcontext():
+        surrogate = mlski.fit(model, order, [(-1, 1)] * 2)
     for indices in (surrogate.sobol_first, surrogate.sobol_second, surrogate.sobol_total):
         with pytest.warns(UserWarning, match=message):
             indices()

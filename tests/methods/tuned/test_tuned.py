@@ -103,7 +103,8 @@ def test_an_input_with_few_floats_ends_the_study():
 
 
 def test_each_output_is_refined_on_its_own_scale():
-    surrogate = mlski.adapt(lambda x: [1e6 * np.exp(x[0]), 1e-3j * np.cos(3 * x[1]), 0], 2, rtol=1e-7)
+    with pytest.warns(UserWarning, match="has the same value at all"):
+        surrogate = mlski.adapt(lambda x: [1e6 * np.exp(x[0]), 1e-3j * np.cos(3 * x[1]), 0], 2, rtol=1e-7)
     assert surrogate.stopped_by == "rtol"
     np.testing.assert_allclose(surrogate.mean(), [1e6 * (np.e - 1), 1e-3j * np.sin(3) / 3, 0], rtol=1e-7)
 

@@ -85,8 +85,9 @@ class _Survey:
 
     def with_tails(self, part: Part, columns: Index) -> Part:
         """Each input's lines stand for the whole space, in the ratio of its total variance to theirs."""
-        ratio = (part.moments.total() / (self.on_lines[:, columns] + 1e-300)).clip(1, _MOST_SCALED)
-        mean, variance, *outside = ([ratio**0.5, ratio, ratio, ratio] * self.beyond[..., columns]).sum(axis=1)
+        totals = part.moments.total()
+        ratio = (totals / np.maximum(self.on_lines[:, columns], totals / _MOST_SCALED + 1e-300)).clip(min=1)
+        mean, variance, *outside = (np.array([ratio**0.5, ratio, ratio, ratio]) * self.beyond[..., columns]).sum(axis=1)
         return replace(part, tails=Tails(mean + self.unseen[0, columns], variance + self.unseen[1, columns], *outside))
 
 
