@@ -22,6 +22,12 @@ def test_it_stops_once_the_mean_is_known(method):
     assert s.variance_error["depth"] > s.variance()["depth"]
 
 
+def test_growth_at_the_runs_shows_in_the_error_before_any_run_is_far_out():
+    with pytest.warns(UserWarning, match="the tails dominate the variance"):
+        s = mlski.adapt(lambda x: (x["Q"] / x["K"]) ** 0.6, FLOOD, max_evaluations=64)
+    assert s.stopped_by != "rtol" and s.variance_error > s.variance()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["tuned", "mlski"])
 def test_it_stops_if_there_is_no_mean_either(method):

@@ -48,7 +48,10 @@ class Assessment:
         # What was taken for noise may yet be variance that the surrogate lacks.
         self._variance_error = self._squares(MARGIN * variance_error + noise**2)
         first, *squares = self._join([np.array(part.tails or np.zeros((4, len(part.noise)))) for part in parts])
-        self.tails = Tails(self._size(first), *map(self._squares, squares))
+        second, usual, outside = map(self._squares, squares)
+        # Growth at the runs may imply more than the fit's whole variance, however tame the fit is further out.
+        lacking = (usual - self.variance) * ~self.exact
+        self.tails = Tails(self._size(first), np.maximum(second, lacking), usual, np.maximum(outside, lacking))
         outputs, columns = watched(values)
         #: For the outputs that are watched: the number of runs, the mean, the standard deviation and the mean's error.
         self.progress = np.array(

@@ -99,7 +99,7 @@ class Side:
         ray, lasts, sure = self.ray, self._established, self._established
         # A fit is believed beyond the reach only if it is exact, or on atoms, of which few lie out there.
         if not ray.discrete:
-            lasts = lasts.clip(max=max(ray.row_at(reach), _NEAREST))
+            lasts = lasts.clip(max=max(ray.row_at(reach), min(self.end, ray.row_at(_FOLLOWED))))
             sure = self._known(_EXACT).clip(lasts, ray.row_at(_FOLLOWED))
         growth, remainder = self._continued(lasts, floor=self.error[lasts, np.arange(len(lasts))])
         unsure = np.arange(len(growth))[:, None] > sure

@@ -178,6 +178,18 @@ class State:
         heavy = (assessment.tails.beyond_usual > _HEAVY * assessment.variance) & self.targets & ~assessment.constant
         return self.settings.reach if heavy.any() else min(self.settings.reach, USUAL_REACH)
 
+    @property
+    def suspect_tails(self) -> Mask:
+        """The outputs whose tails seem to outweigh their variance, while no run has gone out to look."""
+        assessment, inputs = self.assessment, self.settings.inputs
+        found = (assessment.tails.beyond_reach > assessment.variance) & (self.reach > USUAL_REACH)
+        if not found.any():
+            return found
+        low, high = inputs.at_scores(np.tile([-USUAL_REACH, USUAL_REACH], (len(inputs), 1))).T[..., None]
+        tried = np.hstack([self.scores, inputs.to_independent(self.skipped)])
+        beyond = ((tried < low) | (tried > high))[[each.has_tails for each in inputs.distributions]]
+        return found & (beyond.size > 0 and not beyond.any())
+
     def diverging(self, rtol: float) -> Mask:
         """The targets for which more runs can do nothing. With an ``rtol`` of 0 the whole budget is wanted."""
         found = self.targets & self.assessment.is_left_to_tails(rtol) & (rtol > 0)

@@ -39,7 +39,8 @@ class Standing:
     @cached_property
     def unfinished(self) -> Mask:
         """The targets that need more runs, and can use them."""
-        return self.state.targets & ~self.state.assessment.meets(self.rtol) & ~self._diverging
+        state = self.state
+        return state.targets & (state.suspect_tails | ~(state.assessment.meets(self.rtol) | self._diverging))
 
     @cached_property
     def groups(self) -> list[Group]:
