@@ -20,6 +20,12 @@ def installed():
 
 
 @pytest.fixture
+def without_networks(monkeypatch):
+    """For tests of the tuned fit itself, such as that it interpolates and that its statistics are exact."""
+    monkeypatch.setattr("mlski_plugin.methods.tuned.planning.final_fit.WITHIN_REACH", float("inf"))
+
+
+@pytest.fixture
 def cli(capfd, tmp_path, monkeypatch):
     """Runs the command in a scratch folder, and returns its status, output and errors."""
     from mlski_plugin.cli import main

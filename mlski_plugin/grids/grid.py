@@ -148,11 +148,6 @@ class Grid:
             self._known_lines[axis, lowest] = found
         return found
 
-    def raised_lines(self) -> Iterator[tuple[int, list[Index]]]:
-        """Each axis that rises above level 0, with its lines that do."""
-        found = ((axis, self._remembered_lines(axis, stride, 1)) for axis, stride in self._strides())
-        return ((axis, lines) for axis, lines in found if lines)
-
     def sweep(self, values: Array, matrices: Sequence[Array]) -> Array:
         """Apply the tensor product of one matrix per axis to ``values``, ``(N,)`` or ``(N, Q)``.
 

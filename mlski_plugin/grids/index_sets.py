@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from mlski_plugin.support.arrays import Index, Mask, MultiIndices
+from mlski_plugin.support.arrays import Index, MultiIndices
 
 Whole = TypeVar("Whole", bound=np.integer)
 
@@ -99,14 +99,3 @@ def downward_closure(indices: NDArray[Whole]) -> NDArray[Whole]:
         new = new[RowFinder(indices)(new) < 0]
         indices = np.vstack([indices, new])
     return indices
-
-
-def largest_closed_subset(indices: MultiIndices, allowed: Mask) -> Mask:
-    """Of a downward-closed set, the multi-indices that are allowed, along with all that lie below them."""
-    if allowed.all():
-        return allowed
-    rows, axes = nonzero(indices)
-    below, kept = Parents(indices)(rows, axes), allowed.copy()
-    while (lost := kept[rows] & ~kept[below]).any():
-        kept[rows[lost]] = False
-    return kept

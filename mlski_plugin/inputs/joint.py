@@ -31,7 +31,7 @@ from mlski_plugin.inputs.joined import Joined
 from mlski_plugin.inputs.marginals import Distribution, Marginal
 from mlski_plugin.inputs.samples import advice
 from mlski_plugin.inputs.sources import Reader, quietly
-from mlski_plugin.support.arrays import Array
+from mlski_plugin.support.arrays import Array, Index
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.support.limits import MAX_DIMENSION
 from mlski_registry.distributions import is_pair
@@ -90,6 +90,16 @@ class Inputs:
     def fixed(self) -> dict[int, float]:
         """The value of each input that has only one. For a lone label it is the code, 0."""
         return {axis: float(each.lower) for axis, each in enumerate(self.marginals) if each.lower == each.upper}
+
+    @cached_property
+    def ranks(self) -> Index:
+        """Each input's place in an order that goes by its law and its name. Random draws that go by it are the same
+        however the user lists the inputs."""
+        keys = [
+            (*(float(f"{x:.9g}") for x in each.at_scores([-1.0, 1.0])), name)
+            for each, name in zip(self.marginals, self.given_names or [""] * len(self))
+        ]
+        return np.argsort(sorted(range(len(keys)), key=keys.__getitem__))
 
     @property
     def varying(self) -> int:

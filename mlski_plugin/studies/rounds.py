@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from mlski_plugin.methods.planner import Plan, Planner
+from mlski_plugin.methods.tuned.planning.threshold import Threshold
 from mlski_plugin.models.runner import Runner
 from mlski_plugin.studies.config import StudyFile
 from mlski_plugin.studies.incomplete_grid import fit_incomplete_grid
@@ -72,15 +73,24 @@ class Rounds:
 
     def _target_fault(self, results: Runner | Ledger) -> str | None:
         shape = results.shape or ()
-        return target_fault(self._request.targets, shape, results.fields or self.inputs.named_entries(shape))
+        fields = results.fields or self.inputs.named_entries(shape)
+        if fault := target_fault(self._request.targets, shape, fields):
+            return f"{fault}. Correct targets"
+        try:
+            if (threshold := self._request.options.get("threshold")) is not None:
+                Threshold.read(threshold).for_outputs(shape, fields)
+        except ValueError as error:
+            return f"{error}. Correct the threshold"
+        return None
 
     def has_targets(self, runner: Runner) -> bool:
         return not self._target_fault(runner)
 
     def require_targets(self) -> None:
-        """Targets that the model lacks are dropped as they are refused, or the runs so far would be of no use."""
+        """Targets or a threshold that do not suit the model are dropped as they are refused, so that its runs serve."""
         ledger = self.ledger
         if ledger.results and (fault := self._target_fault(ledger)):
-            self._request = replace(self._request, targets=None, method="tuned")
+            options = {**self._request.options, "threshold": None}
+            self._request = replace(self._request, targets=None, method="tuned", options=options)
             self.planner, _ = self._request.planner({})
-            raise ValueError(f"{fault}. Correct targets; if this study is run again, all outputs steer it")
+            raise ValueError(f"{fault}; if this study is run again, all outputs steer it")

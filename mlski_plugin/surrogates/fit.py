@@ -162,6 +162,11 @@ class Fit(ABC):
         return 0.0
 
     @property
+    def runs_left_out(self) -> Index:
+        """The positions of the runs in that region."""
+        return np.empty(0, dtype=np.intp)
+
+    @property
     def noise(self) -> Array:
         return np.zeros(self.outputs.shape)[()]
 

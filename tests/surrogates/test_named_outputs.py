@@ -44,11 +44,13 @@ SPLIT = {
     **dict.fromkeys(["mean", "variance", "std", "sobol_first", "sobol_second", "sobol_total", "sobol_error"], ()),
     **dict.fromkeys(["__call__", "gradient", "uncertainty"], (X,)),
     **dict.fromkeys(["quantile", "quantile_error"], ([0.3, 0.6],)),
+    **dict.fromkeys(["shapley", "shapley_error", "skewness", "kurtosis"], ()),
+    "main_effect": ("a", [0.2, 0.5]),
     "sample": (5, 0),
     "sobol_group": (["a", "g"],),
 }
 SAME = ["nodes", "input_names", "evaluations", "stopped_by", "skipped", "skipped_probability"]
-OTHERS = ["probability", "sobol_overall", "to_pce", "save", "as_poly", "labelled", "summary", "report"]
+OTHERS = ["covariance", "probability", "sobol_overall", "to_pce", "save", "as_poly", "labelled", "summary", "report"]
 
 
 def test_every_public_attribute_works(pair):

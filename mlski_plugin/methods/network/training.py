@@ -40,8 +40,11 @@ class Network:
         second = np.repeat([bias, *owners, *[between] * FIRST], SECOND)
         groups = np.concatenate([first, second, np.repeat(to_output, [1, features, FIRST, SECOND])])
         variances = 1 / np.array([*[features] * count, 1, FIRST, 1, features, FIRST, SECOND])
-        weights = np.random.default_rng(seed).standard_normal(len(groups)) * np.sqrt(variances[groups])
-        weights[len(first) + len(second) :] /= 10
+        # Drawn group by group, and with no linear term, so that the order of the features does not matter.
+        weights = np.random.default_rng(seed).standard_normal(len(groups))[
+            np.argsort(np.argsort(groups, kind="stable"))
+        ]
+        weights *= np.sqrt(variances[groups]) * np.where(groups < to_output[0], 1, 0.1 * (groups > to_output[1]))
         return cls(weights, groups, variances, variances)
 
 

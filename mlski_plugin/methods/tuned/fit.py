@@ -68,16 +68,16 @@ class TunedFit(Fit):
     RECORDS: ClassVar[Mapping[str, type]] = {"functions": Functions, "series": Series, "trend": Trend}
     #: The parts of its file. "scores" are the nodes in the independent variables, if those differ, and "given" says
     #: that the runs were the user's own. "progress" has an `Assessment.progress` for each round, and
-    #: "cross_validation" the result of `cross_validate`. Files before version 3 lack the last two.
+    #: "cross_validation" the result of `cross_validate`. Files before version 3 lack the last three.
     KIND = "tuned"
     KEYS: tuple[str, ...] = (
         *("values", "nodes", "scores", "series", "conclusion", "noise", "skipped", "skipped_probability", "given"),
-        *("progress", "cross_validation", "threshold", "left_out"),
+        *("progress", "cross_validation", "threshold", "left_out", "runs_left_out"),
     )
 
     def __init__(self, inputs: Inputs, parts: Mapping[str, Any]) -> None:
         super().__init__(inputs, parts["values"], parts["nodes"])
-        parts = {"threshold": None, "left_out": 0.0, **parts}
+        parts = {"threshold": None, "left_out": 0.0, "runs_left_out": np.empty(0, dtype=np.intp), **parts}
         self.stored = {key: parts[key] for key in self.KEYS}
         self._series: Sequence[Series] = parts["series"]
         self._conclusion: Conclusion = parts["conclusion"]
@@ -114,6 +114,10 @@ class TunedFit(Fit):
     @property
     def left_out(self) -> float:
         return self.stored["left_out"]
+
+    @property
+    def runs_left_out(self) -> Index:
+        return self.stored["runs_left_out"]
 
     @property
     def noise(self) -> Array:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from functools import cached_property
 
+import numpy as np
+
 from mlski_plugin.support.arrays import Values
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.surrogates.errors.flatness import Flatness, differs
@@ -31,10 +33,11 @@ class Answers:
     def _response(self) -> Response:
         if self._fit.outputs.dtype.kind == "c":
             raise TypeError("complex outputs have no order; take np.abs of a sample, or have the model return that")
-        runs = real_columns(self._fit.values)
-        return Response(
-            self._fit.inputs, self._fit.independent_nodes(), runs, self._fit.some_columns, self._output_label
-        )
+        fit = self._fit
+        nodes, runs = fit.independent_nodes(), real_columns(fit.values)
+        if len(fit.runs_left_out):
+            nodes, runs = np.delete(nodes, fit.runs_left_out, axis=1), np.delete(runs, fit.runs_left_out, axis=0)
+        return Response(fit.inputs, nodes, runs, fit.some_columns, self._output_label)
 
     @cached_property
     def _flatness(self) -> Flatness:

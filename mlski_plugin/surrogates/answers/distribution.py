@@ -81,12 +81,21 @@ class Distribution(Answers):
             self._fit.write_values(self._fit.inputs.at_scores(z), result[rows])
         return self._by_name(self._fit.outputs.values(result))
 
+    def _with_left_out(self, levels: Array) -> Array:
+        """Quantiles and their errors. A region that the fit leaves out may shift each level by its probability."""
+        if not (shift := self._fit.left_out):
+            return quantiles(self._response(), levels)
+        inner = np.abs(levels - 0.5) + shift < 0.5
+        shifted = (levels + np.array([[0], [-shift], [shift]]) * inner).ravel()
+        (value, *others), (error, *_) = quantiles(self._response(), shifted).reshape(2, 3, len(levels), -1)
+        return np.array([value, np.where(inner[:, None], error + np.abs(others - value).max(axis=0), np.inf)])
+
     def _quantiles(self, q: ArrayLike) -> Array:
         levels = np.asarray(q, dtype=float)
         if (bad := ~((levels >= 0) & (levels <= 1))).any():
             raise ValueError(f"q={levels[bad][0]:g} is no probability; write the 95th percentile as 0.95")
         if self._last_quantiles is None or not np.array_equal(self._last_quantiles[0], levels.ravel()):
-            self._last_quantiles = levels.flatten(), quantiles(self._response(), levels.ravel())
+            self._last_quantiles = levels.flatten(), self._with_left_out(levels.ravel())
         found = self._last_quantiles[1]
         warn_of_doubts(self._response(), levels.ravel(), *found)
         return found.reshape(2, *levels.shape, *self._fit.outputs.shape).copy()
@@ -177,4 +186,10 @@ class Distribution(Answers):
         shape = self._fit.outputs.shape
         limits = _limits(shape, "above", above, -np.inf), _limits(shape, "below", below, np.inf)
         value, error = probabilities(self._response(), *limits).reshape(2, *shape)
-        return Probability(value, np.maximum(error + self._fit.left_out, self._flatness.flat * self._flatness.missed))
+        return Probability(
+            value,
+            np.maximum(
+                np.maximum(error, np.minimum(error + self._fit.left_out, 1)),
+                self._flatness.flat * self._flatness.missed,
+            ),
+        )

@@ -62,6 +62,8 @@ def _is_flat(event: Event, probe: Probe, tied: Mask) -> bool:
     response, weights, random = probe.response, probe.sample.weights, np.random.default_rng(0)
     columns = response.columns(np.array([probe.column]))
     assert columns.errors is not None
+    if np.median(np.abs(event.runs - event.fitted)[tied]) > np.ptp(event.runs) / 4:
+        return False  # It does not reach the plateau at all.
     towards = probe.points[:, random.choice(len(weights), _TRIED, p=weights / weights.sum())]
     moved = _ASIDE * np.array([[not each.discrete] for each in response.inputs.distributions])
 

@@ -1,5 +1,8 @@
 """The tuned method's choice of runs: on clean models, and on those that round, are noisy or fail."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -216,33 +219,50 @@ def low_limits(monkeypatch):
     monkeypatch.setattr(regression, "TERMS", 120)
 
 
-@pytest.mark.parametrize("logarithm", [False, True])
-def test_a_smooth_model_goes_on_to_a_grid_and_resumes_there(low_limits, logarithm, tmp_path):
-    def model(x):
-        return np.exp(3 * np.cos(2 * x[0]) + x[1]) / (2 + x[0] * x[2])
-
-    options, x = {"rtol": 0, "max_evaluations": 1200, "logarithm": logarithm}, np.random.default_rng(0).random((3, 500))
-    expected = adapt(model, 3, **options)
+def test_a_smooth_model_goes_on_by_least_squares_and_resumes_there(low_limits, tmp_path):
+    options, x = {"rtol": 0, "max_evaluations": 500}, np.random.default_rng(0).random((3, 500))
+    expected = adapt(smooth, 3, **options)
     while (points := (study := mlski.Study(3, checkpoint=tmp_path / "runs", **options)).ask()).size:
-        study.tell(points, model(points))
-    assert study.surrogate().mean() == expected.mean() and len(np.unique(expected.nodes[0])) < 200
-    misses = np.abs(expected(x) - model(x))
-    assert misses.max() < 1e-7 * model(x).std() and np.mean(misses < 2 * expected.uncertainty(x) + 1e-12) > 0.7
-    t, weights = np.polynomial.legendre.leggauss(30)
-    values, mass = model(np.array(np.meshgrid(*[(t + 1) / 2] * 3))), np.prod(np.meshgrid(*[weights / 2] * 3), axis=0)
-    assert abs(expected.mean() - (mean := (mass * values).sum())) < expected.error < 1e-7
-    assert abs(expected.variance() - (mass * (values - mean) ** 2).sum()) < expected.variance_error < 1e-5
+        study.tell(points, smooth(points))
+    assert study.surrogate().mean() == expected.mean() and expected.evaluations == 500
+    assert np.mean(np.abs(expected(x) - smooth(x)) < 2 * expected.uncertainty(x)) > 0.9
+    assert abs(expected.mean() - mlski.integrate(smooth, 9, 3, vectorized=True).value) < expected.error < 1e-6
 
 
-def test_the_grid_does_without_a_failed_node(low_limits):
-    study, lost = mlski.Study(3, rtol=0, max_evaluations=600), False
-    while (points := study.ask()).size:
-        if points.shape[1] > 100 and not lost:
-            lost = study.skip(points[:, 5]) is None
-        study.tell(study.ask() if lost else points, smooth(study.ask() if lost else points))
-    assert lost and study.surrogate().mean() == pytest.approx(
-        mlski.integrate(smooth, 8, 3, vectorized=True).value, rel=1e-8
+def test_files_of_a_study_that_went_on_to_a_grid_still_open(tmp_path):
+    def model(x):
+        return np.exp(np.cos(2 * x[0]) + x[1]) / (2 + x[0] * x[1])
+
+    stored = Path(__file__).parents[2] / "fixtures" / "format2_grid"
+    saved = mlski.load(stored.with_suffix(".mlski"))
+    found = saved.mean(), saved.variance(), saved([0.3, 0.6])
+    assert found == pytest.approx((1.3444571840353678, 0.5179032715502866, 1.9079144535710362), rel=1e-12)
+    checkpoint = shutil.copy(stored.with_suffix(".sqlite"), tmp_path)
+    resumed = adapt(model, 2, rtol=0, max_evaluations=140, logarithm=False, checkpoint=checkpoint)
+    assert np.array_equal(resumed.nodes[:, :130], saved.nodes) and resumed.evaluations == 140
+    assert resumed([0.3, 0.6]) == pytest.approx(model([0.3, 0.6]), abs=1e-8)
+
+
+def test_the_order_of_the_inputs_changes_nothing():
+    def model(x):
+        return np.abs(x["a"] * x["b"] - x["c"]) + np.sin(x["d"])
+
+    dist = {"a": stats.norm(1, 0.3), "b": (0, 1), "c": (0, 1), "d": stats.gamma(2, scale=0.3)}
+    first, second = (
+        adapt(model, {name: dist[name] for name in order}, max_evaluations=64) for order in ("abcd", "cdba")
     )
+    assert first.nodes == pytest.approx(second.nodes[[3, 2, 0, 1]], rel=1e-6)
+    assert second.mean() == pytest.approx(first.mean(), abs=first.error / 10)
+
+
+def test_the_order_of_labels_does_not_change_a_fit():
+    effects, random = np.array([0, 3, -1, 2, 0.5]), np.random.default_rng(0)
+    codes, u = random.integers(0, 5, 60), random.random(60)
+    runs, found = {"kind": np.array(list("abcde"))[codes], "u": u}, []
+    for labels in ("abcde", "dbeac"):
+        s = mlski.fit_runs(runs, np.sin(4 * u + effects[codes]), {"kind": list(labels), "u": (0, 1)})
+        found.append(s({"kind": list("abcde"), "u": np.full(5, 0.99)}))
+    assert found[0] == pytest.approx(found[1], abs=1e-8)
 
 
 def test_a_rough_model_goes_on_by_least_squares(low_limits):

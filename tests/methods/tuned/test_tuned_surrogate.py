@@ -18,7 +18,10 @@ from mlski_registry.testing.properties import reference_rule
 from mlski_registry.testing.strategies import Case, Input
 
 few = settings(max_examples=max(settings().max_examples // 4, 1))
-pytestmark = pytest.mark.filterwarnings("ignore:these Sobol' indices are unreliable")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:these Sobol' indices are unreliable"),
+    pytest.mark.usefixtures("without_networks"),
+]
 
 
 def standardised(case):
@@ -177,7 +180,7 @@ def test_a_field_takes_at_most_four_times_its_size():
 
 def test_a_file_of_format_2_opens_without_fitting(monkeypatch):
     monkeypatch.setattr(posterior, "_decompose", None)
-    folder = Path(__file__).parents[1] / "fixtures"
+    folder = Path(__file__).parents[2] / "fixtures"
     surrogate, expected = mlski.load(folder / "format2_tuned.mlski"), json.loads((folder / "format2.json").read_text())
     x = expected["x"]
     found = [surrogate(x), surrogate.uncertainty(x), surrogate.mean(), surrogate.variance(), surrogate.sobol_total()[0]]

@@ -10,8 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from mlski_plugin.grids.leja import leja
 from mlski_plugin.inputs.marginals import Atoms
+from mlski_plugin.methods.multilevel.cardinals.leja import leja
 from mlski_plugin.methods.multilevel.cardinals.protocol import EngineBasis, expectation
 from mlski_plugin.support.arrays import Array, Index
 from mlski_tables.level import MAX_POINTS

@@ -74,7 +74,7 @@ class Functions:
     distribution: Distribution
     variable: str
     count: int
-    #: ``(count, polynomials)``. None stands for the polynomials themselves.
+    #: ``(count, polynomials)``. None stands for the polynomials themselves. Only files of version 2 have others.
     mixing: Array | None = None
     trend: Trend | None = None
     #: Two values of ξ, possibly infinite, beyond which the functions stay constant.
@@ -139,9 +139,6 @@ class Functions:
 
     def means(self) -> Array:
         return self.orthonormalising[1] @ self.orthonormalising[0]
-
-    def mean_squares(self) -> Array:
-        return (self.orthonormalising[0] ** 2).sum(axis=0)
 
     @cached_property
     def orthonormalising(self) -> tuple[Array, Array]:

@@ -91,13 +91,6 @@ class Polynomials:
         distance = np.abs(self.rule.scores)
         return np.flatnonzero(distance <= max(reach, distance.min()))
 
-    def log_density(self, among: Index) -> Array:
-        """The density of the variable at some of the rule's points, up to a factor. A pole is cut off."""
-        z = self.rule.scores[among]
-        log = -z * z / 2 - np.log(np.gradient(self._t[among], z).clip(min=1e-300))
-        # Rounded, since it is only a difference quotient, and a uniform density should come out flat.
-        return np.minimum(log - log[np.abs(z).argmin()], 1).round(1)
-
     def spread(self, among: Index, cumulative: Array, chances: Array) -> Array:
         """The quantiles of a distribution that has these cumulative masses on some of the rule's points."""
         return np.interp(chances, cumulative - np.diff(cumulative, prepend=0) / 2, self.rule.points[among])
@@ -116,9 +109,6 @@ class AtomPolynomials(Polynomials):
 
     def derivatives(self, x: Array, count: int) -> Array:
         return np.zeros((self.available(count), len(x)))
-
-    def log_density(self, among: Index) -> Array:
-        return np.log(self.rule.weights[among])
 
     def spread(self, among: Index, cumulative: Array, chances: Array) -> Array:
         return self.rule.points[among[np.searchsorted(cumulative[:-1], chances)]]

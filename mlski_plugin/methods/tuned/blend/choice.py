@@ -6,8 +6,9 @@ choice of the best for e^−∞; fits to the same runs lie between.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +33,9 @@ _POOLED = 0.8
 _SPAN = 2.0
 #: An ensemble with less than this share is dropped, and so is a blend in which all have less than twice as much.
 _NEGLIGIBLE = 0.05
+#: What the tuned fit takes for noise is that, unless the networks' held-out error is below this share of it.
+#: Noise below the second share of the fit's own error hinders neither.
+_REFUTED, _MINOR = 0.95, 0.3
 #: An output keeps its sign if the fit would have it change in this many of the runs, and it does in none.
 _UNSEEN = 2.0
 
@@ -44,9 +48,12 @@ class Evidence(NamedTuple):
     x: Array
     values: Array
     weights: Array
-    #: The fit's predictions of those runs from the others, and its RMS error.
+    #: The fit's predictions of those runs from the others, its RMS error, and what it takes for noise.
     predicted: Array
     error: float
+    noise: float
+    #: The mean over the inputs of a function with these values at the runs.
+    integral: Callable[[Array], float]
 
     def error_of(self, predicted: Array) -> float:
         return float(np.sqrt(self.weights @ (predicted - self.values) ** 2 / self.weights.sum()))
@@ -55,7 +62,7 @@ class Evidence(NamedTuple):
 def _mixture(evidence: Evidence, features: Features, logarithm: bool) -> tuple[Mixture, Array]:
     """Also its prediction of each run from the others."""
     values, some = evidence.values, evenly(len(evidence.values), _MOST_RUNS)
-    u, owners = features(evidence.x), np.unique(features.axes, return_inverse=True)[1]
+    u, owners = features(evidence.x), features.owners
     wide = abs(np.sign(values).sum()) == len(values) and np.abs(values).max() > _SPAN * np.abs(values).min()
     ensembles, predictions = [], [evidence.predicted]
     for kind in (False, True) if logarithm and wide else (False,):
@@ -63,13 +70,17 @@ def _mixture(evidence: Evidence, features: Features, logarithm: bool) -> tuple[M
         ensembles.append(ensemble)
         predictions.append(ensemble.values(u))
         predictions[-1][some] = unseen
-    errors = np.array([evidence.error, *(_POOLED * evidence.error_of(each) for each in predictions[1:])])
+    held_out = np.array(list(map(evidence.error_of, predictions[1:])))
+    errors = np.append(np.hypot(evidence.error, evidence.noise), _POOLED * held_out)
     shares = (errors.min() / errors) ** 3
     kept = np.append(True, shares[1:] > _NEGLIGIBLE * shares.sum())
-    kept[1:] &= shares[1:].sum() > 2 * _NEGLIGIBLE * shares.sum()
-    shares = shares[kept] / shares[kept].sum()
-    mixture = Mixture(evidence.column, [e for e, keep in zip(ensembles, kept[1:]) if keep], shares, errors[kept])
-    return mixture, shares @ np.array(predictions)[kept]
+    noisy = evidence.noise > _MINOR * evidence.error and held_out.min() > _REFUTED * evidence.noise
+    if noisy or shares[1:].sum() < 2 * _NEGLIGIBLE * shares.sum():
+        return Mixture(evidence.column, (), np.ones(1), np.array([evidence.error])), evidence.predicted
+    shares, ensembles = shares[kept] / shares[kept].sum(), list(compress(ensembles, kept[1:]))
+    # Networks serve all runs alike, wherever those crowd. That leaves a bias where the probability is.
+    bias = evidence.integral(sum(share * (each.values(u) - values) for share, each in zip(shares[1:], ensembles)))
+    return Mixture(evidence.column, ensembles, shares, errors[kept], -bias), shares @ np.array(predictions)[kept]
 
 
 def _with_floor(mixture: Mixture, fit: TunedFit, features: Features, values: Array) -> Mixture:
@@ -103,7 +114,7 @@ def _concluded(tuned: TunedFit, mixtures: Sequence[Mixture], predictions: Sequen
         errors[-1].flat[columns] = np.maximum(ours, own * theirs.flat[columns])
     progress, (checked, predicted) = parts["progress"].copy(), parts["cross_validation"]
     predicted, noise = predicted.copy(), parts["noise"].copy()
-    noise.flat[columns] *= noise.flat[columns] < rms  # What networks predict was no noise.
+    noise.flat[columns] *= (own == 1) | (noise.flat[columns] < _MINOR * rms)  # What networks can predict was no noise.
     for index, column in enumerate(columns):
         at = watched(tuned.values)[1] == column
         progress[-1, 1:, at] = spread.mean[index], std[index], errors[0].flat[column]

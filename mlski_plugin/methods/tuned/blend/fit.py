@@ -124,7 +124,7 @@ class BlendedFit(TunedFit):
 
     def missed_variance(self) -> Array:
         result = super().missed_variance()
-        result[self.blended] = [each.rms_error**2 for each in self._mixtures]
+        result[self.blended] = [each.rms_error**2 + self.noise.flat[each.column] ** 2 for each in self._mixtures]
         return result
 
     def mean(self) -> Array:

@@ -31,6 +31,8 @@ class Features:
         }
         #: The input of each feature.
         self.axes: Index = np.repeat(list(self._functions), [each.count - 1 for each in self._functions.values()])
+        #: The same, numbered without gaps in the order of their ranks.
+        self.owners: Index = np.unique(inputs.ranks[self.axes], return_inverse=True)[1]
 
     def __call__(self, x: Array) -> Array:
         return np.vstack([each.values(x[axis])[1:] for axis, each in self._functions.items()]).T
@@ -50,6 +52,7 @@ class Mixture:
     #: The tuned fit's share and then each ensemble's, and their estimated RMS errors.
     shares: Array
     errors: Array
+    shift: float = 0.0
     #: For an output that keeps its sign, its smallest run, or else 0. Between that and 0 the fit decays exponentially.
     floor: float = 0.0
 
@@ -58,7 +61,7 @@ class Mixture:
         return float(self.shares @ self.errors)
 
     def _mean(self, tuned: Array, u: Array) -> Array:
-        return self.shares @ [tuned, *(each.values(u) for each in self.ensembles)]
+        return self.shares @ [tuned, *(each.values(u) for each in self.ensembles)] + self.shift
 
     def _decay(self, mean: Array) -> Array:
         return np.exp((mean / self.floor - 1).clip(-700, 0)) if self.floor else np.ones(len(mean))

@@ -16,14 +16,12 @@ def predictions(group: Group, rows: Index, columns: Index) -> Array:
     """Of the runs in these rows of the table, each from the others."""
     data, order = group.data, np.argsort(group.data.rows)
     at = order[np.searchsorted(data.rows[order], rows)]
-    if group.best is not group.scattered:
-        return group.best.series.restricted(columns).values_once(data.x[:, at])
     factor, values = group.tuning.trend(data.x), data.take(columns)
     return (values - factor * group.posterior.leave_one_out(group.posterior.solve(values / factor))[0])[at]
 
 
 def cross_validate(groups: Sequence[Group], columns: Index) -> tuple[Index, Array]:
-    """Some scattered runs, and their predictions: by the grid where that is the fit, else by the other such runs."""
+    """Some runs, and their predictions from the others."""
     common = reduce(np.intersect1d, [each.data.rows for each in groups])
     rows = np.sort(common)[evenly(len(common), MOST_RUNS)]
     own = [(each, np.intersect1d(each.columns, columns)) for each in groups]

@@ -1,4 +1,4 @@
-"""Fit every output to the runs so far, by whichever of the three solvers suits their number."""
+"""Fit every output to the runs so far, by a Gaussian process or, past its limit, by least squares."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mlski_plugin.methods.tuned.fitting.data import Data
-from mlski_plugin.methods.tuned.fitting.gridded import GridFit, GridRuns
 from mlski_plugin.methods.tuned.fitting.parts import Part
 from mlski_plugin.methods.tuned.fitting.regression import regression_part
 from mlski_plugin.methods.tuned.fitting.scattered import scattered_part
@@ -42,17 +41,14 @@ class Group:
     #: The runs behind the posterior, and the columns that tuned its kernel.
     data: Data
     steering: Index
-    #: The fit to the scattered runs, and the best fit.
-    scattered: Part
-    best: Part
-    grid: GridFit | None = None
+    part: Part
 
     @property
     def columns(self) -> Index:
-        return self.best.series.columns
+        return self.part.series.columns
 
     def neglected(self) -> Index:
-        errors = self.scattered.relative_error
+        errors = self.part.relative_error
         best = errors[np.isin(self.columns, self.steering)].min()
         return self.columns[errors > max(_NEGLECTED * best, _NEGLIGIBLE)]
 
@@ -92,10 +88,10 @@ def _solve(tuning: Tuning, posterior: Posterior, dense: Data, data: Data, column
     part = scattered_part(tuning, posterior, dense, columns, steering)
     if len(dense) < len(data):
         part = regression_part(tuning, part, data)
-    return Group(tuning, posterior, dense, steering, part, part)
+    return Group(tuning, posterior, dense, steering, part)
 
 
-def fit_scattered(
+def fit_groups(
     data: Data,
     known: Mapping[int, Tuning],
     initial: Callable[[Index], Tuning],
@@ -123,12 +119,3 @@ def fit_scattered(
         del group, groups[key]  # So that a large field is not held twice.
         groups[key] = _solve(tuning, posterior, dense, data, served, steering)
     return groups
-
-
-def with_grid(group: Group, runs: GridRuns) -> Group:
-    """The group, with the grid's fit as its best if that has the smaller error."""
-    grid = GridFit(group.tuning, group.scattered, runs, group.steering)
-    part = grid.part(group.data)
-    theirs, ours = (each.moments.spread.rms_error for each in (group.scattered, part))
-    better = ours < theirs
-    return replace(group, best=part if better.mean() > 0.5 else group.scattered, grid=grid)

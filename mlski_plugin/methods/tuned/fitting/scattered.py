@@ -18,8 +18,9 @@ from mlski_plugin.surrogates.errors.calibration import OVERCONFIDENCE
 _BELIEVED, _SATURATED = 1 / 2, 1 / 3
 #: It also needs this many degrees of freedom to spare, since a few runs of any model can pass for noise.
 _SPARE = 50
-#: Noise over this share of the spread is believed only once twin runs confirm it.
-_LARGE = 0.3
+#: Noise is everywhere alike, and the misfit at a jump is not. So the residuals' median size must be this share of
+#: their RMS. For normal noise it is 0.67.
+_EVEN = 0.5
 #: Twins confirm noise if their residuals typically differ by this share of it. Independent noise gives 0.95, and
 #: detail that is merely unresolved gives nearly 0.
 _TWINS_DIFFER = 0.3
@@ -35,9 +36,9 @@ def _judge(
     """For each output: whether its nugget is believed to be noise, is confirmed to be, and saturates the fit."""
     shares = posterior.singular[:, None] ** 2 / (posterior.singular[:, None] ** 2 + solution.nugget**2)
     freedom, noisy = shares.mean(axis=0), solution.rung > 0
-    believed = (
-        (freedom < _BELIEVED) & ((1 - freedom) * len(values) >= _SPARE) & (solution.noise < _LARGE * values.std(axis=0))
-    )
+    residuals = np.abs(posterior.leave_one_out(solution)[1])
+    even = np.median(residuals, axis=0) > _EVEN * np.sqrt((residuals**2).mean(axis=0))
+    believed = (freedom < _BELIEVED) & ((1 - freedom) * len(values) >= _SPARE) & even
     confirmed = solution.noise * typical < _PRINTED * printed
     if data.twins.size and data.suspected is not None:
         first, second = posterior.right[data.twins] @ ((1 - shares) * solution.projected)

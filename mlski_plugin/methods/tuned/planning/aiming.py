@@ -127,5 +127,5 @@ class AimingPlanner(TunedPlanner):
         taken = np.array([np.interp(row, each.rule.points, each.rule.scores) for each, row in zip(bases, state.data.x)])
         x = x[:, _spread(z, merits, taken.clip(-reach, reach), size, random)]
         if not x.size or state.assessment.constant.all():
-            x = wide_points(bases, size, reach, random)
+            x = wide_points(bases, inputs.ranks, size, reach, random)
         return x[:, self._fresh(x, history)]

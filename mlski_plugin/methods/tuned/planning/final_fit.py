@@ -62,18 +62,18 @@ def _tuned(state: State, stopped_by: StopReason | None, given: bool) -> TunedFit
         "progress": _progress(state, errors[0]),
         "cross_validation": cross_validate(state.groups, watched(state.values)[1]),
         "threshold": state.threshold,
-        "left_out": MARGIN * state.cliff.probability if state.cliff else 0.0,
     }
     return TunedFit(inputs, parts)
 
 
 def _rough(state: State) -> Index:
-    """The outputs on which networks may do better: not those that noise, tails or gaps in the runs hold back."""
+    """The outputs on which networks may do better: not those that proven noise, tails or gaps in the runs hold back."""
     found, fields, count = state.assessment, state.history.fields, len(state.targets)
-    if state.unexplored.size or state.grid or np.iscomplexobj(state.values):
+    if state.unexplored.size or np.iscomplexobj(state.values):
         return np.empty(0, dtype=np.intp)
-    relative = found.rms_error / np.sqrt(found.variance).clip(min=1e-300)
-    rough = (relative > WITHIN_REACH) & (found.rms_error > found.noise) & ~found.constant & state.targets
+    relative = np.hypot(found.rms_error, found.noise) / np.sqrt(found.variance).clip(min=1e-150)
+    rough = (relative > WITHIN_REACH) & ~(found.confirmed & (found.noise > found.rms_error)) & ~found.constant
+    rough &= state.targets
     rough &= found.tails.beyond_reach < found.variance
     if state.threshold is not None:
         rough &= np.isfinite(state.threshold)
@@ -85,33 +85,42 @@ def _rough(state: State) -> Index:
 
 
 def _evidence(state: State, column: int) -> Evidence:
-    data, group = state.scattered, next(each for each in state.groups if column in each.columns)
-    values, error = data.table[data.rows, column], float(state.assessment.rms_error[column])
-    if len(group.data) < len(data):
-        fitted = group.best.series.restricted(np.array([column])).values_once(data.x)[:, 0]
-        return Evidence(column, data.x, values, np.ones(len(data)), fitted, error)
-    weights = group.posterior.weights[np.argsort(group.data.rows)]
-    evidence = Evidence(column, data.x, values, weights, predictions(group, data.rows, np.array([column]))[:, 0], error)
+    data, group = state.fitted, next(each for each in state.groups if column in each.columns)
+    values, found = data.table[data.rows, column], state.assessment
+    errors = float(found.rms_error[column]), float(found.noise[column])
+    posterior, dense = group.posterior, np.searchsorted(data.rows, group.data.rows)
+
+    def integral(at_runs: Array) -> float:
+        solution = posterior.solve(at_runs[dense, None])
+        return float(solution.centre[0] + posterior.coefficients(solution)[0, 0])
+
+    if len(dense) < len(data):
+        fitted = group.part.series.restricted(np.array([column])).values_once(data.x)[:, 0]
+        return Evidence(column, data.x, values, np.ones(len(data)), fitted, *errors, integral)
+    weights, predicted = posterior.weights[np.argsort(dense)], predictions(group, data.rows, np.array([column]))[:, 0]
+    evidence = Evidence(column, data.x, values, weights, predicted, *errors, integral)
     if state.threshold is None:
         return evidence
     # Only the runs near the threshold say which fit places it better.
     distances = np.abs(values - state.threshold[column])
     evidence = evidence._replace(weights=(distances <= np.median(distances)).astype(float))
-    return evidence._replace(error=evidence.error_of(evidence.predicted))
+    return evidence._replace(error=evidence.error_of(evidence.predicted), noise=0.0)
 
 
 def best_fit(state: State, stopped_by: StopReason | None = None, given: bool = False) -> TunedFit:
     """The tuned fit, with networks where they help. ``given`` says that the runs are the user's own."""
     outputs = [_evidence(state, column) for column in _rough(state).tolist()]
-    fit = blended(_tuned(state, stopped_by, given), outputs, state.scattered.rows, state.settings.logarithm)
+    fit = blended(_tuned(state, stopped_by, given), outputs, state.fitted.rows, state.settings.logarithm)
     if not state.cliff:
         return fit
+    left_out = MARGIN * state.cliff.probability
     jumps = np.abs(state.values[state.cliff.beyond] - fit.outputs.values(fit.mean()))
-    error, variance_error = (fit.left_out * (jumps**power).mean(axis=0) for power in (1, 2))
+    error, variance_error = (left_out * (jumps**power).mean(axis=0) for power in (1, 2))
     conclusion = Conclusion(
         np.asarray(fit.error + error), np.asarray(fit.variance_error + variance_error), fit.evaluations, stopped_by
     )
-    return type(fit)(fit.inputs, fit.parts() | {"conclusion": conclusion})
+    parts = {"conclusion": conclusion, "left_out": left_out, "runs_left_out": np.flatnonzero(state.cliff.beyond)}
+    return type(fit)(fit.inputs, fit.parts() | parts)
 
 
 def _label(state: State, output: int) -> str:

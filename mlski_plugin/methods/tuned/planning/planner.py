@@ -4,29 +4,23 @@
 2. Each later round adds the scattered points that most lower the surrogate's expected error.
 3. If noise seems to limit every unfinished output, a few *twins* are run close to earlier points. Noise makes
    twins differ, and detail that is merely unresolved does not.
-4. If a smooth model needs more runs than one dense solve can take, a sparse grid takes over. If that does no
-   better, or the model is rough, noisy or failing, scattered points go on, and are fitted by least squares.
 """
 
 from __future__ import annotations
 
 import math
-from copy import copy
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from mlski_plugin.grids.index_sets import downward_closure, row_keys
 from mlski_plugin.methods.planner import Decision, History, OverMemory, Plan, Planner
-from mlski_plugin.methods.tuned.bases.newton import leja_nodes
-from mlski_plugin.methods.tuned.bases.polynomials import MOST
 from mlski_plugin.methods.tuned.bases.series import joining
 from mlski_plugin.methods.tuned.fitting.groups import MOST_SCATTERED, PILOT, Group
 from mlski_plugin.methods.tuned.planning.final_fit import final_fit
 from mlski_plugin.methods.tuned.planning.memory import remember
 from mlski_plugin.methods.tuned.planning.sampling import draw, most_informative, wide_points
-from mlski_plugin.methods.tuned.planning.state import USUAL_REACH, State, TunedSettings, grid_runs
+from mlski_plugin.methods.tuned.planning.state import USUAL_REACH, State, TunedSettings
 from mlski_plugin.methods.tuned.planning.stopping import MOST_RUNS, Standing, reason_to_stop
 from mlski_plugin.methods.tuned.process.tuning import Tuning
 from mlski_plugin.models.memo import point_keys
@@ -36,7 +30,7 @@ from mlski_plugin.surrogates.fit import Fit
 from mlski_plugin.surrogates.stopping import StopReason
 
 #: A round adds this share of the runs so far: less while runs are few and fits are cheap, then more.
-_GROWTH, _LATE_GROWTH, _GRID_GROWTH = 0.25, 0.6, 1.0
+_GROWTH, _LATE_GROWTH = 0.25, 0.6
 #: A round picks from this many candidates, or from three for each of its points.
 _CANDIDATES = 500
 #: With more inputs than this, scattered runs alone are slow to find a product of a few.
@@ -46,11 +40,6 @@ _PER_LABEL = 3
 #: How many twins are run, and the least and most of the way to another run that each is moved. Between
 #: those it moves far enough to change the value by a few times the noise, so that rounding changes too.
 _TWINS, _TWIN_DISTANCES = 12, (1e-4, 3e-3)
-#: The grid needs the scattered fit's error below this share of the spread, and is given up if it is still behind
-#: with this many times the runs.
-_SMOOTH, _PATIENCE = 0.05, 4
-#: With a budget of this many times the runs so far, dense solves are not worth waiting for.
-_LAVISH = 50
 #: The study holds the values about this many times.
 _COPIES = 4
 
@@ -61,8 +50,8 @@ class TunedPlanner(Planner):
     def __init__(self, settings: TunedSettings, rtol: float, batch: int, max_bytes: float | None) -> None:
         self._settings, self._inputs, self._rtol, self._batch = settings, settings.inputs, rtol, batch
         self._limit = memory_limit(max_bytes)
-        self._initial = Tuning.initial(self._inputs.distributions).plain
-        self._fitted: tuple[tuple[Any, ...], State] | None = None
+        self._initial = Tuning.initial(self._inputs).plain
+        self._fitted: tuple[tuple[int, ...], State] | None = None
 
     def _physical(self, x: Array) -> Array:
         return self._inputs.to_physical(self._inputs.from_standard(x))
@@ -90,16 +79,17 @@ class TunedPlanner(Planner):
     def first(self, budget: float) -> Plan:
         dimension, reach = self._inputs.varying, min(self._settings.reach, USUAL_REACH)
         count, notes, combinations = self._first_size(), {}, self._combinations()
-        x = wide_points(self._initial.bases, count, reach, np.random.default_rng(0))
+        x = wide_points(self._initial.bases, self._inputs.ranks, count, reach, np.random.default_rng(0))
         for axis, labels in self._inputs.categories.items():
             # Each label once before any twice, in case the budget cuts the round short.
             turns = np.tile(np.arange(len(labels)), (-(-count // len(labels)), 1))
-            x[axis] = np.random.default_rng(axis).permuted(turns, axis=1).ravel()[:count]
+            x[axis] = np.random.default_rng(self._inputs.ranks[axis]).permuted(turns, axis=1).ravel()[:count]
         if dimension > _SCREENED and budget >= 2 * dimension:
             # From a point at which no input is central, so that no product of inputs vanishes.
             sides = np.random.default_rng(0).choice([-1, 1], len(x)) * np.random.default_rng(1).uniform(
                 0.8, 1.2, len(x)
             )
+            sides = sides[self._inputs.ranks]
             here, there = self._inputs.to_standard(self._inputs.at_scores(np.column_stack([sides, -0.7 * sides]))).T
             notes["moved"] = moved = np.flatnonzero(here != there)
             x = np.hstack(
@@ -117,15 +107,11 @@ class TunedPlanner(Planner):
         return finished < self._first_size()
 
     def _state(self, history: History, budget: float) -> State:
-        finished = history.finished()
-        scattered = len(finished) - int(np.isin(finished, grid_runs(history)).sum())
         last = history.spent >= budget and not history.pending()
-        key = (history.revision, scattered, len(finished), len(history.skipped()), len(history.rounds), last)
+        key = (history.revision, len(history.finished()), len(history.skipped()), len(history.rounds), last)
         if self._fitted is None or self._fitted[0] != key:
-            # Rounds on the grid leave the fits to the scattered runs as they are.
-            same = self._fitted is not None and self._fitted[0][:2] == key[:2] and self._fitted[1].grid
-            earlier, self._fitted = self._fitted[1].fits if self._fitted and same else None, None
-            self._fitted = key, State(self._settings, history, last, earlier)
+            self._fitted = None  # So that a large field is not held twice.
+            self._fitted = key, State(self._settings, history, last)
         return self._fitted[1]
 
     def fit(self, history: History, budget: float, stopped_by: StopReason | None) -> Fit | None:
@@ -162,11 +148,7 @@ class TunedPlanner(Planner):
         if reason := reason_to_stop(now):
             return Decision(stopped_by=reason)
         random, room = np.random.default_rng([len(history.rounds), 1]), self._room(history, budget, state)
-        plan = (
-            self._twins(history, now, room, random)
-            or (self._grid_round(state, now.groups, room) if self._on_grid(now) else None)
-            or self._scattered_round(history, now, room, random)
-        )
+        plan = self._twins(history, now, room, random) or self._scattered_round(history, now, room, random)
         if plan is None:
             return Decision(stopped_by=now.unless_finished(StopReason.RESOLUTION))
         return Decision(Plan(plan.points, {**self._notes(state), **plan.notes}))
@@ -177,9 +159,9 @@ class TunedPlanner(Planner):
         state = now.state
         if math.isinf(now.left) and len(state.values) >= MOST_RUNS:
             return None
-        size = self._round_size(len(state.scattered), room, now.left)
+        size = self._round_size(len(state.fitted), room, now.left)
         if now.constant or state.unexplored.size:
-            x = wide_points(self._initial.bases, size, state.reach, random)
+            x = wide_points(self._initial.bases, self._inputs.ranks, size, state.reach, random)
         else:
             shares = np.diff(np.linspace(0, size, len(now.groups) + 1).astype(int)).tolist()
             pairs = zip(now.groups, shares)
@@ -204,7 +186,7 @@ class TunedPlanner(Planner):
     ) -> Array:
         posterior = group.posterior
         solution = posterior.solve(group.data.take(group.steering) / group.tuning.trend(group.data.x), cautious=True)
-        nugget, greedy = float(np.median(solution.nugget)), len(state.scattered) < PILOT
+        nugget, greedy = float(np.median(solution.nugget)), len(state.fitted) < PILOT
         remaining = posterior.variances * (1 - 1e-9 - posterior.determined(np.array([nugget]))[:, 0]).clip(min=0)
         leading = np.arange(len(remaining)) < len(group.data)
         # Candidates follow the terms that are still uncertain and, to keep least squares stable, the leading ones.
@@ -212,20 +194,20 @@ class TunedPlanner(Planner):
         if (x := self._combinations()) is None:
             wanted = max(_CANDIDATES, 3 * count) if greedy else count * (1 + 2 * bool(state.avoided))
             degrees = posterior.indices[random.choice(len(chances), wanted, p=chances / chances.sum())]
-            x = draw(posterior.kernel.bases, degrees, random.random(degrees.T.shape), state.reach)
+            x = draw(posterior.kernel.bases, degrees, random.random(degrees.T.shape)[self._inputs.ranks], state.reach)
         x = x[:, self._fresh(x, history)]
         if state.avoided and x.size and (safe := state.avoided.avoids(x)).any():
             x = x[:, safe]
         return x[:, most_informative(posterior, nugget, x, chances, count)] if greedy and x.size else x[:, :count]
 
     def _twins(self, history: History, now: Standing, room: float, random: np.random.Generator) -> Plan | None:
-        state, data = now.state, now.state.scattered
+        state, data = now.state, now.state.fitted
         tested = max((each.notes["tested"] for each in history.rounds if "tested" in each.notes), default=0)
         if not now.saturated or len(state.values) < 2 * tested:
             return None
         rows = random.permutation(len(data))[: int(min(_TWINS, room))]
         continuous = np.array([[not each.discrete] for each in self._inputs.distributions])
-        suspected = joining([each.best.series for each in state.groups])([each.best.suspected for each in state.groups])
+        suspected = joining([each.part.series for each in state.groups])([each.part.suspected for each in state.groups])
         share = (suspected / state.data.table.std(axis=0).clip(min=1e-300)).max()
         x = data.x[:, rows] + continuous * np.clip(10 * share, *_TWIN_DISTANCES) * (
             data.x[:, rows - 1] - data.x[:, rows]
@@ -235,45 +217,3 @@ class TunedPlanner(Planner):
             return None
         twins = history.finished()[data.rows[rows[fresh]]]
         return Plan(self._physical(x[:, fresh]), {"twins": twins, "suspected": suspected, "tested": len(state.values)})
-
-    def _on_grid(self, now: Standing) -> bool:
-        state, groups, unfinished, left = now.state, now.groups, now.unfinished, now.left
-        count, assessment = len(state.scattered), state.assessment
-        if state.grid:
-            return (
-                any(each.best is not each.scattered for each in groups) or len(state.grid.indices) < _PATIENCE * count
-            )
-        smooth = assessment.rms_error < _SMOOTH * np.sqrt(assessment.variance)
-        suits = (smooth & ~assessment.confirmed)[unfinished].all() and not state.avoided and not state.tried_grid
-        early = count >= PILOT / 3 and _LAVISH * count <= left < math.inf
-        return (early or (count >= PILOT and left >= 2 * count)) and bool(suits)
-
-    def _grid_round(self, state: State, groups: list[Group], room: float) -> Plan | None:
-        notes = {}
-        if state.grid is None:
-            kernel = groups[0].tuning.kernel
-            nodes = np.full((len(self._inputs), MOST), np.nan)
-            for row, basis in zip(nodes, kernel.bases):
-                found = leja_nodes(basis, state.reach)
-                row[: len(found)] = found
-            # As they will read back from physical points. Nodes that floats cannot keep apart end the sequence.
-            nodes = self._inputs.to_standard(self._inputs.from_standard(nodes))
-            for row in nodes:
-                repeated = np.tril(row[:, None] == row, -1).any(axis=1)
-                row[np.logical_or.accumulate(repeated)] = np.nan
-            indices = downward_closure(kernel.prior.largest(len(state.scattered), np.isfinite(nodes).sum(axis=1)))
-            indices = indices[np.argsort(indices.sum(axis=1), kind="stable")[: int(min(room, len(indices)))]]
-            notes = {"nodes": nodes, "variables": np.array(kernel.variables)}
-        else:
-            size = max(self._batch, _GRID_GROWTH * len(state.grid.indices))
-            size = int(room if room < 1.4 * size else size)
-            taken = np.vstack(
-                [copy(each.grid.growth).take(max(size // len(groups), 1)) for each in groups if each.grid]
-            )
-            indices = taken[np.sort(np.unique(row_keys(taken), return_index=True)[1])][:size]
-            nodes = np.array([np.pad(each, (0, MOST - len(each))) for each in state.grid.nodes])
-        if not len(indices):
-            return None
-        return Plan(
-            self._physical(np.take_along_axis(nodes, indices.T.astype(np.intp), axis=1)), notes | {"indices": indices}
-        )

@@ -25,14 +25,16 @@ def draw(bases: Sequence[Polynomials], degrees: Index | MultiIndices, chances: A
     return points
 
 
-def wide_points(bases: Sequence[Polynomials], count: int, reach: float, random: np.random.Generator) -> Array:
+def wide_points(
+    bases: Sequence[Polynomials], ranks: Index, count: int, reach: float, random: np.random.Generator
+) -> Array:
     """A Latin hypercube. In a few points each input follows φ₃², which reaches its ends, 3σ, and its rare atoms."""
     wide = min(max(2 * count // len(bases), 4), count // 4)
     degrees = np.repeat([3, 0], [wide, count - wide])
     strata = np.append(np.arange(wide), np.arange(count - wide)) + random.uniform(0.2, 0.8, (len(bases), count))
     order = random.permuted(np.tile(np.arange(count), (len(bases), 1)), axis=1)
     chances = np.take_along_axis(strata / np.where(degrees, wide, count - wide), order, axis=1)
-    return draw(bases, degrees[order].T, chances, reach)
+    return draw(bases, degrees[order[ranks]].T, chances[ranks], reach)
 
 
 def most_informative(posterior: Posterior, nugget: float, candidates: Array, chances: Array, count: int) -> Index:

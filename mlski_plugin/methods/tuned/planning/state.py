@@ -8,14 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from mlski_plugin.grids.index_sets import largest_closed_subset
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.methods.planner import Runs
 from mlski_plugin.methods.tuned.fitting.assessment import Assessment
 from mlski_plugin.methods.tuned.fitting.coverage import unexplored
 from mlski_plugin.methods.tuned.fitting.data import Data
-from mlski_plugin.methods.tuned.fitting.gridded import GridRuns
-from mlski_plugin.methods.tuned.fitting.groups import MOST_INPUTS, Group, fit_scattered, with_grid
+from mlski_plugin.methods.tuned.fitting.groups import MOST_INPUTS, fit_groups
 from mlski_plugin.methods.tuned.fitting.holding import with_holds
 from mlski_plugin.methods.tuned.planning.cliff import Cliff
 from mlski_plugin.methods.tuned.planning.memory import recall
@@ -51,11 +49,9 @@ class TunedSettings:
 
 
 class State:
-    """With ``last``, no further round will follow. ``earlier`` may be fits to the same scattered runs."""
+    """With ``last``, no further round will follow."""
 
-    def __init__(
-        self, settings: TunedSettings, history: Runs, last: bool, earlier: dict[int, Group] | None = None
-    ) -> None:
+    def __init__(self, settings: TunedSettings, history: Runs, last: bool) -> None:
         self.settings, self.history, inputs = settings, history, settings.inputs
         self._runs = runs = history.finished()
         self.nodes, self.values = history.points(runs), history.values(runs)
@@ -64,27 +60,26 @@ class State:
             inputs.to_standard(self.scores), real_columns(self.values), np.arange(len(runs)), *self._twins()
         )
         self.targets = self._targets()
-        wanted, on_grid = self.by_column(self.targets), np.isin(runs, grid_runs(history))
-        self.tried_grid = bool(on_grid.any())
+        wanted = self.by_column(self.targets)
         #: For each flat output, or NaN. A cliff may be the very event that a threshold asks about.
         self.threshold: Array | None = None
         if settings.threshold:
             shape = self.values.shape[1:]
             self.threshold = settings.threshold.for_outputs(shape, history.fields or inputs.named_entries(shape))
-        sought = settings.threshold is None and not self.tried_grid
-        self.cliff = Cliff.find(inputs.distributions, self.data, np.flatnonzero(wanted)) if sought else None
-        self.scattered = self.data.at(np.flatnonzero(~(self.cliff.beyond if self.cliff else on_grid)))
+        examined = np.flatnonzero(wanted & (settings.threshold is None))
+        self.cliff = Cliff.find(inputs.distributions, self.data, examined)
+        #: The runs that are fitted.
+        self.fitted = self.data.at(np.flatnonzero(~self.cliff.beyond)) if self.cliff else self.data
         learned = next((each.notes for each in reversed(history.rounds) if "tunings" in each.notes), None)
         # A kernel that was learned with the runs beyond a cliff is no start for a fit without them, nor the reverse.
         usable = learned is not None and ("cliff" in learned) == bool(self.cliff)
         known = recall(learned["tunings"], inputs.distributions) if learned and usable else {}
-        self.fits = earlier or fit_scattered(self.scattered, known, self._initial, wanted, last, settings.logarithm)
-        self.grid = self._grid()
-        self.groups = [with_grid(each, self.grid) if self.grid else each for each in self.fits.values()]
+        self.fits = fit_groups(self.fitted, known, self._initial, wanted, last, settings.logarithm)
+        self.groups = list(self.fits.values())
         #: Where all runs are the user's, the inputs along which they leave the model open.
         self.unexplored = np.empty(0, np.intp) if history.rounds else unexplored(inputs.distributions, self.data.x)
-        reaches, fitted = np.array([USUAL_REACH, settings.reach]), self.scattered if self.cliff else self.data
-        parts = [part for each in self.groups for part in with_holds(each.best, inputs.marginals, fitted, reaches)]
+        reaches = np.array([USUAL_REACH, settings.reach])
+        parts = [part for each in self.groups for part in with_holds(each.part, inputs.marginals, self.fitted, reaches)]
         self.parts = [each.in_doubt() for each in parts] if self.unexplored.size else parts
         self.assessment = Assessment(self.parts, self.values)
 
@@ -115,7 +110,7 @@ class State:
 
     def _initial(self, columns: Index) -> Tuning:
         """Where the first round moved one input at a time, each input's weight starts from the effect of that."""
-        tuning, rounds = Tuning.initial(self.settings.inputs.distributions), self.history.rounds
+        tuning, rounds = Tuning.initial(self.settings.inputs), self.history.rounds
         if not rounds or "moved" not in rounds[0].notes or (rows := self._rows(rounds[0].runs))[0] < 0:
             return tuning
         moved = rounds[0].notes["moved"]
@@ -129,26 +124,6 @@ class State:
         logs[moved] = np.where(star >= 0, np.log(shares * len(logs) / max(shares[star >= 0].sum(), 1) + 1e-6), 0)
         return replace(
             tuning, plain=replace(tuning.plain, prior=tuning.plain.prior.with_weights(logs)), runs=len(moved) + 1
-        )
-
-    def _grid(self) -> GridRuns | None:
-        rounds = [each for each in self.history.rounds if "indices" in each.notes]
-        if not rounds:
-            return None
-        runs, first = grid_runs(self.history), rounds[0].notes
-        indices, rows = np.vstack([each.notes["indices"] for each in rounds]), self._rows(runs)
-        usable = largest_closed_subset(indices, rows >= 0)
-        if usable.sum() < 2:
-            return None
-        nodes = [row[np.isfinite(row)] for row in first["nodes"]]
-        distributions = self.settings.inputs.distributions
-        return GridRuns(
-            distributions,
-            first["variables"].tolist(),
-            nodes,
-            indices[usable],
-            self.data.at(rows[usable]),
-            indices[~usable],
         )
 
     @cached_property
@@ -169,7 +144,7 @@ class State:
             return self.region
         inputs = self.settings.inputs
         bad = np.hstack([self.data.x[:, self.cliff.beyond], inputs.to_standard(inputs.to_independent(self.skipped))])
-        return FailureRegion(inputs.distributions, self.scattered.x, bad)
+        return FailureRegion(inputs.distributions, self.fitted.x, bad)
 
     @cached_property
     def reach(self) -> float:
@@ -194,9 +169,3 @@ class State:
         """The targets for which more runs can do nothing. With an ``rtol`` of 0 the whole budget is wanted."""
         found = self.targets & self.assessment.is_left_to_tails(rtol) & (rtol > 0)
         return found & explodes(self.settings.inputs, self.scores, self.values) if found.any() else found
-
-
-def grid_runs(history: Runs) -> Index:
-    return np.concatenate(
-        [np.empty(0, dtype=np.intp), *(each.runs for each in history.rounds if "indices" in each.notes)]
-    )

@@ -16,7 +16,7 @@ from mlski_plugin.surrogates.stopping import StopReason
 _CONFIRMED = 1.5
 #: How many runs a constant model gets to show otherwise.
 _DOUBT = 200
-#: A study without a budget ends here, unless it is on the grid.
+#: A study without a budget ends here.
 MOST_RUNS = 2**17
 
 
@@ -103,7 +103,7 @@ def _has_no_more_terms(posterior: Posterior, runs: int) -> bool:
 def _resolved(now: Standing) -> StopReason | None:
     runs = len(now.state.values)
     spent = all(_has_no_more_terms(each.posterior, runs) for each in now.groups) and now.checked and not now.saturated
-    return now.unless_finished(StopReason.RESOLUTION) if spent and not now.state.grid else None
+    return now.unless_finished(StopReason.RESOLUTION) if spent else None
 
 
 RULES = (_all_combinations_run, _constant, _finished, _noise_confirmed, _budget_spent, _resolved)

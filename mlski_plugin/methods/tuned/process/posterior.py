@@ -16,8 +16,10 @@ _TERMS_PER_RUN, _FEWEST_TERMS = 3, 600
 _KEPT = 32
 #: The nuggets that are tried, as shares of the largest singular value. The first is the rounding error.
 _NUGGETS = 10.0 ** np.arange(-15.0, 0.6, 0.125)
+#: While the kernel is tuned, noise may be this many times what it explains, so that it always has something to learn.
+_CAUTION = 1.5
 #: Noise is believed if it raises the log-likelihood by this much.
-_EVIDENCE = 6
+_EVIDENCE = 2
 
 
 def _decompose(matrix: Array, variances: Array) -> tuple[Array, Array, Array]:
@@ -111,7 +113,7 @@ class Posterior:
         misfit = count * (np.log(squares) / 2 + np.log(size)) + np.log(spectra).sum(axis=1)[:, None] / 2
         misfit[1:] += _EVIDENCE + clean * count
         if cautious:
-            misfit[1:][self.nuggets[1:] > 0.3 * np.sqrt(self.variances[1:].sum())] = np.inf
+            misfit[1:][self.nuggets[1:] > _CAUTION * np.sqrt(self.variances[1:].sum())] = np.inf
         rung, each = misfit.argmin(axis=0), np.arange(len(size))
         varies = projected.any(axis=0)
         rung *= varies
@@ -147,7 +149,9 @@ class Posterior:
         excess = (self.left @ (self.loadings(solution) / solution.scale.clip(min=1e-300))) ** 2
         weight = len(solution.scale) ** -0.5
         determined = self.determined(solution.nugget)
-        prior = self.kernel.prior.updated(self.indices, weight * determined.sum(axis=1), weight * excess.sum(axis=1))
+        prior = self.kernel.prior.updated(
+            self.kernel.degrees(self.indices), weight * determined.sum(axis=1), weight * excess.sum(axis=1)
+        )
         sizes = self.variances * excess.sum(axis=1) * (determined[:, 0] > 0.5) * ((self.indices > 0).sum(axis=1) > 1)
         strongest = np.argsort(-sizes, kind="stable")[:_KEPT]
         proven = self.indices[strongest[sizes[strongest] > 0]].tolist()

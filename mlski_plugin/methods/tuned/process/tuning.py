@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlski_plugin.inputs.marginals import Distribution
+from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.methods.tuned.bases.functions import Trend
 from mlski_plugin.methods.tuned.bases.variables import variables
 from mlski_plugin.methods.tuned.process.kernel import Kernel
@@ -26,6 +26,8 @@ from mlski_plugin.support.arrays import Array
 _GROWTH, _SEARCHED = 1.6, 330
 #: How many steps the parameters take in each search, and in each round below that limit.
 _STEPS = 3
+#: A trend needs the logarithm to within this. A rougher one may run away between the runs, and networks suit it better.
+_SMOOTH = 0.03
 #: Beyond this many inputs, neither variables nor trends are searched for, which would be slow.
 _MOST_INPUTS = 40
 
@@ -43,8 +45,10 @@ class Tuning:
     searched: int = 0
 
     @classmethod
-    def initial(cls, distributions: Sequence[Distribution]) -> Tuning:
-        return cls(Kernel(distributions, [variables(each).smooth for each in distributions], Prior(len(distributions))))
+    def initial(cls, inputs: Inputs) -> Tuning:
+        """All inputs count alike, but for a trifle that breaks ties by their ranks, and not by their positions."""
+        prior, laws = Prior(len(inputs)).with_weights(-1e-4 * np.sqrt(np.pi + inputs.ranks)), inputs.distributions
+        return cls(Kernel(laws, [variables(each).smooth for each in laws], prior))
 
     @property
     def kernel(self) -> Kernel:
@@ -88,7 +92,8 @@ def _search(tuning: Tuning, x: Array, values: Array, current: Tuned, logarithm: 
     log = search(start(tuning.logarithm or tuning.plain, logs), logs, steps)
     tuning = replace(tuning, logarithm=log.posterior.kernel)
     # The trend has seen every run, so the ratio's own cross-validation flatters it. The logarithm's does not.
-    if size(values * np.expm1(-log.residuals().clip(-10, 10))) > target:
+    rough = log.posterior.weights @ log.residuals()[:, 0] ** 2 > _SMOOTH**2
+    if rough or size(values * np.expm1(-log.residuals().clip(-10, 10))) > target:
         return tuning, plain
     trial = replace(tuning, trends=_main_effects(log))
     factor = trial.trend(x)
