@@ -73,7 +73,7 @@ def measure(group, problem, method):
     return record
 
 
-def save(stored):
+def save(stored, path=STORE):
     """A line for each method on each problem, so that a rerun makes a readable diff."""
 
     def text(node, depth):
@@ -82,9 +82,9 @@ def save(stored):
         lines = (f"{' ' * (depth + 1)}{json.dumps(key)}: {text(each, depth + 1)}" for key, each in node.items())
         return "{\n" + ",\n".join(lines) + f"\n{' ' * depth}}}"
 
-    draft = STORE.with_suffix(".draft")
+    draft = path.with_suffix(".draft")
     draft.write_text(text(stored, 0) + "\n", encoding="utf-8")
-    draft.replace(STORE)
+    draft.replace(path)
 
 
 def chosen(only):

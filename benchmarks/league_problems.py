@@ -38,6 +38,8 @@ DESIGN_SEED, SCORE_SEED, INTEGRAL_SEED = 101, 102, 103
 class Case:
     """A model of independent inputs. It takes points of shape (d, N)."""
 
+    budgets, design_seed = BUDGETS, DESIGN_SEED
+
     def __init__(self, model, dist):
         self.model, self.dist = model, dist
         self.variables = [rival_variable(marginal) for marginal in dist]

@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+from scipy.linalg import cho_solve
 from scipy.optimize import minimize
 
 from league_problems import BUDGETS, DESIGN_SEED
@@ -18,9 +19,9 @@ REACHES = (2.0, 4.0)
 
 
 def designs(case):
-    points, values = case.sobol(max(BUDGETS), DESIGN_SEED)
+    points, values = case.sobol(max(case.budgets), case.design_seed)
     standard = case.standardise(points)
-    return [(standard[:budget], values[:budget]) for budget in BUDGETS]
+    return [(standard[:budget], values[:budget]) for budget in case.budgets]
 
 
 def sparse_pce(case):
@@ -104,6 +105,31 @@ def lars(case):
 
 
 def kriging(case):
+    for process in gaussian_processes(case, designs(case), (100, 30, 10)):
+        yield lambda points, process=process: process.predict(case.standardise(points))
+
+
+def kriging_with_logarithm(case):
+    """Kriging of the output or of its logarithm, whichever has the smaller leave-one-out error in the output."""
+
+    def left_out(process, values):
+        """Each value as the other runs predict it (Dubrule, 1983)."""
+        inverse = cho_solve((process.L_, True), np.eye(len(values)))
+        return values - values.std() * process.alpha_ / np.diag(inverse)
+
+    plain, patience = designs(case), [100] * len(case.budgets)
+    scales = [(np.positive, np.positive), (np.log, np.exp)] if plain[-1][1].min() > 0 else [(np.positive,) * 2]
+    fits = [gaussian_processes(case, [(x, forth(y)) for x, y in plain], patience) for forth, _ in scales]
+    for (_, values), *processes in zip(plain, *fits):
+        errors = [
+            np.linalg.norm(back(left_out(process, forth(values))) - values)
+            for process, (forth, back) in zip(processes, scales)
+        ]
+        best, (_, back) = processes[np.argmin(errors)], scales[np.argmin(errors)]
+        yield lambda points, best=best, back=back: back(best.predict(case.standardise(points)))
+
+
+def gaussian_processes(case, samples, patience):
     """scikit-learn's Gaussian process, with a length for each input; Gaussian or Matérn 5/2, by likelihood."""
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.gaussian_process import GaussianProcessRegressor
@@ -133,7 +159,7 @@ def kriging(case):
         ConstantKernel(1, (1e-2, 1e8)) * (shape + WhiteKernel(1e-4, (1e-13, 1)))
         for shape in (RBF(lengths, limits), Matern(lengths, limits, nu=2.5))
     ]
-    for (standard, values), steps in zip(designs(case), (100, 30, 10)):
+    for (standard, values), steps in zip(samples, patience):
         if len(values) == max(BUDGETS):  # A step is costly here, so only the likelier kernel takes any.
             kernels = [max(kernels, key=lambda kernel: likelihood(fitted(kernel, standard, values, 0)))]
         processes = [fitted(kernel, standard, values, steps) for kernel in kernels]
@@ -142,7 +168,7 @@ def kriging(case):
         # and when the fit is hardly likelier than white noise, which has −1.42 a run.
         if len(values) >= 10 * case.dimension and likelihood(best) > -1.3 * len(values):
             kernels = [process.kernel_ for process in processes]
-        yield lambda points, best=best: best.predict(case.standardise(points))
+        yield best
 
 
 def adaptive_leja(case):
