@@ -55,9 +55,12 @@ class Spread(NamedTuple):
     variance_sampling: Array
     mean_shift: Array
     variance_shift: Array
+    #: How much of each rests on what the fit does beyond the runs, in the tails.
+    mean_beyond: Array
+    variance_beyond: Array
 
 
-def sampled_spread(inputs: Inputs, columns: Columns) -> Spread:
+def sampled_spread(inputs: Inputs, columns: Columns, nodes: Array) -> Spread:
     """For a few columns whose errors are known."""
     assert columns.errors is not None
     x, weights = _sample(inputs, 1, _MOST_POINTS // 4)
@@ -65,9 +68,14 @@ def sampled_spread(inputs: Inputs, columns: Columns) -> Spread:
     means = np.einsum("rm,rmq->rq", weights, values)
     centred = values - means.mean(axis=0)
     variances = np.einsum("rm,rmq->rq", weights, centred**2)
-    draws = columns.errors(x[:, : weights.shape[1]]).transpose(2, 1, 0)
+    x, tailed = x[:, : weights.shape[1]], np.array([[each.has_tails or each.discrete] for each in inputs.distributions])
+    draws = columns.errors(x).transpose(2, 1, 0)
+    held = columns.values(np.where(tailed, x.clip(nodes.min(axis=1)[:, None], nodes.max(axis=1)[:, None]), x))
+    beyond = (weights[0] @ np.abs((held - means.mean(axis=0)) ** k - centred[0] ** k) for k in (1, 2))
     shifts = (np.sqrt(((each @ weights[0]) ** 2).mean(axis=0)) for each in (draws, 2 * draws * centred[0].T))
-    return Spread(means.mean(axis=0), variances.mean(axis=0), sampling_error(means), sampling_error(variances), *shifts)
+    return Spread(
+        means.mean(axis=0), variances.mean(axis=0), sampling_error(means), sampling_error(variances), *shifts, *beyond
+    )
 
 
 def sampled_covariances(fit: Fit) -> Array:

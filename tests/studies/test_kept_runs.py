@@ -1,5 +1,6 @@
 """Whatever ends `adapt`, its exception carries the finished runs."""
 
+import copyreg
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,7 +12,9 @@ import mlski_plugin as mlski
 
 
 @pytest.mark.parametrize("method", ["tuned", "mlski"])
-def test_ctrl_c_carries_a_study_that_goes_on(method):
+def test_ctrl_c_carries_a_study_that_goes_on(method, monkeypatch):
+    # Importing Dask makes tblib pickle every exception in its own way.
+    monkeypatch.delitem(copyreg.dispatch_table, KeyboardInterrupt, raising=False)
     calls = []
 
     def model(x):

@@ -35,7 +35,9 @@ def direct(surrogate, monkeypatch, point=POINTS[:, 0]):
 def s(request):
     if request.param == "mlski":
         return mlski.fit(model, 4, DIST, vectorized=True)
-    return mlski.fit_runs(POINTS[:, :60], model(POINTS[:, :60]), DIST)
+    with pytest.MonkeyPatch.context() as patch:  # Networks have no compiled loop.
+        patch.setattr("mlski_plugin.methods.tuned.planning.final_fit.WITHIN_REACH", np.inf)
+        return mlski.fit_runs(POINTS[:, :60], model(POINTS[:, :60]), DIST)
 
 
 def test_panels_agree_with_the_functions_also_beyond_them(s, monkeypatch):

@@ -8,6 +8,7 @@ determine. An input that does not matter so loses its weights, and the network f
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,14 +49,26 @@ class Network:
         return cls(weights, groups, variances, variances)
 
 
+class Targets(NamedTuple):
+    """Each run's value lies between these. They are equal, but for a run at which the model was clipped."""
+
+    lower: Array
+    upper: Array
+
+    def residuals(self, values: Array) -> Array:
+        return values.clip(self.lower, self.upper) - values
+
+
 class _Linearised:
     """In units of each weight's prior deviation, and by the smaller of the two Gram matrices."""
 
-    def __init__(self, network: Network, at: Pass, y: Array) -> None:
+    def __init__(self, network: Network, at: Pass, y: Targets) -> None:
         self.deviations = np.sqrt(network.variances[network.groups])
-        self.residuals, self.position = y - at.values, network.weights / self.deviations
-        self._jacobian = jacobian = at.jacobian() * self.deviations[:, None]
-        self._by_runs = len(y) < len(jacobian)
+        binding = (at.values <= y.lower) | (at.values >= y.upper)
+        self.residuals, self.position = y.residuals(at.values)[binding], network.weights / self.deviations
+        self._jacobian = jacobian = at.jacobian()[:, slice(None) if binding.all() else binding]
+        jacobian *= self.deviations[:, None]
+        self._by_runs = len(self.residuals) < len(jacobian)
         self._gram = jacobian.T @ jacobian if self._by_runs else jacobian @ jacobian.T
 
     def _with_ridge(self, ridge: float) -> Array:
@@ -90,7 +103,7 @@ def _by_evidence(network: Network, linear: _Linearised) -> Network:
     )
 
 
-def train(network: Network, u: Array, y: Array, rounds: int) -> Network:
+def train(network: Network, u: Array, y: Targets, rounds: int) -> Network:
     """On ``(N, d)`` features and values of mean 0 and variance 1."""
     at, damping = Pass(network.weights, u), 1.0
     for _ in range(rounds):
@@ -98,7 +111,7 @@ def train(network: Network, u: Array, y: Array, rounds: int) -> Network:
         for _ in range(_STEPS_PER_ROUND):
             position = linear.position + linear.step(network.noise, damping)
             trial = Pass(position * linear.deviations, u)
-            gain = (np.sum(linear.residuals**2) - np.sum((y - trial.values) ** 2)) / network.noise
+            gain = (np.sum(linear.residuals**2) - np.sum(y.residuals(trial.values) ** 2)) / network.noise
             if gain > position @ position - linear.position @ linear.position:
                 network, at, damping = replace(network, weights=position * linear.deviations), trial, damping / 3
                 linear = _Linearised(network, at, y)

@@ -38,9 +38,17 @@ class Trial:
 
     def fit_noise(self) -> tuple[Array, Any]:
         """Arbitrary values at the nodes, and their interpolant."""
+        return self._fit(np.random.default_rng(self.case.seed).uniform(-1, 1, len(self.rule[1])))
+
+    def fit_smooth(self) -> tuple[Array, Any]:
+        """The same for a fit that learns from the values, and would take arbitrary ones for noise."""
+        nodes = self.standardised(self.rule[0])
+        slopes = np.random.default_rng(self.case.seed).uniform(0.5, 1, len(nodes)) / (np.ptp(nodes, axis=1) + 1)
+        return self._fit(slopes @ nodes)
+
+    def _fit(self, values: Array) -> tuple[Array, Any]:
         if self.interpolation is None:
             raise ValueError(f"rule {self.quadrature.name!r} has no interpolation")
-        values = np.random.default_rng(self.case.seed).uniform(-1, 1, len(self.rule[1]))
         return values, self.interpolation.fit(values.copy(), self.case.order, self.case.dist, **self.case.options)
 
 
@@ -128,15 +136,15 @@ def interpolation(trial: Trial) -> None:
         )
 
 
-def reference_rule(each: Input) -> Rule:
-    """A fine rule for the standard law, from SciPy alone."""
+def reference_rule(each: Input, reach: float = 6) -> Rule:
+    """A fine rule for the standard law, from SciPy alone. An interpolant may have a kink at the ``reach``."""
     from scipy import stats
 
     law = each.standard()
     if each.discrete:
         atoms = np.arange(law.support()[0], law.support()[1] + 1.0)
         return atoms, law.pmf(atoms)
-    edges = np.linspace(0, 1, 33) if each.family == "uniform" else np.linspace(-7, 7, 57)
+    edges = np.linspace(0, 1, 33) if each.family == "uniform" else np.union1d(np.linspace(-7, 7, 57), [-reach, reach])
     if each.family == "triang":
         edges = np.union1d(edges, stats.norm.ppf(each.shapes))
     t, weights = np.polynomial.legendre.leggauss(8)
@@ -153,12 +161,14 @@ def integral(trial: Trial) -> None:
     trial = replace(
         trial, case=replace(trial.case, inputs=inputs, order=order[:2] if isinstance(order, tuple) else order)
     )
-    values, interpolant = trial.fit_noise()
-    points, weights = zip(*map(reference_rule, inputs))
+    values, interpolant = trial.fit_smooth() if trial.quadrature.tuned else trial.fit_noise()
+    points, weights = zip(*(reference_rule(each, trial.case.options.get("reach", 6)) for each in inputs))
     grid = np.meshgrid(*(each.shift + each.scale * x for each, x in zip(inputs, points)))
     exact = np.prod(np.meshgrid(*weights), axis=0).ravel() @ interpolant(np.reshape(grid, (len(inputs), -1)))
     means = {"mean() gives": interpolant.mean()}
     means = means if trial.quadrature.tuned else {"the weights give": trial.rule[1] @ values} | means
+    # Such a fit's mean may be sampled, and then it is good to the error that it states.
+    allowed = 1e-6 * np.abs(trial.rule[1]).sum() + (getattr(interpolant, "error", 0) if trial.quadrature.tuned else 0)
     for name, found in means.items():
-        close = abs(found - exact) <= 1e-6 * np.abs(trial.rule[1]).sum()
+        close = abs(found - exact) <= allowed
         _require(close, f"{name} {found:.10g}, but the interpolant integrates to {exact:.10g}")

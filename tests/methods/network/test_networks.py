@@ -36,7 +36,10 @@ def test_the_derivatives_equal_differences():
 def test_a_step_and_the_determined_shares_equal_the_textbook_ones(runs):
     u, y, noise, damping = RANDOM.normal(size=(runs, 2)), RANDOM.normal(size=runs), 0.01, 0.7
     at, precision = Pass(NETWORK.weights, u), 1 / NETWORK.variances[NETWORK.groups]
-    linear, curvature = training._Linearised(NETWORK, at, y), at.jacobian() @ at.jacobian().T / noise
+    linear, curvature = (
+        training._Linearised(NETWORK, at, training.Targets(y, y)),
+        at.jacobian() @ at.jacobian().T / noise,
+    )
     downhill = at.jacobian() @ (y - at.values) / noise - precision * NETWORK.weights
     step = np.linalg.solve(curvature + (1 + damping) * np.diag(precision), downhill)
     assert linear.step(noise, damping) * linear.deviations == pytest.approx(step, abs=1e-7)

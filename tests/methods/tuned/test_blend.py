@@ -141,3 +141,12 @@ def test_what_a_fit_can_follow_is_no_cliff(model, dist, recwarn):
     s = mlski.adapt(model, dist, max_evaluations=80)
     assert s(s.nodes) == pytest.approx(s.values, rel=1e-4, abs=1e-3)
     assert not any("cliff" in str(each.message) for each in recwarn)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_clipped_model_is_flat_on_its_plateau_and_gets_the_chance_of_leaving_it(sign):
+    s = mlski.adapt(lambda x: 7 + sign * max(x.sum() - 3, 0), NORMALS[:3], max_evaluations=120)
+    assert s([0.0, 0, 0]) == 7 and not s.gradient([0.0, 0, 0]).any()
+    for step in (0, 1e-3):
+        found = s.probability(above=7 + step) if sign > 0 else s.probability(below=7 - step)
+        assert abs(found.value - stats.norm.sf((3 + step) / 3**0.5)) < min(found.error, 0.002)

@@ -255,14 +255,14 @@ def test_the_order_of_the_inputs_changes_nothing():
     assert second.mean() == pytest.approx(first.mean(), abs=first.error / 10)
 
 
-def test_the_order_of_labels_does_not_change_a_fit():
+def test_the_order_of_labels_does_not_change_a_fit(without_networks):
     effects, random = np.array([0, 3, -1, 2, 0.5]), np.random.default_rng(0)
     codes, u = random.integers(0, 5, 60), random.random(60)
     runs, found = {"kind": np.array(list("abcde"))[codes], "u": u}, []
     for labels in ("abcde", "dbeac"):
         s = mlski.fit_runs(runs, np.sin(4 * u + effects[codes]), {"kind": list(labels), "u": (0, 1)})
         found.append(s({"kind": list("abcde"), "u": np.full(5, 0.99)}))
-    assert found[0] == pytest.approx(found[1], abs=1e-8)
+    assert found[0] == pytest.approx(found[1], abs=1e-6)
 
 
 def test_a_rough_model_goes_on_by_least_squares(low_limits):

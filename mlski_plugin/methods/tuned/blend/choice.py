@@ -33,9 +33,9 @@ _POOLED = 0.8
 _SPAN = 2.0
 #: An ensemble with less than this share is dropped, and so is a blend in which all have less than twice as much.
 _NEGLIGIBLE = 0.05
-#: What the tuned fit takes for noise is that, unless the networks' held-out error is below this share of it.
+#: What the tuned fit takes for noise is that, unless the networks' median held-out error is below this share of it.
 #: Noise below the second share of the fit's own error hinders neither.
-_REFUTED, _MINOR = 0.95, 0.3
+_REFUTED, _MINOR = 0.3, 0.3
 #: An output keeps its sign if the fit would have it change in this many of the runs, and it does in none.
 _UNSEEN = 2.0
 
@@ -74,13 +74,18 @@ def _mixture(evidence: Evidence, features: Features, logarithm: bool) -> tuple[M
     errors = np.append(np.hypot(evidence.error, evidence.noise), _POOLED * held_out)
     shares = (errors.min() / errors) ** 3
     kept = np.append(True, shares[1:] > _NEGLIGIBLE * shares.sum())
-    noisy = evidence.noise > _MINOR * evidence.error and held_out.min() > _REFUTED * evidence.noise
+    typical = np.median(np.abs(predictions[1:] - values), axis=1).min()
+    noisy = evidence.noise > _MINOR * evidence.error and typical > _REFUTED * evidence.noise
     if noisy or shares[1:].sum() < 2 * _NEGLIGIBLE * shares.sum():
         return Mixture(evidence.column, (), np.ones(1), np.array([evidence.error])), evidence.predicted
+    # A plateau stays exactly flat only without the polynomials' ripples, and without a shift.
+    flat = bool(np.isfinite(ensembles[0].limits).any() and shares.argmax())
+    shares[0] *= not flat
     shares, ensembles = shares[kept] / shares[kept].sum(), list(compress(ensembles, kept[1:]))
     # Networks serve all runs alike, wherever those crowd. That leaves a bias where the probability is.
     bias = evidence.integral(sum(share * (each.values(u) - values) for share, each in zip(shares[1:], ensembles)))
-    return Mixture(evidence.column, ensembles, shares, errors[kept], -bias), shares @ np.array(predictions)[kept]
+    mixture = Mixture(evidence.column, ensembles, shares, errors[kept], 0.0 if flat else -bias)
+    return mixture, shares @ np.array(predictions)[kept]
 
 
 def _with_floor(mixture: Mixture, fit: TunedFit, features: Features, values: Array) -> Mixture:
@@ -98,20 +103,26 @@ def _concluded(tuned: TunedFit, mixtures: Sequence[Mixture], predictions: Sequen
     """With the moments and the errors of the mixtures in place of the tuned fit's."""
     parts: dict[str, Any] = {**tuned.parts(), "mixtures": mixtures, "moments": None}
     draft, runs = BlendedFit(tuned.inputs, parts), len(tuned.values)
-    columns, spread = draft.blended, sampled_spread(draft.inputs, draft.some_columns(draft.blended))
+    columns, spread = (
+        draft.blended,
+        sampled_spread(draft.inputs, draft.some_columns(draft.blended), draft.independent_nodes()),
+    )
     own = np.array([each.shares[0] for each in mixtures])
     # Errors that the networks share average out over the runs, at best.
     shared = np.sqrt([each.unseen_variance / runs for each in mixtures])
     std, rms = np.sqrt(spread.variance), np.array([each.rms_error for each in mixtures])
     found = (
-        MARGIN * np.hypot(spread.mean_shift, shared) + spread.mean_sampling,
-        MARGIN * np.hypot(spread.variance_shift, 2 * std * shared) + rms**2 + spread.variance_sampling,
+        MARGIN * np.hypot(spread.mean_shift, shared) + spread.mean_sampling + spread.mean_beyond,
+        MARGIN * np.hypot(spread.variance_shift, 2 * std * shared)
+        + rms**2
+        + spread.variance_sampling
+        + spread.variance_beyond,
     )
     conclusion, errors = parts["conclusion"], []
     for theirs, ours in zip((conclusion.error, conclusion.variance_error), found):
         errors.append(theirs.copy())
         # The tuned fit's error also covers the tails beyond the runs.
-        errors[-1].flat[columns] = np.maximum(ours, own * theirs.flat[columns])
+        errors[-1].flat[columns] = np.maximum(ours, own**0.5 * theirs.flat[columns])
     progress, (checked, predicted) = parts["progress"].copy(), parts["cross_validation"]
     predicted, noise = predicted.copy(), parts["noise"].copy()
     noise.flat[columns] *= (own == 1) | (noise.flat[columns] < _MINOR * rms)  # What networks can predict was no noise.

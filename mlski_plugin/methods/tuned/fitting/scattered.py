@@ -17,6 +17,7 @@ from mlski_plugin.surrogates.errors.calibration import OVERCONFIDENCE
 #: surrogate's error is half the noise, and falls only as 1/√N.
 _BELIEVED, _SATURATED = 1 / 2, 1 / 3
 #: It also needs this many degrees of freedom to spare, since a few runs of any model can pass for noise.
+#: To end a study it needs twice as many.
 _SPARE = 50
 #: Noise is everywhere alike, and the misfit at a jump is not. So the residuals' median size must be this share of
 #: their RMS. For normal noise it is 0.67.
@@ -36,9 +37,10 @@ def _judge(
     """For each output: whether its nugget is believed to be noise, is confirmed to be, and saturates the fit."""
     shares = posterior.singular[:, None] ** 2 / (posterior.singular[:, None] ** 2 + solution.nugget**2)
     freedom, noisy = shares.mean(axis=0), solution.rung > 0
+    spare = (1 - freedom) * len(values)
     residuals = np.abs(posterior.leave_one_out(solution)[1])
     even = np.median(residuals, axis=0) > _EVEN * np.sqrt((residuals**2).mean(axis=0))
-    believed = (freedom < _BELIEVED) & ((1 - freedom) * len(values) >= _SPARE) & even
+    believed = (freedom < _BELIEVED) & (spare >= _SPARE) & even
     confirmed = solution.noise * typical < _PRINTED * printed
     if data.twins.size and data.suspected is not None:
         first, second = posterior.right[data.twins] @ ((1 - shares) * solution.projected)
@@ -46,7 +48,7 @@ def _judge(
             data.suspected[columns], typical * solution.noise
         )
         believed = confirmed = confirmed | differ
-    return noisy & (believed | confirmed), noisy & confirmed, noisy & (freedom < _SATURATED)
+    return noisy & (believed | confirmed), noisy & confirmed, noisy & (freedom < _SATURATED) & (spare >= 2 * _SPARE)
 
 
 def scattered_part(tuning: Tuning, posterior: Posterior, data: Data, columns: Index, steering: Index) -> Part:

@@ -27,6 +27,8 @@ _CHECKED = 64
 _ESTABLISHED, _EXACT = 0.03, 1e-9
 #: The largest depth that every variable follows. Further out a fit may be flat, however the model grows.
 _FOLLOWED = 7.5
+#: How many of the polynomials that a long tail rules out are allowed for.
+_LACKING = 3
 #: Sizes are capped here, so that their squares are floats.
 _LARGEST = 1e140
 
@@ -113,14 +115,14 @@ def _rms(values: Array, axis: int | tuple[int, int] = 0) -> Array:
 
 
 def _next_polynomial(functions: Functions, at: Array, runs: Array) -> Array:
-    """Where a long tail cuts the polynomials short: how large the next one may be beyond the runs, if it is 1 at them.
+    """Where a long tail cuts the polynomials short: how large the next few may be beyond the runs, if 1 at them.
 
-    The posterior lacks that term, and takes its trace at the runs for noise. Chebyshev's polynomial is the worst case.
+    The posterior lacks those terms, and takes their trace at the runs for noise. Chebyshev's polynomial is the worst case.
     """
     basis = functions.polynomials
     lowest, highest = basis.map(np.array([runs.min(), runs.max()]))[0]
     outside = np.abs(2 * basis.map(at)[0] - lowest - highest) / (highest - lowest or 1.0)
-    return np.cosh((functions.count * np.arccosh(outside.clip(min=1))).clip(max=100)) - 1
+    return np.cosh(((functions.count + _LACKING - 1) * np.arccosh(outside.clip(min=1))).clip(max=100)) - 1
 
 
 def sides(part: Part, marginals: Sequence[Marginal], data: Data) -> Iterator[tuple[int, list[Side]]]:

@@ -23,7 +23,7 @@ from mlski_plugin.surrogates.stopping import Conclusion, StopReason
 #: Failures are worth a warning from this probability on.
 _LIKELY = 0.01
 #: An output is erratic if its noise and the fit's error are over this share of its spread, from this many runs on.
-_ERRATIC, _TELLING = 0.7, 30
+_ERRATIC, _TELLING = 1.0, 30
 _ROUNDED = "Have the solver print more digits or converge further, or raise rtol"
 _GARBLED = (
     "check that the solver reads each input whole: a number that is wider than its field in the solver's input is cut "

@@ -26,6 +26,8 @@ from mlski_plugin.support.arrays import Array
 _GROWTH, _SEARCHED = 1.6, 330
 #: How many steps the parameters take in each search, and in each round below that limit.
 _STEPS = 3
+#: A trend must lower the cross-validated error to this share. One that wins by chance misstates the noise.
+_ADVANTAGE = 0.8
 #: A trend needs the logarithm to within this. A rougher one may run away between the runs, and networks suit it better.
 _SMOOTH = 0.03
 #: Beyond this many inputs, neither variables nor trends are searched for, which would be slow.
@@ -88,7 +90,7 @@ def _search(tuning: Tuning, x: Array, values: Array, current: Tuned, logarithm: 
     def size(residuals: Array) -> float:
         return float(np.linalg.norm(np.sqrt(plain.posterior.weights) * residuals[:, 0] / np.abs(values).max()))
 
-    logs, target = np.log(np.abs(values)), size(plain.residuals())
+    logs, target = np.log(np.abs(values)), _ADVANTAGE * size(plain.residuals())
     log = search(start(tuning.logarithm or tuning.plain, logs), logs, steps)
     tuning = replace(tuning, logarithm=log.posterior.kernel)
     # The trend has seen every run, so the ratio's own cross-validation flatters it. The logarithm's does not.
