@@ -38,6 +38,9 @@ benchmarks: .venv/.dev
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/size.py
 	$(BIN)/python benchmarks/kernel_rule_speed.py
+	$(BIN)/python benchmarks/waiting.py
+	$(BIN)/python benchmarks/waiting_curve.py
+	$(BIN)/python benchmarks/own_time.py
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/answers.py
 
@@ -48,6 +51,8 @@ choosing: .venv/.dev
 league: .venv/.dev
 	$(BIN)/python $(PIP) -e ".[league]"
 	$(BIN)/python benchmarks/league.py
+	$(BIN)/python benchmarks/real_models.py
+	$(BIN)/python benchmarks/thresholds.py
 
 .venv/.runtime: pyproject.toml
 	@echo "Setting up .venv. The first time takes about a minute, and needs a C compiler; see docs/installing.md."

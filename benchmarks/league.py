@@ -30,7 +30,6 @@ def adapted(case, **options):
 
 METHODS = {
     "tuned": adapted,
-    "tuned_no_log": partial(adapted, logarithm=False),
     "mlski": partial(adapted, method="mlski"),
     "adaptive_leja": rivals.adaptive_leja,
     "kriging": rivals.kriging,

@@ -11,7 +11,6 @@ from measuring import fill, markdown
 ROOT = Path(__file__).parent.parent
 LABELS = {
     "tuned": "Tuned kernels (the default)",
-    "tuned_no_log": "Tuned kernels, logarithm off",
     "mlski": "Adaptive MLSKI",
     "adaptive_leja": "Leja grid (Tasmanian)",
     "kriging": "Kriging (scikit-learn)",
@@ -24,7 +23,6 @@ TITLES = {"league": "problems used in tuning", "held-out": "held-out problems"}
 # Our methods are blue. The colours are Okabe and Ito's, which colour-blind readers can tell apart.
 STYLES = {
     "tuned": {"color": "#0072B2", "linewidth": 3.5, "markersize": 8, "zorder": 3},
-    "tuned_no_log": {"color": "#0072B2", "linestyle": "--"},
     "mlski": {"color": "#56B4E9"},
     "adaptive_leja": {"color": "#D55E00"},
     "kriging": {"color": "#009E73"},

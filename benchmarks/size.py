@@ -96,7 +96,7 @@ def bookkeeping():
 
 
 def tuned():
-    for dimension, runs in ((10, 1000), (100, 100_000)):
+    for dimension, runs in ((10, 1000), (100, 1000)):
         setup = f"{IMPORT}\nrates = 1 / np.arange(1, {dimension + 1})\nmodel = lambda x: 1 / (1 + rates @ x)"
         call = f"mlski.adapt(model, {dimension}, rtol=0, max_evaluations={runs}, vectorized=True)"
         yield dimension, f"{runs:,}", duration(in_fresh_process(setup, call)[0])

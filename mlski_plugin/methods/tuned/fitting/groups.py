@@ -18,7 +18,7 @@ from mlski_plugin.surrogates.fit import ROUNDING
 
 #: The most scattered runs in one Gaussian process, whose time grows as their cube. Beyond that, the
 #: second number of them tune the kernel.
-MOST_SCATTERED, PILOT = 2000, 1000
+MOST_SCATTERED, PILOT = 1400, 1000
 #: The most inputs. The kernel has some twenty parameters for each.
 MOST_INPUTS = 200
 #: Up to this many real outputs get a kernel each. More share one, which this many principal components steer.

@@ -115,7 +115,7 @@ def _rms(values: Array, axis: int | tuple[int, int] = 0) -> Array:
 
 
 def _next_polynomial(functions: Functions, at: Array, runs: Array) -> Array:
-    """Where a long tail cuts the polynomials short: how large the next few may be beyond the runs, if 1 at them.
+    """Where a long tail cuts the polynomials short: the size of the next few beyond the runs, if 1 there.
 
     The posterior lacks those terms, and takes their trace at the runs for noise. Chebyshev's polynomial is the worst case.
     """
