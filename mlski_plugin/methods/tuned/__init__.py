@@ -13,4 +13,6 @@ Read in this order:
 - `fit`: the series as a `Fit`;
 - `blend`: networks beside the series, where that leaves much unexplained;
 - `planning`: a study's `state`, the `planner` and its `stopping` rules, `aiming` at a threshold, and the `final_fit`.
+
+The numbers that could be chosen otherwise are in `constants`, by topic.
 """

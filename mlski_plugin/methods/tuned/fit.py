@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import ClassVar, TypedDict, cast
 
 import numpy as np
 
@@ -62,34 +62,51 @@ class _Joined:
         return self._each(lambda part: part.spread.rms_error**2)
 
 
+class TunedParts(TypedDict):
+    """What a file holds of a tuned fit. Files before version 3 lack the last three."""
+
+    values: Values
+    nodes: Array
+    #: The nodes in the independent variables, if those differ.
+    scores: Array | None
+    series: Sequence[Series]
+    conclusion: Conclusion
+    noise: Array
+    skipped: Array
+    skipped_probability: float
+    #: Whether the runs were the user's own.
+    given: bool
+    #: An `Assessment.progress` for each round.
+    progress: Array
+    #: The result of `cross_validate`.
+    cross_validation: tuple[Index, Array]
+    threshold: Array | None
+    #: A bound on the probability beyond a cliff, and the runs there.
+    left_out: float
+    runs_left_out: Index
+
+
 class TunedFit(Fit):
     """All that it needs is data, which its file holds. Loading fits nothing."""
 
     RECORDS: ClassVar[Mapping[str, type]] = {"functions": Functions, "series": Series, "trend": Trend}
-    #: The parts of its file. "scores" are the nodes in the independent variables, if those differ, and "given" says
-    #: that the runs were the user's own. "progress" has an `Assessment.progress` for each round, and
-    #: "cross_validation" the result of `cross_validate`. Files before version 3 lack the last three.
     KIND = "tuned"
-    KEYS: tuple[str, ...] = (
-        *("values", "nodes", "scores", "series", "conclusion", "noise", "skipped", "skipped_probability", "given"),
-        *("progress", "cross_validation", "threshold", "left_out", "runs_left_out"),
-    )
+    KEYS: tuple[str, ...] = tuple(TunedParts.__annotations__)
 
-    def __init__(self, inputs: Inputs, parts: Mapping[str, Any]) -> None:
+    def __init__(self, inputs: Inputs, parts: TunedParts) -> None:
         super().__init__(inputs, parts["values"], parts["nodes"])
-        parts = {"threshold": None, "left_out": 0.0, "runs_left_out": np.empty(0, dtype=np.intp), **parts}
-        self.stored = {key: parts[key] for key in self.KEYS}
-        self._series: Sequence[Series] = parts["series"]
-        self._conclusion: Conclusion = parts["conclusion"]
+        whole = {"threshold": None, "left_out": 0.0, "runs_left_out": np.empty(0, dtype=np.intp), **parts}
+        self.stored = cast(TunedParts, {key: whole[key] for key in self.KEYS})
+        self._series, self._conclusion = parts["series"], parts["conclusion"]
         if [len(each.functions) for each in self._series] != [len(inputs)] * len(self._series) or not np.array_equal(
             np.sort(np.concatenate([each.columns for each in self._series])), np.arange(self.columns)
         ):
             raise ValueError("its series do not match its inputs and outputs")
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self.inputs, self.stored)
 
-    def parts(self) -> dict[str, Any]:
+    def parts(self) -> dict[str, object]:
         return {"kind": self.KIND, **self.stored}
 
     def describe(self) -> str:

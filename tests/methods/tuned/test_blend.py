@@ -150,3 +150,9 @@ def test_a_clipped_model_is_flat_on_its_plateau_and_gets_the_chance_of_leaving_i
     for step in (0, 1e-3):
         found = s.probability(above=7 + step) if sign > 0 else s.probability(below=7 - step)
         assert abs(found.value - stats.norm.sf((3 + step) / 3**0.5)) < min(found.error, 0.002)
+
+
+def test_a_pole_in_a_far_tail_does_not_hand_a_smooth_model_to_networks():
+    dist, x = [stats.norm(1000, 200), stats.norm(250, 37.5)], [[900, 1300], [220, 280]]
+    s = mlski.adapt(lambda x: 1e6 * x[0] / x[1] ** 3, dist, rtol=0, max_evaluations=100, vectorized=True)
+    assert s(x) == pytest.approx(1e6 * np.divide(x[0], np.power(x[1], 3)), rel=1e-6)

@@ -5,19 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from mlski_plugin.grids.panels import SCORES, Panels
 from mlski_plugin.inputs.marginals import Distribution
 from mlski_plugin.methods.tuned.bases.polynomials import Polynomials, polynomials
+from mlski_plugin.methods.tuned.constants.tuning import TREND_STEEPENING
 from mlski_plugin.support.arrays import Array, MultiIndices
 
 #: A trend stays within e^±40, so that a product of many is still a float.
 _LARGEST_LOG = 40.0
-#: Beyond the runs, a trend may be this many times as steep as among them.
-_STEEPER = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +40,8 @@ class Trend:
         t, log = basis.map(x)[0], coefficients @ basis.values(x, len(coefficients))
         rise, half = np.ptp(log), (t[-1] - t[0]) / 2 or 1.0
         # Growth, which the statistics would feel, may go on only as it did over that half of the span.
-        growth = _STEEPER * (log[[0, -1]] - np.interp((t[0] + t[-1]) / 2, t, log)).clip(min=0) / half
-        limits = [[log.min() - rise / 4, *[-_STEEPER * rise / half] * 2], [log.max() + rise / 8, *growth]]
+        growth = TREND_STEEPENING * (log[[0, -1]] - np.interp((t[0] + t[-1]) / 2, t, log)).clip(min=0) / half
+        limits = [[log.min() - rise / 4, *[-TREND_STEEPENING * rise / half] * 2], [log.max() + rise / 8, *growth]]
         return cls(basis.variable, coefficients, t[[0, -1]], np.array(limits))
 
     def _logs(self, basis: Polynomials, x: Array) -> tuple[Array, Array, Array]:
@@ -134,7 +132,7 @@ class Functions:
     def _slope_panels(self) -> Panels | None:
         return self._tabulated(derivative=True)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Functions, (self.distribution, self.variable, self.count, self.mixing, self.trend, self.hold)
 
     def means(self) -> Array:

@@ -1,4 +1,9 @@
-"""The exact mean and variance of a series, their parts by input, and their errors."""
+"""The exact mean and variance of a series, their parts by input, and their errors.
+
+For s = Σₖ cₖ·Φₖ in orthonormal products with Φ₀ = 1, the mean is c₀ and the variance is the sum of the other cₖ².
+Var E[s | some inputs] sums those whose k raises no other input. Functions that a trend or a hold has changed are
+first made orthonormal again. The errors are the spread of the same statistics over the series' draws.
+"""
 
 from __future__ import annotations
 

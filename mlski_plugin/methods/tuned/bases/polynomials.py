@@ -1,4 +1,7 @@
-"""Polynomials φₙ in one of an input's variables, orthonormal under the input's distribution."""
+"""Polynomials φₙ in one of an input's variables, orthonormal under the input's distribution.
+
+They follow the recurrence bₙ₊₁·φₙ₊₁(t) = (t − aₙ)·φₙ(t) − bₙ·φₙ₋₁(t), with a and b found on the variable's fine rule.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +15,7 @@ from mlski_plugin.methods.tuned.bases.variables import variables
 from mlski_plugin.support.arrays import Array, Index
 
 #: The most polynomials on one input. The rule in `variables` is fine enough for these.
+#: Stored series rely on this number and the next two.
 MOST = 160
 #: A polynomial is dropped, with all after it, once this share of its square lies beyond the score below: no run
 #: could tell its coefficient. That happens at low degrees in the physical variable of a long tail.

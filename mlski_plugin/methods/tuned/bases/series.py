@@ -1,4 +1,9 @@
-"""Some outputs of a tuned surrogate: a sum of tensor products, with draws of its likely error."""
+"""Some outputs of a tuned surrogate: a sum of tensor products, with draws of its likely error.
+
+    s(x) = offset + Σₖ cₖ·Πⱼ fⱼ[kⱼ](xⱼ),
+
+where fⱼ are input j's `Functions`. A draw of the error is the same sum with other coefficients, and no offset.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +20,7 @@ from mlski_plugin.methods.tuned.bases.functions import Functions, products
 from mlski_plugin.support.arrays import Array, Index, MultiIndices, blocks
 from mlski_plugin.surrogates.compiled import CompiledSum
 
-#: How many draws of the error are kept. A standard error from them is good to 12%.
+#: How many draws of the error are kept. A standard error from them is good to 12%. This is part of the file format.
 DRAWS = 32
 
 
@@ -40,7 +45,7 @@ class Series:
     draw_kind: Index
     draw_scale: Array
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Series, tuple(getattr(self, field.name) for field in fields(self))
 
     @cached_property

@@ -1,7 +1,8 @@
 """The variables t(ξ) in which a model may be expanded, where ξ is an input before its shift and scale.
 
 A good variable makes the model nearly a polynomial: 1/x is far from one in x, and close to one in log x.
-None depends on the input's origin or unit. Files store their names, so a name keeps its meaning for good.
+None depends on the input's origin or unit. Files store their names, so a name keeps its meaning for good,
+and the numbers below are part of the file format.
 """
 
 from __future__ import annotations

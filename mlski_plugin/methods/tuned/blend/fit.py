@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.methods.network.ensemble import Ensemble
 from mlski_plugin.methods.tuned.blend.mixture import Features, Mixture
-from mlski_plugin.methods.tuned.fit import TunedFit
+from mlski_plugin.methods.tuned.constants.blend import MAIN_EFFECT_POINTS, PROJECTION_POINTS
+from mlski_plugin.methods.tuned.fit import TunedFit, TunedParts
 from mlski_plugin.support.arrays import Array, Index, blocks
 from mlski_plugin.surrogates.fit import Anova
 from mlski_plugin.surrogates.projection import Sample, TensorSum
@@ -19,8 +20,6 @@ from mlski_plugin.surrogates.sampled_anova import SampledAnova
 from mlski_plugin.surrogates.sampling.response import Columns
 from mlski_plugin.surrogates.sampling.scores import sobol_scores
 
-#: The points behind a projection, and behind each value of a main effect.
-_PROJECTED, _CONDITIONED = 2**14, 2**10
 #: About how many numbers a network holds for each point. Points go in blocks, so that those stay in cache.
 _WIDTH = 2**10
 
@@ -52,17 +51,23 @@ class _Overlaid:
         return self._both(lambda each: each.closed(axes))
 
 
-class BlendedFit(TunedFit):
-    """Its further parts are the "mixtures", in the order of their columns, and their "moments": means and variances."""
+class BlendedParts(TunedParts):
+    #: In the order of their columns.
+    mixtures: Sequence[Mixture]
+    #: Their means and their variances, ``(2, mixtures)``.
+    moments: Array
 
+
+class BlendedFit(TunedFit):
     RECORDS: ClassVar[Mapping[str, type]] = {**TunedFit.RECORDS, "ensemble": Ensemble, "mixture": Mixture}
     KIND = "blend"
-    KEYS = (*TunedFit.KEYS, "mixtures", "moments")
+    KEYS = tuple(BlendedParts.__annotations__)
+    stored: BlendedParts
 
-    def __init__(self, inputs: Inputs, parts: Mapping[str, Any]) -> None:
+    def __init__(self, inputs: Inputs, parts: BlendedParts) -> None:
         super().__init__(inputs, parts)
         self._features = Features(inputs)
-        self._mixtures: Sequence[Mixture] = parts["mixtures"]
+        self._mixtures = parts["mixtures"]
         self.blended: Index = np.array([each.column for each in self._mixtures])
 
     def describe(self) -> str:
@@ -116,10 +121,10 @@ class BlendedFit(TunedFit):
         return self.inputs.at_scores(sobol_scores(len(self.inputs), count, np.random.default_rng(0)))
 
     def conditional_means(self, axis: int, x: Array) -> Array:
-        result, points = super().conditional_means(axis, x), np.tile(self._sample(_CONDITIONED), len(x))
-        points[axis] = np.repeat(x, _CONDITIONED)
+        result, points = super().conditional_means(axis, x), np.tile(self._sample(MAIN_EFFECT_POINTS), len(x))
+        points[axis] = np.repeat(x, MAIN_EFFECT_POINTS)
         values = self.some_columns(self.blended).values(points)
-        result[:, self.blended] = values.reshape(len(x), _CONDITIONED, -1).mean(axis=1)
+        result[:, self.blended] = values.reshape(len(x), MAIN_EFFECT_POINTS, -1).mean(axis=1)
         return result
 
     def missed_variance(self) -> Array:
@@ -158,7 +163,7 @@ class BlendedFit(TunedFit):
 
     def _linear_image(self, image: Callable[[TensorSum], Array]) -> Array:
         """The tuned fit's is exact, and the difference from that is sampled."""
-        x, some = self._sample(_PROJECTED), self._tensor_sums()[0]
+        x, some = self._sample(PROJECTION_POINTS), self._tensor_sums()[0]
         tuned = super().some_columns(self.blended).values(x)
         difference = self._mix(x, tuned.copy(), self.blended) - tuned
         # So that the projection has the very mean that is stated.

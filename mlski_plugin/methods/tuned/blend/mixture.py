@@ -1,4 +1,7 @@
-"""One output as a weighted mean of the tuned fit and some networks. These records are part of the file format."""
+"""One output as a weighted mean of the tuned fit and some networks. These records are part of the file format.
+
+s(x) = shift + Σᵢ shareᵢ·sᵢ(x)
+"""
 
 from __future__ import annotations
 
@@ -12,11 +15,9 @@ from mlski_plugin.methods.network.ensemble import Ensemble
 from mlski_plugin.methods.tuned.bases.functions import Functions
 from mlski_plugin.methods.tuned.bases.series import DRAWS
 from mlski_plugin.methods.tuned.bases.variables import variables
+from mlski_plugin.methods.tuned.constants.blend import COMMON_ERROR_SHARE
 from mlski_plugin.support.arrays import Array, Index
 from mlski_plugin.surrogates.errors.calibration import OVERCONFIDENCE
-
-#: Networks may agree and yet be wrong. So at every point, this share of their mean square error is assumed.
-_EVERYWHERE = 0.3
 
 
 class Features:
@@ -88,4 +89,4 @@ class Mixture:
     @property
     def unseen_variance(self) -> float:
         """What the draws leave out of the squared error at a point."""
-        return _EVERYWHERE * float(self.shares[1:] @ self.errors[1:] ** 2)
+        return COMMON_ERROR_SHARE * float(self.shares[1:] @ self.errors[1:] ** 2)

@@ -8,17 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from mlski_plugin.methods.tuned.bases.series import joining
+from mlski_plugin.methods.tuned.constants.noise import EXACT_FIT_ERROR, EXACT_FIT_ROUNDINGS, WITHIN_DIGITS
 from mlski_plugin.methods.tuned.fitting.parts import Part, Tails
 from mlski_plugin.support.arrays import Array, Mask, Values
 from mlski_plugin.surrogates.diagnostics import watched
 from mlski_plugin.surrogates.errors.calibration import MARGIN
 from mlski_plugin.surrogates.errors.tails import TAIL_MARGIN
 from mlski_plugin.surrogates.outputs import Outputs
-
-#: A fit is exact if its error is within this share of the spread, plus this many roundings of the values.
-_EXACT, _ROUNDINGS = 1e-12, 64
-#: A fit is limited by the printed digits once its error is this share of their rounding.
-_WITHIN_DIGITS = 0.6
 
 
 class Assessment:
@@ -34,12 +30,12 @@ class Assessment:
         self.mean_size, self.variance, self.noise = self._size(mean), self._squares(variance), self._size(noise)
         std = np.sqrt(self.variance)
         self.rounding = 4 * np.finfo(float).eps * (self.mean_size + std)
-        floor = _EXACT * std + _ROUNDINGS * self.rounding
+        floor = EXACT_FIT_ERROR * std + EXACT_FIT_ROUNDINGS * self.rounding
         self.rms_error = self._size(rms)
         self.exact: Mask = np.maximum(self.rms_error, self.noise) <= floor
         self.noise[self.noise <= floor] = 0
         # A fit that is closer than the printed digits has nothing more to learn from them, nugget or not.
-        rounded = (rms < _WITHIN_DIGITS * printed) & (noise < 3 * printed)
+        rounded = (rms < WITHIN_DIGITS * printed) & (noise < 3 * printed)
         #: Whether the noise, if it is that, limits the fit; and whether it has been shown that it is.
         self.saturated, self.confirmed = (self._squares(each + rounded) > 0 for each in (saturated, confirmed))
         self.noise = np.where((self.noise > 0) | self.exact, self.noise, self._size(rounded * printed))
@@ -74,7 +70,7 @@ class Assessment:
 
     @cached_property
     def constant(self) -> Mask:
-        return self.exact & (np.sqrt(self.variance) <= _ROUNDINGS * self.rounding)
+        return self.exact & (np.sqrt(self.variance) <= EXACT_FIT_ROUNDINGS * self.rounding)
 
     def errors(self) -> tuple[Array, Array]:
         """Those of the mean and the variance, with what no run can remove."""

@@ -7,6 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mlski_plugin.methods.tuned.constants.kernel import (
+    COMPONENT_OUTPUTS,
+    MOST_SCATTERED,
+    MOST_SPLITS,
+    NEGLECTED_ERROR,
+    NEGLECTED_RATIO,
+    PILOT_RUNS,
+    SEPARATE_KERNELS,
+)
 from mlski_plugin.methods.tuned.fitting.data import Data
 from mlski_plugin.methods.tuned.fitting.parts import Part
 from mlski_plugin.methods.tuned.fitting.regression import regression_part
@@ -15,21 +24,6 @@ from mlski_plugin.methods.tuned.process.posterior import Posterior
 from mlski_plugin.methods.tuned.process.tuning import Tuning, learn
 from mlski_plugin.support.arrays import Index, Mask
 from mlski_plugin.surrogates.fit import ROUNDING
-
-#: The most scattered runs in one Gaussian process, whose time grows as their cube. Beyond that, the
-#: second number of them tune the kernel.
-MOST_SCATTERED, PILOT = 1400, 1000
-#: The most inputs. The kernel has some twenty parameters for each.
-MOST_INPUTS = 200
-#: Up to this many real outputs get a kernel each. More share one, which this many principal components steer.
-_SEPARATE = 6
-#: The principal components are those of at most this many outputs, evenly spaced.
-_SAMPLED = 2000
-#: The likeliest shared kernel may serve some outputs to rounding, and take others for noise. Those get kernels of their
-#: own if their relative error is this many times the best one's, and over the second number.
-_NEGLECTED, _NEGLIGIBLE = 100, 1e-4
-#: That is repeated at most this often, which bounds the time.
-_MOST_SPLITS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +44,14 @@ class Group:
     def neglected(self) -> Index:
         errors = self.part.relative_error
         best = errors[np.isin(self.columns, self.steering)].min()
-        return self.columns[errors > max(_NEGLECTED * best, _NEGLIGIBLE)]
+        return self.columns[errors > max(NEGLECTED_RATIO * best, NEGLECTED_ERROR)]
 
 
 def _steering(data: Data, columns: Index) -> Index:
     """The outputs that are closest to each leading principal component, and some that are evenly spaced."""
     if len(columns) == 1:
         return columns
-    sample = columns[:: -(-len(columns) // _SAMPLED)]
+    sample = columns[:: -(-len(columns) // COMPONENT_OUTPUTS)]
     values = data.take(sample)
     varies = np.ptp(values, axis=0) > 0
     if not varies.any():
@@ -65,15 +59,15 @@ def _steering(data: Data, columns: Index) -> Index:
     sample, values = sample[varies], values[:, varies] - values[:, varies].mean(axis=0)
     values /= np.abs(values).max(axis=0)
     _, singular, components = np.linalg.svd(values / np.linalg.norm(values, axis=0), full_matrices=False)
-    leading = np.abs(components[:_SEPARATE][singular[:_SEPARATE] > 1e-8 * singular[0]]).argmax(axis=1)
-    return sample[np.union1d(leading, np.linspace(0, len(sample) - 1, 2 * _SEPARATE + 1).astype(np.intp)[1::2])]
+    leading = np.abs(components[:SEPARATE_KERNELS][singular[:SEPARATE_KERNELS] > 1e-8 * singular[0]]).argmax(axis=1)
+    return sample[np.union1d(leading, np.linspace(0, len(sample) - 1, 2 * SEPARATE_KERNELS + 1).astype(np.intp)[1::2])]
 
 
 def _group(tuning: Tuning, data: Data, columns: Index, wanted: Mask, last: bool, logarithm: bool) -> Group:
     # The runs that it has not seen come in a random order, since a user's may be sorted.
     seen = min(tuning.runs, len(data))
     order = np.append(np.arange(seen), seen + np.random.default_rng(0).permutation(len(data) - seen))
-    dense = data.at(order if len(data) <= MOST_SCATTERED else order[:PILOT])
+    dense = data.at(order if len(data) <= MOST_SCATTERED else order[:PILOT_RUNS])
     steering = _steering(dense, columns[wanted[columns]] if wanted[columns].any() else columns)
     values = dense.take(steering)
     varies = (np.ptp(values, axis=0) > ROUNDING * np.abs(values[0])).any()
@@ -106,13 +100,13 @@ def fit_groups(
         groups[key] = _group(known.get(key) or initial(own), data, own, wanted, last, logarithm)
         return groups[key]
 
-    for split in range(_MOST_SPLITS + 1):
-        if len(columns) <= _SEPARATE:
+    for split in range(MOST_SPLITS + 1):
+        if len(columns) <= SEPARATE_KERNELS:
             for column in columns.tolist():
                 add(-1 - column if split else column, np.array([column]))
             break
         group = add(key := -1 - int(columns[0]) - split * count if split else 0, columns)
-        if split == _MOST_SPLITS or not len(columns := group.neglected()):
+        if split == MOST_SPLITS or not len(columns := group.neglected()):
             break
         tuning, posterior, dense = group.tuning, group.posterior, group.data
         served, steering = np.setdiff1d(group.columns, columns), np.setdiff1d(group.steering, columns)

@@ -19,32 +19,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mlski_plugin.inputs.marginals import Marginal
+from mlski_plugin.methods.tuned.constants.tails import GROWTH_LEEWAY, LOST_ERROR, MOST_LINE_SCALING, NEGLIGIBLE_EXCESS
 from mlski_plugin.methods.tuned.fitting.data import Data
 from mlski_plugin.methods.tuned.fitting.parts import Part, Tails
 from mlski_plugin.methods.tuned.fitting.sides import Side, sides
 from mlski_plugin.support.arrays import Array, Index, blocks
 from mlski_plugin.surrogates.errors.rays import rays
 
-#: A fit may move this many times as far as the growth among the runs accounts for.
-_LEEWAY = 1.5
-#: A fit says nothing where its error is over this share of that growth.
-_LOST = 0.1
-#: An excess below this share of the variance is rounding.
-_NEGLIGIBLE = 1e-14
 #: The row that stands for no hold.
 _NEVER = 2**30
-#: An input's share of the variance is at most this many times that on its lines, which may all but vanish.
-_MOST_SCALED = 1e6
 
 
 def _runaways(both: Sequence[Side]) -> tuple[Index, Array]:
     """For each side and column: the last row before the fit runs away, and its mean square excess if it does."""
-    bulk = sum(s.ray.weights[: s.end] @ (s.error**2 + _NEGLIGIBLE * s.change**2)[: s.end] for s in both)
+    bulk = sum(s.ray.weights[: s.end] @ (s.error**2 + NEGLIGIBLE_EXCESS * s.change**2)[: s.end] for s in both)
     rows, sizes = [], []
     for side in both:
-        excess = (side.change - _LEEWAY * side.envelope).clip(min=0)
+        excess = (side.change - GROWTH_LEEWAY * side.envelope).clip(min=0)
         # Other inputs' tails magnify what is left, so the hold begins as soon as the fit says nothing of the model.
-        lost = (excess > 0) | (side.error + side.doubt > _LOST * side.envelope)
+        lost = (excess > 0) | (side.error + side.doubt > LOST_ERROR * side.envelope)
         size = side.ray.weights @ excess**2
         rows.append(np.where(size > bulk, (lost.argmax(axis=0) - 1).clip(min=0), _NEVER))
         sizes.append(size * (size > bulk))
@@ -86,7 +79,7 @@ class _Survey:
     def with_tails(self, part: Part, columns: Index) -> Part:
         """Each input's lines stand for the whole space, in the ratio of its total variance to theirs."""
         totals = part.moments.total()
-        ratio = (totals / np.maximum(self.on_lines[:, columns], totals / _MOST_SCALED + 1e-300)).clip(min=1)
+        ratio = (totals / np.maximum(self.on_lines[:, columns], totals / MOST_LINE_SCALING + 1e-300)).clip(min=1)
         mean, variance, *outside = (np.array([ratio**0.5, ratio, ratio, ratio]) * self.beyond[..., columns]).sum(axis=1)
         return replace(part, tails=Tails(mean + self.unseen[0, columns], variance + self.unseen[1, columns], *outside))
 

@@ -1,4 +1,8 @@
-"""Past the limit of scattered runs: weighted least squares on the kernel's leading terms, in linear time."""
+"""Past the limit of scattered runs: weighted least squares on the kernel's leading terms, in linear time.
+
+The coefficients minimise Σᵢ wᵢ·(yᵢ − Σₖ cₖ·Φₖ(xᵢ))² + η²·Σₖ cₖ²/λₖ, where η² is the noise and the omitted terms'
+variance. The weight wᵢ is 1 over the mean of Φₖ(xᵢ)², and at most 1 (after Cohen and Migliorati, arXiv:1608.00512).
+"""
 
 from __future__ import annotations
 
@@ -7,13 +11,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from mlski_plugin.methods.tuned.bases.series import DRAWS, Series
+from mlski_plugin.methods.tuned.constants.kernel import OMITTED_TERMS, REGRESSION_TERMS
 from mlski_plugin.methods.tuned.fitting.data import Data
 from mlski_plugin.methods.tuned.fitting.parts import Part, with_trends
 from mlski_plugin.methods.tuned.process.tuning import Tuning
 from mlski_plugin.support.arrays import Array, blocks
-
-#: How many terms are fitted, and how many after them stand for what the fit leaves out.
-TERMS, _LEFT_OUT = 2500, 500
 
 
 def regression_part(tuning: Tuning, pilot: Part, data: Data) -> Part:
@@ -21,8 +23,8 @@ def regression_part(tuning: Tuning, pilot: Part, data: Data) -> Part:
     from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
     kernel, columns = tuning.kernel, pilot.series.columns
-    indices, variances = kernel.largest(TERMS + _LEFT_OUT)
-    terms, factor = min(TERMS, len(indices)), tuning.trend(data.x)
+    indices, variances = kernel.largest(REGRESSION_TERMS + OMITTED_TERMS)
+    terms, factor = min(REGRESSION_TERMS, len(indices)), tuning.trend(data.x)
     values = data.take(columns) / factor
     offset = np.median(values, axis=0)
     values -= offset

@@ -1,10 +1,24 @@
-"""From a posterior to a series: tell noise from unresolved detail, and draw the errors."""
+"""From a posterior to a series: tell noise from unresolved detail, and draw the errors.
+
+With singular values sᵢ and the nugget η, the fit takes Σᵢ sᵢ²/(sᵢ² + η²) of the runs' N degrees of freedom. The nugget
+counts as noise if many are left and the residuals are even, or if twins or the printed digits confirm it. Otherwise
+it is shared out among the trailing terms, and the fit passes through the runs.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
 from mlski_plugin.methods.tuned.bases.series import DRAWS, Series
+from mlski_plugin.methods.tuned.constants.kernel import RUNGS_ALIKE
+from mlski_plugin.methods.tuned.constants.noise import (
+    BELIEVED_FREEDOM,
+    EVEN_RESIDUALS,
+    PRINTED_NOISE_RATIO,
+    SATURATED_FREEDOM,
+    SPARE_FREEDOM,
+    TWINS_DIFFER,
+)
 from mlski_plugin.methods.tuned.fitting.data import Data
 from mlski_plugin.methods.tuned.fitting.digits import rounding_noise
 from mlski_plugin.methods.tuned.fitting.parts import Part, with_trends
@@ -12,23 +26,6 @@ from mlski_plugin.methods.tuned.process.posterior import Posterior, Solution
 from mlski_plugin.methods.tuned.process.tuning import Tuning
 from mlski_plugin.support.arrays import Array, Index, Mask, blocks
 from mlski_plugin.surrogates.errors.calibration import OVERCONFIDENCE
-
-#: Noise is believed if the fit takes under half of the runs' degrees of freedom. Under a third, the
-#: surrogate's error is half the noise, and falls only as 1/√N.
-_BELIEVED, _SATURATED = 1 / 2, 1 / 3
-#: It also needs this many degrees of freedom to spare, since a few runs of any model can pass for noise.
-#: To end a study it needs twice as many.
-_SPARE = 50
-#: Noise is everywhere alike, and the misfit at a jump is not. So the residuals' median size must be this share of
-#: their RMS. For normal noise it is 0.67.
-_EVEN = 0.5
-#: Twins confirm noise if their residuals typically differ by this share of it. Independent noise gives 0.95, and
-#: detail that is merely unresolved gives nearly 0.
-_TWINS_DIFFER = 0.3
-#: Noise up to this many times that of the printed digits is put down to them.
-_PRINTED = 3
-#: Outputs share their draws of the error if their nuggets are within this many rungs, which is a factor of 3.
-_RUNGS_ALIKE = 4
 
 
 def _judge(
@@ -39,16 +36,20 @@ def _judge(
     freedom, noisy = shares.mean(axis=0), solution.rung > 0
     spare = (1 - freedom) * len(values)
     residuals = np.abs(posterior.leave_one_out(solution)[1])
-    even = np.median(residuals, axis=0) > _EVEN * np.sqrt((residuals**2).mean(axis=0))
-    believed = (freedom < _BELIEVED) & (spare >= _SPARE) & even
-    confirmed = solution.noise * typical < _PRINTED * printed
+    even = np.median(residuals, axis=0) > EVEN_RESIDUALS * np.sqrt((residuals**2).mean(axis=0))
+    believed = (freedom < BELIEVED_FREEDOM) & (spare >= SPARE_FREEDOM) & even
+    confirmed = solution.noise * typical < PRINTED_NOISE_RATIO * printed
     if data.twins.size and data.suspected is not None:
         first, second = posterior.right[data.twins] @ ((1 - shares) * solution.projected)
-        differ = typical * np.median(np.abs(first - second), axis=0) > _TWINS_DIFFER * np.maximum(
+        differ = typical * np.median(np.abs(first - second), axis=0) > TWINS_DIFFER * np.maximum(
             data.suspected[columns], typical * solution.noise
         )
         believed = confirmed = confirmed | differ
-    return noisy & (believed | confirmed), noisy & confirmed, noisy & (freedom < _SATURATED) & (spare >= 2 * _SPARE)
+    return (
+        noisy & (believed | confirmed),
+        noisy & confirmed,
+        noisy & (freedom < SATURATED_FREEDOM) & (spare >= 2 * SPARE_FREEDOM),
+    )
 
 
 def scattered_part(tuning: Tuning, posterior: Posterior, data: Data, columns: Index, steering: Index) -> Part:
@@ -62,7 +63,7 @@ def scattered_part(tuning: Tuning, posterior: Posterior, data: Data, columns: In
     if unresolved := bool(first.rung.all() and not believed.any()):
         posterior = posterior.interpolating(float(first.nugget.min()))
 
-    clean = unresolved and len(data) < _SPARE and len(posterior.indices) >= 2 * len(data)
+    clean = unresolved and len(data) < SPARE_FREEDOM and len(posterior.indices) >= 2 * len(data)
 
     count, factored = len(columns), len(columns) > len(factor)
     weights = np.empty((len(factor) if factored else len(posterior.indices), count))
@@ -84,7 +85,7 @@ def scattered_part(tuning: Tuning, posterior: Posterior, data: Data, columns: In
             posterior, solution, values, data, columns[part], printed[part], typical
         )
 
-    kinds, kind = np.unique(-(-rung // _RUNGS_ALIKE) * _RUNGS_ALIKE if count > 1 else rung, return_inverse=True)
+    kinds, kind = np.unique(-(-rung // RUNGS_ALIKE) * RUNGS_ALIKE if count > 1 else rung, return_inverse=True)
     white = np.random.default_rng(0).standard_normal((len(posterior.indices), DRAWS))
     nuggets = posterior.nuggets[kinds.clip(max=len(posterior.nuggets) - 1)]
     draws = np.stack([posterior.roots[:, None] * posterior.unexplained(white, each) for each in nuggets], axis=1)

@@ -10,6 +10,15 @@ import numpy as np
 
 from mlski_plugin.inputs.marginals import Marginal
 from mlski_plugin.methods.tuned.bases.functions import Functions
+from mlski_plugin.methods.tuned.constants.tails import (
+    ESTABLISHED_ERROR,
+    EXACT_CHANGE_ERROR,
+    FEWEST_GROWTH_ROWS,
+    FOLLOWED_DEPTH,
+    LACKING_POLYNOMIALS,
+    LINE_SCORES,
+    MISFIT_RUNS,
+)
 from mlski_plugin.methods.tuned.fitting.data import Data
 from mlski_plugin.methods.tuned.fitting.parts import Part
 from mlski_plugin.support.arrays import Array, Index
@@ -17,18 +26,6 @@ from mlski_plugin.surrogates.diagnostics import evenly
 from mlski_plugin.surrogates.errors.rays import Ray, rays, standard
 from mlski_plugin.surrogates.errors.tails import continued, log_growth
 
-#: The other inputs' scores on each line, off the centre so that no product vanishes.
-_ASIDE = np.array([0.6, -0.5])
-#: Growth is read out to this row at least, even if the runs end before it.
-_NEAREST = 4
-#: How many runs measure the misfit.
-_CHECKED = 64
-#: The runs establish a change whose error is below the first share of it. Below the second it is exact.
-_ESTABLISHED, _EXACT = 0.03, 1e-9
-#: The largest depth that every variable follows. Further out a fit may be flat, however the model grows.
-_FOLLOWED = 7.5
-#: How many of the polynomials that a long tail rules out are allowed for.
-_LACKING = 3
 #: Sizes are capped here, so that their squares are floats.
 _LARGEST = 1e140
 
@@ -54,7 +51,7 @@ class Side:
 
     @cached_property
     def _established(self) -> Index:
-        return self._known(_ESTABLISHED)
+        return self._known(ESTABLISHED_ERROR)
 
     def _continued(self, lasts: Index, floor: Array) -> tuple[Array, Array]:
         """The change, continued beyond each column's last row; and its two moments beyond the ray.
@@ -101,8 +98,8 @@ class Side:
         ray, lasts, sure = self.ray, self._established, self._established
         # A fit is believed beyond the reach only if it is exact, or on atoms, of which few lie out there.
         if not ray.discrete:
-            lasts = lasts.clip(max=max(ray.row_at(reach), min(self.end, ray.row_at(_FOLLOWED))))
-            sure = self._known(_EXACT).clip(lasts, ray.row_at(_FOLLOWED))
+            lasts = lasts.clip(max=max(ray.row_at(reach), min(self.end, ray.row_at(FOLLOWED_DEPTH))))
+            sure = self._known(EXACT_CHANGE_ERROR).clip(lasts, ray.row_at(FOLLOWED_DEPTH))
         growth, remainder = self._continued(lasts, floor=self.error[lasts, np.arange(len(lasts))])
         unsure = np.arange(len(growth))[:, None] > sure
         held = self.held(hold)
@@ -117,12 +114,12 @@ def _rms(values: Array, axis: int | tuple[int, int] = 0) -> Array:
 def _next_polynomial(functions: Functions, at: Array, runs: Array) -> Array:
     """Where a long tail cuts the polynomials short: the size of the next few beyond the runs, if 1 there.
 
-    The posterior lacks those terms, and takes their trace at the runs for noise. Chebyshev's polynomial is the worst case.
+    The posterior lacks those terms, and takes their trace at the runs for noise. Chebyshev's is the worst case.
     """
     basis = functions.polynomials
     lowest, highest = basis.map(np.array([runs.min(), runs.max()]))[0]
     outside = np.abs(2 * basis.map(at)[0] - lowest - highest) / (highest - lowest or 1.0)
-    return np.cosh(((functions.count + _LACKING - 1) * np.arccosh(outside.clip(min=1))).clip(max=100)) - 1
+    return np.cosh(((functions.count + LACKING_POLYNOMIALS - 1) * np.arccosh(outside.clip(min=1))).clip(max=100)) - 1
 
 
 def sides(part: Part, marginals: Sequence[Marginal], data: Data) -> Iterator[tuple[int, list[Side]]]:
@@ -130,13 +127,15 @@ def sides(part: Part, marginals: Sequence[Marginal], data: Data) -> Iterator[tup
     from scipy import sparse
 
     series, width = part.series, np.ptp(data.take(part.series.columns), axis=0)
-    factors = [f.values(standard(each, _ASIDE))[k] for f, each, k in zip(series.functions, marginals, series.indices.T)]
+    factors = [
+        f.values(standard(each, LINE_SCORES))[k] for f, each, k in zip(series.functions, marginals, series.indices.T)
+    ]
     ones, terms = np.ones_like(factors[0]), np.arange(len(series.indices))
     before, after = np.cumprod([ones, *factors[:-1]], axis=0), np.cumprod([ones, *factors[:0:-1]], axis=0)[::-1]
 
     @cache
     def misfit() -> Array:
-        some = data.at(evenly(len(data), _CHECKED))
+        some = data.at(evenly(len(data), MISFIT_RUNS))
         return _rms(series.values_once(some.x) - some.take(series.columns))
 
     for axis, (marginal, functions, runs) in enumerate(zip(marginals, series.functions, data.x)):
@@ -160,7 +159,7 @@ def sides(part: Part, marginals: Sequence[Marginal], data: Data) -> Iterator[tup
                 doubt += np.minimum(np.outer(_next_polynomial(functions, at, runs), misfit()), last)
             if functions.trend:
                 doubt += functions.trend.restraint(functions.distribution, at)[:, None] * _rms(values)
-            end = min(max(int(np.searchsorted(sign * at, (sign * runs).max())), _NEAREST), len(at) - 1)
+            end = min(max(int(np.searchsorted(sign * at, (sign * runs).max())), FEWEST_GROWTH_ROWS), len(at) - 1)
             error = errors[:, series.draw_kind] * series.draw_scale
             both.append(Side(ray, change, error, doubt, end, width))
         yield axis, both

@@ -12,6 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mlski_plugin.methods.planner import Decision, History, Plan
+from mlski_plugin.methods.tuned.constants.runs import (
+    AIMED_BATCH_SHARE,
+    AIMED_ROUND_SHARE,
+    FINEST_PROBABILITY_RTOL,
+    PLAUSIBLE_ERRORS,
+    STAGE_POINTS,
+    STEADY_ROUNDS,
+    SUBSET_SEARCHES,
+)
 from mlski_plugin.methods.tuned.fit import TunedFit
 from mlski_plugin.methods.tuned.planning.final_fit import best_fit
 from mlski_plugin.methods.tuned.planning.planner import TunedPlanner
@@ -22,17 +31,6 @@ from mlski_plugin.surrogates.sampling.importance import Widened
 from mlski_plugin.surrogates.sampling.response import surrogate_error
 from mlski_plugin.surrogates.sampling.subset import DEEPEST, upper_tail
 from mlski_plugin.surrogates.stopping import StopReason
-
-#: Sampling leaves about this relative error in a small probability, so no smaller one is sought.
-_FINEST = 0.03
-#: Each round moves the next, so rounds are this share of `batch`, or the second share of the runs so far.
-_SHORT, _GROWTH = 0.25, 0.1
-#: The search covers what is within this many standard errors of the event, which is how it finds further branches.
-_PLAUSIBLE = 2.0
-#: Points in each stage of the search, and how many searches there are.
-_STAGE, _SEARCHES = 2**11, 2
-#: How many rounds in a row must meet the tolerance.
-_STEADY = 2
 
 
 class _Survey(NamedTuple):
@@ -58,11 +56,14 @@ def _survey(fit: TunedFit, column: int, threshold: float, rtol: float, seed: int
 
     def optimistic(z: Array) -> Array:
         margin, draws = margins(z)
-        return margin + _PLAUSIBLE * np.sqrt((draws**2).mean(axis=1))
+        return margin + PLAUSIBLE_ERRORS * np.sqrt((draws**2).mean(axis=1))
 
-    tails = [upper_tail(optimistic, Widened(inputs), _STAGE, _SEARCHES * seed + k, level=0) for k in range(_SEARCHES)]
+    tails = [
+        upper_tail(optimistic, Widened(inputs), STAGE_POINTS, SUBSET_SEARCHES * seed + k, level=0)
+        for k in range(SUBSET_SEARCHES)
+    ]
     z, weights = np.hstack([each.points for each in tails]), np.hstack([each.thinned.weights for each in tails])
-    (margin, draws), weights = margins(z), weights / _SEARCHES
+    (margin, draws), weights = margins(z), weights / SUBSET_SEARCHES
     probability = weights @ (margin > 0)
     error = surrogate_error(weights @ (margin[:, None] + draws > 0) - probability)
     runs = side * (fit.values.reshape(len(fit.values), -1)[:, column] - threshold)
@@ -103,15 +104,24 @@ class AimingPlanner(TunedPlanner):
             raise ValueError("complex outputs have no order, so they take no threshold; have the model return np.abs")
         if history.spent >= budget:
             return Decision(stopped_by=StopReason.MAX_EVALUATIONS)
-        fit, number, rtol = best_fit(state), len(history.rounds), self._rtol and max(self._rtol, _FINEST)
+        fit, number, rtol = (
+            best_fit(state),
+            len(history.rounds),
+            self._rtol and max(self._rtol, FINEST_PROBABILITY_RTOL),
+        )
         limits = [(column, limit) for column, limit in enumerate(state.threshold.tolist()) if np.isfinite(limit)]
         surveys = [_survey(fit, column, limit, rtol, number) for column, limit in limits]
         settled = bool(rtol) and all(each.settled for each in surveys) and not state.assessment.constant.all()
         notes = self._notes(state) | {"settled": np.where(settled, state.threshold, np.nan)}
-        earlier = [each.notes.get("settled", []) for each in history.rounds[1 - _STEADY :]]
+        earlier = [each.notes.get("settled", []) for each in history.rounds[1 - STEADY_ROUNDS :]]
         if settled and earlier and all(np.array_equal(each, state.threshold, equal_nan=True) for each in earlier):
             return Decision(stopped_by=StopReason.RTOL)
-        size = int(min(max(_SHORT * self._batch, _GROWTH * len(state.values), 1), self._room(history, budget, state)))
+        size = int(
+            min(
+                max(AIMED_BATCH_SHARE * self._batch, AIMED_ROUND_SHARE * len(state.values), 1),
+                self._room(history, budget, state),
+            )
+        )
         x = self._aimed(history, state, [each for each in surveys if settled or not each.settled] or surveys, size)
         return Decision(Plan(self._physical(x), notes)) if x.size else Decision(stopped_by=StopReason.RESOLUTION)
 

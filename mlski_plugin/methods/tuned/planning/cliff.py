@@ -12,27 +12,30 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlski_plugin.inputs.marginals import Distribution
+from mlski_plugin.methods.tuned.constants.failures import (
+    CLIFF_GAP_TO_BULK,
+    CLIFF_GAP_TO_OWN,
+    CLIFF_PROBABILITY,
+    CLIFF_RUN_SHARE,
+    FEWEST_CLIFF_RUNS,
+    MOST_CLIFF_OUTPUTS,
+)
 from mlski_plugin.methods.tuned.fitting.data import Data
 from mlski_plugin.methods.tuned.planning.region import FailureRegion
 from mlski_plugin.support.arrays import Array, Index, Mask
-
-#: The runs beyond a cliff are at most this share of all, and stand for at most the second probability.
-_FEW, _RARE = 0.25, 0.01
-#: They are parted from the others by this many times the others' range, and by the second times their own.
-_APART, _TOGETHER = 0.75, 4.0
-#: It takes this many of them to tell a cliff from a steep tail, or two that are equal.
-_TELLING = 3
-#: Outputs are examined if they are this few.
-_MOST_OUTPUTS = 6
 
 
 def _beyond_gap(values: Array) -> Mask:
     for signed in (values, -values):
         ranked = np.sort(signed)
-        for count in range(2, int(_FEW * len(values)) + 1):
+        for count in range(2, int(CLIFF_RUN_SHARE * len(values)) + 1):
             gap, own = ranked[-count] - ranked[-count - 1], ranked[-1] - ranked[-count]
             bulk = ranked[-count - 1] - ranked[0]
-            if gap > _APART * bulk > 0 and gap > _TOGETHER * own and (count >= _TELLING or not own):
+            if (
+                gap > CLIFF_GAP_TO_BULK * bulk > 0
+                and gap > CLIFF_GAP_TO_OWN * own
+                and (count >= FEWEST_CLIFF_RUNS or not own)
+            ):
                 return signed >= ranked[-count]
     return np.zeros(len(values), dtype=bool)
 
@@ -46,7 +49,7 @@ class Cliff:
 
     @classmethod
     def find(cls, distributions: Sequence[Distribution], data: Data, columns: Index) -> Cliff | None:
-        for column in columns.tolist() if len(columns) <= _MOST_OUTPUTS else ():
+        for column in columns.tolist() if len(columns) <= MOST_CLIFF_OUTPUTS else ():
             if not (beyond := _beyond_gap(data.table[:, column])).any():
                 continue
             # A jump between the values of a discrete input is no trouble to a fit.
@@ -54,6 +57,6 @@ class Cliff:
             if any(not np.isin(row[beyond], row[~beyond]).any() for row in atoms):
                 continue
             region = FailureRegion(distributions, data.x[:, ~beyond], data.x[:, beyond])
-            if region.is_sharp and (probability := region.probability()) < _RARE:
+            if region.is_sharp and (probability := region.probability()) < CLIFF_PROBABILITY:
                 return cls(column, beyond, probability)
         return None

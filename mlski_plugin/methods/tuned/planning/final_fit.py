@@ -6,8 +6,11 @@ import warnings
 
 import numpy as np
 
-from mlski_plugin.methods.tuned.blend.choice import MOST_OUTPUTS, WITHIN_REACH, Evidence, blended
-from mlski_plugin.methods.tuned.fit import TunedFit
+from mlski_plugin.methods.tuned.blend.choice import Evidence, blended
+from mlski_plugin.methods.tuned.constants.blend import BEST_NETWORK_ERROR, MOST_FLATTERY, MOST_NETWORK_OUTPUTS
+from mlski_plugin.methods.tuned.constants.failures import LIKELY_FAILURE
+from mlski_plugin.methods.tuned.constants.noise import ERRATIC_SHARE, FEWEST_ERRATIC_RUNS
+from mlski_plugin.methods.tuned.fit import TunedFit, TunedParts
 from mlski_plugin.methods.tuned.fitting.cross_validation import cross_validate, predictions
 from mlski_plugin.methods.tuned.planning.state import State
 from mlski_plugin.support.arrays import Array, Index
@@ -20,10 +23,6 @@ from mlski_plugin.surrogates.errors.tails import warn_if_dominant
 from mlski_plugin.surrogates.outputs import output_label
 from mlski_plugin.surrogates.stopping import Conclusion, StopReason
 
-#: Failures are worth a warning from this probability on.
-_LIKELY = 0.01
-#: An output is erratic if its noise and the fit's error are over this share of its spread, from this many runs on.
-_ERRATIC, _TELLING = 1.0, 30
 _ROUNDED = "Have the solver print more digits or converge further, or raise rtol"
 _GARBLED = (
     "check that the solver reads each input whole: a number that is wider than its field in the solver's input is cut "
@@ -49,7 +48,7 @@ def _progress(state: State, error: Array) -> Array:
 def _tuned(state: State, stopped_by: StopReason | None, given: bool) -> TunedFit:
     inputs, shape, errors = state.settings.inputs, state.values.shape[1:], _errors(state)
     evaluations = len(state.values) + state.skipped.shape[1] - state.history.brought
-    parts = {
+    parts: TunedParts = {
         "values": state.values,
         "nodes": state.nodes,
         "scores": state.scores if inputs.blocks else None,
@@ -62,6 +61,8 @@ def _tuned(state: State, stopped_by: StopReason | None, given: bool) -> TunedFit
         "progress": _progress(state, errors[0]),
         "cross_validation": cross_validate(state.groups, watched(state.values)[1]),
         "threshold": state.threshold,
+        "left_out": 0.0,
+        "runs_left_out": np.empty(0, dtype=np.intp),
     }
     return TunedFit(inputs, parts)
 
@@ -72,7 +73,7 @@ def _rough(state: State) -> Index:
     if state.unexplored.size or np.iscomplexobj(state.values):
         return np.empty(0, dtype=np.intp)
     relative = np.hypot(found.rms_error, found.noise) / np.sqrt(found.variance).clip(min=1e-150)
-    rough = (relative > WITHIN_REACH) & ~(found.confirmed & (found.noise > found.rms_error)) & ~found.constant
+    rough = (relative > BEST_NETWORK_ERROR) & ~(found.confirmed & (found.noise > found.rms_error)) & ~found.constant
     rough &= state.targets
     rough &= found.tails.beyond_reach < found.variance
     if state.threshold is not None:
@@ -80,8 +81,8 @@ def _rough(state: State) -> Index:
     else:
         # Networks for a few entries of a long series would make it uneven.
         for place in [place for *_, place in fields] if fields else [slice(count)]:
-            rough[place] &= state.targets[place].sum() <= MOST_OUTPUTS
-    return np.sort(np.argsort(-relative * rough, kind="stable")[: min(rough.sum(), MOST_OUTPUTS)])
+            rough[place] &= state.targets[place].sum() <= MOST_NETWORK_OUTPUTS
+    return np.sort(np.argsort(-relative * rough, kind="stable")[: min(rough.sum(), MOST_NETWORK_OUTPUTS)])
 
 
 def _evidence(state: State, column: int) -> Evidence:
@@ -100,7 +101,7 @@ def _evidence(state: State, column: int) -> Evidence:
     weights, predicted = posterior.weights[np.argsort(dense)], predictions(group, data.rows, np.array([column]))[:, 0]
     evidence = Evidence(column, data.x, values, weights, predicted, *errors, integral)
     if state.threshold is None:
-        return evidence
+        return evidence._replace(error=min(evidence.error, MOST_FLATTERY * evidence.error_of(predicted)))
     # Only the runs near the threshold say which fit places it better.
     distances = np.abs(values - state.threshold[column])
     evidence = evidence._replace(weights=(distances <= np.median(distances)).astype(float))
@@ -109,7 +110,9 @@ def _evidence(state: State, column: int) -> Evidence:
 
 def best_fit(state: State, stopped_by: StopReason | None = None, given: bool = False) -> TunedFit:
     """The tuned fit, with networks where they help. ``given`` says that the runs are the user's own."""
+    stds = np.sqrt(state.assessment.variance) * (state.threshold is None)
     outputs = [_evidence(state, column) for column in _rough(state).tolist()]
+    outputs = [each for each in outputs if np.hypot(each.error, each.noise) > BEST_NETWORK_ERROR * stds[each.column]]
     fit = blended(_tuned(state, stopped_by, given), outputs, state.fitted.rows, state.settings.logarithm)
     if not state.cliff:
         return fit
@@ -119,8 +122,10 @@ def best_fit(state: State, stopped_by: StopReason | None = None, given: bool = F
     conclusion = Conclusion(
         np.asarray(fit.error + error), np.asarray(fit.variance_error + variance_error), fit.evaluations, stopped_by
     )
-    parts = {"conclusion": conclusion, "left_out": left_out, "runs_left_out": np.flatnonzero(state.cliff.beyond)}
-    return type(fit)(fit.inputs, fit.parts() | parts)
+    beyond = np.flatnonzero(state.cliff.beyond)
+    return type(fit)(
+        fit.inputs, {**fit.stored, "conclusion": conclusion, "left_out": left_out, "runs_left_out": beyond}
+    )
 
 
 def _label(state: State, output: int) -> str:
@@ -130,7 +135,7 @@ def _label(state: State, output: int) -> str:
 def _of_noise(state: State, fit: TunedFit, rtol: float) -> str | None:
     found, noise, std = state.assessment, np.ravel(fit.noise), np.sqrt(np.ravel(fit.variance()))
     scatter = np.sqrt(np.ravel(fit.outputs.squares(fit.missed_variance())))
-    erratic = state.targets & ~found.exact & (scatter > _ERRATIC * std)
+    erratic = state.targets & ~found.exact & (scatter > ERRATIC_SHARE * std)
     if fit.stopped_by == StopReason.NOISE:
         limited = np.flatnonzero(state.targets & ~found.meets(rtol))
         worst = int(limited[np.argmax(noise[limited] / std[limited].clip(min=1e-150))])
@@ -139,7 +144,12 @@ def _of_noise(state: State, fit: TunedFit, rtol: float) -> str | None:
             f"the study stopped short of rtol={rtol:g}, because {_label(state, worst)} has noise{others}. "
             f"Its noise is {noise[worst]:.2g}, and its standard deviation {std[worst]:.2g}. "
         ) + (f"Unless the model is random, {_GARBLED}" if erratic[worst] else _ROUNDED)
-    if not erratic.any() or len(state.values) < _TELLING or state.unexplored.size or state.threshold is not None:
+    if (
+        not erratic.any()
+        or len(state.values) < FEWEST_ERRATIC_RUNS
+        or state.unexplored.size
+        or state.threshold is not None
+    ):
         return None
     worst = int(erratic.argmax())
     return (
@@ -160,7 +170,7 @@ def _of_gaps(state: State) -> str | None:
 
 
 def _of_failures(fit: TunedFit) -> str | None:
-    if fit.skipped_probability <= _LIKELY:
+    if fit.skipped_probability <= LIKELY_FAILURE:
         return None
     return (
         f"{counted(fit.skipped.shape[1], 'run')} failed, and the model seems to fail with a probability of about "

@@ -16,12 +16,23 @@ import numpy as np
 
 from mlski_plugin.methods.planner import Decision, History, OverMemory, Plan, Planner
 from mlski_plugin.methods.tuned.bases.series import joining
-from mlski_plugin.methods.tuned.fitting.groups import MOST_SCATTERED, PILOT, Group
+from mlski_plugin.methods.tuned.constants.kernel import MOST_SCATTERED, PILOT_RUNS
+from mlski_plugin.methods.tuned.constants.noise import TWIN_DISTANCES, TWIN_RUNS
+from mlski_plugin.methods.tuned.constants.runs import (
+    EARLY_ROUND_SHARE,
+    LATE_ROUND_SHARE,
+    MOST_UNBUDGETED_RUNS,
+    MOST_UNSCREENED_INPUTS,
+    ROUND_CANDIDATES,
+    RUNS_PER_LABEL,
+)
+from mlski_plugin.methods.tuned.constants.tails import USUAL_REACH
+from mlski_plugin.methods.tuned.fitting.groups import Group
 from mlski_plugin.methods.tuned.planning.final_fit import final_fit
 from mlski_plugin.methods.tuned.planning.memory import remember
 from mlski_plugin.methods.tuned.planning.sampling import draw, most_informative, wide_points
-from mlski_plugin.methods.tuned.planning.state import USUAL_REACH, State, TunedSettings
-from mlski_plugin.methods.tuned.planning.stopping import MOST_RUNS, Standing, reason_to_stop
+from mlski_plugin.methods.tuned.planning.state import State, TunedSettings
+from mlski_plugin.methods.tuned.planning.stopping import Standing, reason_to_stop
 from mlski_plugin.methods.tuned.process.tuning import Tuning
 from mlski_plugin.models.memo import point_keys
 from mlski_plugin.support.arrays import Array, Mask
@@ -29,17 +40,6 @@ from mlski_plugin.support.limits import memory_limit, spell
 from mlski_plugin.surrogates.fit import Fit
 from mlski_plugin.surrogates.stopping import StopReason
 
-#: A round adds this share of the runs so far: less while runs are few and fits are cheap, then more.
-_GROWTH, _LATE_GROWTH = 0.25, 0.6
-#: A round picks from this many candidates, or from three for each of its points.
-_CANDIDATES = 500
-#: With more inputs than this, scattered runs alone are slow to find a product of a few.
-_SCREENED = 20
-#: The first round runs each label of a categorical input at least this often. No other label speaks for it.
-_PER_LABEL = 3
-#: How many twins are run, and the least and most of the way to another run that each is moved. Between
-#: those it moves far enough to change the value by a few times the noise, so that rounding changes too.
-_TWINS, _TWIN_DISTANCES = 12, (1e-4, 3e-3)
 #: The study holds the values about this many times.
 _COPIES = 4
 
@@ -70,11 +70,11 @@ class TunedPlanner(Planner):
         if not all(each.discrete for each in self._inputs.distributions):
             return None
         atoms = [each.rule.points[each.within(self._settings.reach)] for each in self._initial.bases]
-        return np.array(list(product(*atoms))).T if math.prod(map(len, atoms)) <= 4 * _CANDIDATES else None
+        return np.array(list(product(*atoms))).T if math.prod(map(len, atoms)) <= 4 * ROUND_CANDIDATES else None
 
     def _first_size(self) -> int:
         labels = max(map(len, self._inputs.categories.values()), default=0)
-        return max(self._batch, min(2 * self._inputs.varying + 4, 44), _PER_LABEL * labels)
+        return max(self._batch, min(2 * self._inputs.varying + 4, 44), RUNS_PER_LABEL * labels)
 
     def first(self, budget: float) -> Plan:
         dimension, reach = self._inputs.varying, min(self._settings.reach, USUAL_REACH)
@@ -84,7 +84,7 @@ class TunedPlanner(Planner):
             # Each label once before any twice, in case the budget cuts the round short.
             turns = np.tile(np.arange(len(labels)), (-(-count // len(labels)), 1))
             x[axis] = np.random.default_rng(self._inputs.ranks[axis]).permuted(turns, axis=1).ravel()[:count]
-        if dimension > _SCREENED and budget >= 2 * dimension:
+        if dimension > MOST_UNSCREENED_INPUTS and budget >= 2 * dimension:
             # From a point at which no input is central, so that no product of inputs vanishes.
             sides = np.random.default_rng(0).choice([-1, 1], len(x)) * np.random.default_rng(1).uniform(
                 0.8, 1.2, len(x)
@@ -157,7 +157,7 @@ class TunedPlanner(Planner):
         self, history: History, now: Standing, room: float, random: np.random.Generator
     ) -> Plan | None:
         state = now.state
-        if math.isinf(now.left) and len(state.values) >= MOST_RUNS:
+        if math.isinf(now.left) and len(state.values) >= MOST_UNBUDGETED_RUNS:
             return None
         size = self._round_size(len(state.fitted), room, now.left)
         if now.constant or state.unexplored.size:
@@ -170,9 +170,11 @@ class TunedPlanner(Planner):
         return Plan(self._physical(x), {}) if x.size else None
 
     def _round_size(self, count: int, room: float, left: float) -> int:
-        size = max(self._batch, count * (_GROWTH if count < PILOT / 3 else _LATE_GROWTH))
+        size = max(self._batch, count * (EARLY_ROUND_SHARE if count < PILOT_RUNS / 3 else LATE_ROUND_SHARE))
         # A round ends where the method changes, and leaves no short round over.
-        ends = [end - count for end in (PILOT, MOST_SCATTERED) if end - count >= self._batch and end - count < left]
+        ends = [
+            end - count for end in (PILOT_RUNS, MOST_SCATTERED) if end - count >= self._batch and end - count < left
+        ]
         room = min([room, *ends])
         return int(room if room < 1.4 * size else size)
 
@@ -186,13 +188,13 @@ class TunedPlanner(Planner):
     ) -> Array:
         posterior = group.posterior
         solution = posterior.solve(group.data.take(group.steering) / group.tuning.trend(group.data.x), cautious=True)
-        nugget, greedy = float(np.median(solution.nugget)), len(state.fitted) < PILOT
+        nugget, greedy = float(np.median(solution.nugget)), len(state.fitted) < PILOT_RUNS
         remaining = posterior.variances * (1 - 1e-9 - posterior.determined(np.array([nugget]))[:, 0]).clip(min=0)
         leading = np.arange(len(remaining)) < len(group.data)
         # Candidates follow the terms that are still uncertain and, to keep least squares stable, the leading ones.
         chances = leading / leading.sum() / 2 + remaining / (remaining.sum() or 1) * greedy
         if (x := self._combinations()) is None:
-            wanted = max(_CANDIDATES, 3 * count) if greedy else count * (1 + 2 * bool(state.avoided))
+            wanted = max(ROUND_CANDIDATES, 3 * count) if greedy else count * (1 + 2 * bool(state.avoided))
             degrees = posterior.indices[random.choice(len(chances), wanted, p=chances / chances.sum())]
             x = draw(posterior.kernel.bases, degrees, random.random(degrees.T.shape)[self._inputs.ranks], state.reach)
         x = x[:, self._fresh(x, history)]
@@ -205,15 +207,15 @@ class TunedPlanner(Planner):
         tested = max((each.notes["tested"] for each in history.rounds if "tested" in each.notes), default=0)
         if not now.saturated or len(state.values) < 2 * tested:
             return None
-        rows = random.permutation(len(data))[: int(min(_TWINS, room))]
+        rows = random.permutation(len(data))[: int(min(TWIN_RUNS, room))]
         continuous = np.array([[not each.discrete] for each in self._inputs.distributions])
         suspected = joining([each.part.series for each in state.groups])([each.part.suspected for each in state.groups])
         share = (suspected / state.data.table.std(axis=0).clip(min=1e-300)).max()
-        x = data.x[:, rows] + continuous * np.clip(10 * share, *_TWIN_DISTANCES) * (
+        x = data.x[:, rows] + continuous * np.clip(10 * share, *TWIN_DISTANCES) * (
             data.x[:, rows - 1] - data.x[:, rows]
         )
         fresh = self._fresh(x, history)
-        if fresh.sum() < _TWINS / 2:
+        if fresh.sum() < TWIN_RUNS / 2:
             return None
         twins = history.finished()[data.rows[rows[fresh]]]
         return Plan(self._physical(x[:, fresh]), {"twins": twins, "suspected": suspected, "tested": len(state.values)})

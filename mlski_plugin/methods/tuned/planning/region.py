@@ -1,4 +1,7 @@
-"""Where the model fails, and how likely that is."""
+"""Where the model fails, and how likely that is.
+
+At normal scores z, the log odds of failure are a + Σⱼ bⱼ·zⱼ + Σⱼ cⱼ·(zⱼ² − 1), with normal priors on a, b and c.
+"""
 
 from __future__ import annotations
 
@@ -8,15 +11,8 @@ import numpy as np
 
 from mlski_plugin.inputs.marginals import Distribution
 from mlski_plugin.methods.tuned.bases.variables import variables
+from mlski_plugin.methods.tuned.constants.failures import REGION_DEVIATIONS, REGION_SAMPLES, SCORE_ON_BOUND
 from mlski_plugin.support.arrays import Array, Mask
-
-#: The prior standard deviations of the constant, of each score's coefficient, and of each square's. Squares are held
-#: back, since most failures lie beyond one plane, and a curved boundary takes many more runs to place.
-_DEVIATIONS = (100.0, 10.0, 0.3)
-#: How many points estimate the probability.
-_SAMPLES = 20_000
-#: No run is placed beyond this normal score, except on a bound.
-_ON_BOUND = 7.0
 
 
 def _limits(distribution: Distribution, runs: Array) -> tuple[float, float]:
@@ -28,7 +24,7 @@ def _limits(distribution: Distribution, runs: Array) -> tuple[float, float]:
 
     rule = variables(distribution)
     z = np.interp(runs, rule.points, rule.scores)
-    on_bound, inner = np.abs(z) > _ON_BOUND, z[np.abs(z) <= _ON_BOUND]
+    on_bound, inner = np.abs(z) > SCORE_ON_BOUND, z[np.abs(z) <= SCORE_ON_BOUND]
     if distribution.discrete or not on_bound.any():
         return -np.inf, np.inf
     return ndtri(ndtr(inner.min(initial=0)) / 2), -ndtri(ndtr(-inner.max(initial=0)) / 2)
@@ -45,7 +41,7 @@ class FailureRegion:
         self._failed, self._finished = self._scores(failed), self._scores(finished)
         terms = self._terms(np.hstack([self._failed, self._finished]))
         signs = np.repeat([1.0, -1.0], [failed.shape[1], finished.shape[1]])
-        deviations = np.repeat(_DEVIATIONS, [1, len(failed), len(failed)])
+        deviations = np.repeat(REGION_DEVIATIONS, [1, len(failed), len(failed)])
 
         def objective(units: Array) -> tuple[float, Array]:
             margins = signs * ((deviations * units) @ terms)
@@ -85,6 +81,8 @@ class FailureRegion:
         random, dimension = np.random.default_rng(0), len(self._failed)
         chosen = self._failed[:, :: -(-self._failed.shape[1] // 50)]
         centres = np.hstack([0 * chosen, chosen])
-        z = centres[:, np.arange(_SAMPLES) % centres.shape[1]] + random.standard_normal((dimension, _SAMPLES))
+        z = centres[:, np.arange(REGION_SAMPLES) % centres.shape[1]] + random.standard_normal(
+            (dimension, REGION_SAMPLES)
+        )
         weights = np.exp(-logsumexp(centres.T @ z - (centres**2).sum(axis=0)[:, None] / 2, axis=0)) * centres.shape[1]
         return float(weights @ (self._chance(z) > 0.5 if self.is_sharp else self._chance(z)) / weights.sum())

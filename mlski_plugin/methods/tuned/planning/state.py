@@ -10,10 +10,12 @@ import numpy as np
 
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.methods.planner import Runs
+from mlski_plugin.methods.tuned.constants.kernel import MOST_INPUTS
+from mlski_plugin.methods.tuned.constants.tails import HEAVY_TAIL_SHARE, USUAL_REACH
 from mlski_plugin.methods.tuned.fitting.assessment import Assessment
 from mlski_plugin.methods.tuned.fitting.coverage import unexplored
 from mlski_plugin.methods.tuned.fitting.data import Data
-from mlski_plugin.methods.tuned.fitting.groups import MOST_INPUTS, fit_groups
+from mlski_plugin.methods.tuned.fitting.groups import fit_groups
 from mlski_plugin.methods.tuned.fitting.holding import with_holds
 from mlski_plugin.methods.tuned.planning.cliff import Cliff
 from mlski_plugin.methods.tuned.planning.memory import recall
@@ -23,10 +25,6 @@ from mlski_plugin.methods.tuned.process.tuning import Tuning
 from mlski_plugin.support.arrays import Array, Index, Mask
 from mlski_plugin.surrogates.divergence import explodes
 from mlski_plugin.surrogates.outputs import real_columns
-
-#: Runs stay within this normal score, beyond which lies a probability of 1e-6, unless the second number's share of a
-#: variance lies further out. Models often break or bend out there, and fitting that would cost accuracy everywhere.
-USUAL_REACH, _HEAVY = 4.75, 0.01
 
 
 @dataclass(frozen=True)
@@ -150,7 +148,11 @@ class State:
     def reach(self) -> float:
         """How far out the next runs may go."""
         assessment = self.assessment
-        heavy = (assessment.tails.beyond_usual > _HEAVY * assessment.variance) & self.targets & ~assessment.constant
+        heavy = (
+            (assessment.tails.beyond_usual > HEAVY_TAIL_SHARE * assessment.variance)
+            & self.targets
+            & ~assessment.constant
+        )
         return self.settings.reach if heavy.any() else min(self.settings.reach, USUAL_REACH)
 
     @property

@@ -6,18 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from mlski_plugin.methods.tuned.bases.polynomials import MOST
+from mlski_plugin.methods.tuned.constants.runs import CONFIRMING_GROWTH, FEWEST_CONSTANT_RUNS
 from mlski_plugin.methods.tuned.fitting.groups import Group
 from mlski_plugin.methods.tuned.planning.state import State
 from mlski_plugin.methods.tuned.process.posterior import Posterior
 from mlski_plugin.support.arrays import Mask
 from mlski_plugin.surrogates.stopping import StopReason
-
-#: The runs must be this many times the first round's, so that some which the kernel has not seen can contradict it.
-_CONFIRMED = 1.5
-#: How many runs a constant model gets to show otherwise.
-_DOUBT = 200
-#: A study without a budget ends here.
-MOST_RUNS = 2**17
 
 
 @dataclass(frozen=True)
@@ -73,12 +67,12 @@ def _all_combinations_run(now: Standing) -> StopReason | None:
 
 
 def _constant(now: Standing) -> StopReason | None:
-    enough = len(now.state.values) >= max(_DOUBT, _CONFIRMED * now.first_size)
+    enough = len(now.state.values) >= max(FEWEST_CONSTANT_RUNS, CONFIRMING_GROWTH * now.first_size)
     return StopReason.CONSTANT if now.constant and now.checked and enough else None
 
 
 def _finished(now: Standing) -> StopReason | None:
-    confirmed = now.checked and len(now.state.values) >= _CONFIRMED * now.first_size
+    confirmed = now.checked and len(now.state.values) >= CONFIRMING_GROWTH * now.first_size
     done = confirmed and not now.unfinished.any() and not now.constant
     return now.unless_finished(StopReason.RTOL) if done else None
 

@@ -8,11 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mlski_plugin.methods.tuned.constants.runs import MOST_THRESHOLDS
 from mlski_plugin.support.arrays import Array
 from mlski_plugin.support.fields import Fields
-
-#: Each has a search of its own in every round.
-MOST_THRESHOLDS = 6
 
 
 def _numbers(given: object, label: str) -> Array:

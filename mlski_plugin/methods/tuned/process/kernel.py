@@ -1,4 +1,9 @@
-"""A tuned kernel, and its features: products of orthonormal polynomials."""
+"""A tuned kernel, and its features: products of orthonormal polynomials.
+
+    k(x, y) = Σₖ λₖ·Φₖ(x)·Φₖ(y),   Φₖ(x) = Πⱼ φ[kⱼ](tⱼ(xⱼ)),
+
+where tⱼ is input j's variable, and the `prior` gives λₖ. The sum is cut off after the largest λₖ.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""A Gaussian process on scattered runs, with each output's scale and noise at their most likely values."""
+"""A Gaussian process on scattered runs, with each output's scale and noise at their most likely values.
+
+With K the kernel at the runs, the values are y ~ N(centre, σ²·(K + η²·I)), where η is the *nugget*. For each η on a
+ladder, the likeliest σ² is (y − centre)ᵀ·(K + η²·I)⁻¹·(y − centre)/N, and the likeliest η is taken. The coefficients'
+posterior mean is diag(λ)·Φ·(K + η²·I)⁻¹·(y − centre).
+"""
 
 from __future__ import annotations
 
@@ -7,19 +12,10 @@ from functools import cached_property
 
 import numpy as np
 
+from mlski_plugin.methods.tuned.constants.kernel import FEWEST_TERMS, KEPT_INTERACTIONS, RELATIVE_NUGGETS, TERMS_PER_RUN
+from mlski_plugin.methods.tuned.constants.noise import MOST_NOISE_WHILE_TUNING, NOISE_EVIDENCE
 from mlski_plugin.methods.tuned.process.kernel import Kernel
 from mlski_plugin.support.arrays import Array, Index, MultiIndices
-
-#: The kernel is cut off after this many terms a run, but no fewer than the second number.
-_TERMS_PER_RUN, _FEWEST_TERMS = 3, 600
-#: How many of the largest interactions are kept among the terms, whatever their prior variance.
-_KEPT = 32
-#: The nuggets that are tried, as shares of the largest singular value. The first is the rounding error.
-_NUGGETS = 10.0 ** np.arange(-15.0, 0.6, 0.125)
-#: While the kernel is tuned, noise may be this many times what it explains, so that it always has something to learn.
-_CAUTION = 1.5
-#: Noise is believed if it raises the log-likelihood by this much.
-_EVIDENCE = 2
 
 
 def _decompose(matrix: Array, variances: Array) -> tuple[Array, Array, Array]:
@@ -71,7 +67,7 @@ class Posterior:
 
     def __init__(self, kernel: Kernel, x: Array, terms: tuple[MultiIndices, Array] | None = None) -> None:
         self.kernel, self.x = kernel, x
-        count = max(_TERMS_PER_RUN * x.shape[1], _FEWEST_TERMS, 4 * len(x))
+        count = max(TERMS_PER_RUN * x.shape[1], FEWEST_TERMS, 4 * len(x))
         self.indices, self.variances = terms or kernel.largest(count)
         #: Whether these are all the terms that there are.
         self.exhausted = len(self.indices) < count
@@ -87,7 +83,7 @@ class Posterior:
         self.weights /= self.weights.sum()
         features *= self.roots[:, None]
         self.left, self.singular, self.right = _decompose(features, self.variances)
-        self.nuggets = _NUGGETS * self.singular.max()
+        self.nuggets = RELATIVE_NUGGETS * self.singular.max()
 
     def interpolating(self, nugget: float) -> Posterior:
         """With the nugget shared out among the trailing terms, as detail that the runs do not resolve.
@@ -111,9 +107,9 @@ class Posterior:
         spectra = self.singular**2 + self.nuggets[:, None] ** 2
         squares = ((1 / spectra) @ (projected / size) ** 2 / count).clip(min=1e-300)
         misfit = count * (np.log(squares) / 2 + np.log(size)) + np.log(spectra).sum(axis=1)[:, None] / 2
-        misfit[1:] += _EVIDENCE + clean * count
+        misfit[1:] += NOISE_EVIDENCE + clean * count
         if cautious:
-            misfit[1:][self.nuggets[1:] > _CAUTION * np.sqrt(self.variances[1:].sum())] = np.inf
+            misfit[1:][self.nuggets[1:] > MOST_NOISE_WHILE_TUNING * np.sqrt(self.variances[1:].sum())] = np.inf
         rung, each = misfit.argmin(axis=0), np.arange(len(size))
         varies = projected.any(axis=0)
         rung *= varies
@@ -153,7 +149,7 @@ class Posterior:
             self.kernel.degrees(self.indices), weight * determined.sum(axis=1), weight * excess.sum(axis=1)
         )
         sizes = self.variances * excess.sum(axis=1) * (determined[:, 0] > 0.5) * ((self.indices > 0).sum(axis=1) > 1)
-        strongest = np.argsort(-sizes, kind="stable")[:_KEPT]
+        strongest = np.argsort(-sizes, kind="stable")[:KEPT_INTERACTIONS]
         proven = self.indices[strongest[sizes[strongest] > 0]].tolist()
         return replace(self.kernel, prior=prior, kept=proven)
 

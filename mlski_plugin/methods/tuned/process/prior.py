@@ -18,13 +18,20 @@ import numpy as np
 
 from mlski_plugin.grids.index_sets import nonzero
 from mlski_plugin.methods.tuned.bases.polynomials import MOST
+from mlski_plugin.methods.tuned.constants.kernel import (
+    JOINT_DEVIATIONS,
+    LARGEST_MULTINOMIAL,
+    LEAST_DECAY,
+    MOST_PAIRED_INPUTS,
+    PAIR_DEVIATION,
+    PARAMETER_FREEDOM,
+)
+from mlski_plugin.methods.tuned.constants.tuning import STEP_DAMPING
 from mlski_plugin.support.arrays import Array, Index, MultiIndices
 
 _DEGREES = np.arange(MOST)
-#: Past this degree fⱼ must fall, at least at this rate. Otherwise terms that no run has met could take over.
-_FREE, _LEAST_DECAY = 8, 0.04
-#: The multinomial's term levels off here, for the same reason.
-_LARGEST_MULTINOMIAL = 10.0
+#: Past this degree fⱼ must fall. Up to it each degree has a parameter, so it is part of the checkpoint's format.
+_FREE = 8
 #: The terms of fⱼ(n): its level, geometric and algebraic decay, parity, a correction for each low degree, and
 #: changes of slope at high ones. With each come the mean and the standard deviation of the part that all inputs
 #: share, and the standard deviation of each input's own part. They were chosen on the league of benchmarks/league.py.
@@ -37,16 +44,8 @@ _TERMS = [
     *((np.maximum(_DEGREES - n, 0) / n**0.5, 0.0, 0.5, 1.0) for n in (8, 14, 24, 40, 70)),
 ]
 _SHAPES = np.array([term for term, *_ in _TERMS], dtype=float).T
-#: The standard deviations of the terms for a pair; for r > 1, r > 2 and each further input; and the multinomial.
-_PAIR, _JOINT = 2.0, (2.0, 1.0, 0.5, 0.5)
-#: The degrees of freedom of the parameters' own prior. Its heavy tails let a few inputs, or pairs, stand far out.
-_FREEDOM = 4
-#: Only the pairs among this many of the strongest inputs get a term of their own.
-_PAIRED = 20
 #: Variances are kept within e^±this of the largest, which is past the reach of floats.
 _RANGE = 90.0
-#: Each step is damped as if this share of the data said to stay, which bounds it where a coefficient is exactly zero.
-_DAMPING = 0.03
 
 
 @cache
@@ -62,9 +61,7 @@ def _log_multinomial(indices: MultiIndices) -> Array:
 
 
 def _joint_terms(raised: Any, multinomial: Array) -> Array:
-    return np.array(
-        [raised > 1, raised > 2, np.maximum(raised - 3.0, 0), np.minimum(multinomial, _LARGEST_MULTINOMIAL)]
-    )
+    return np.array([raised > 1, raised > 2, np.maximum(raised - 3.0, 0), np.minimum(multinomial, LARGEST_MULTINOMIAL)])
 
 
 class Prior:
@@ -73,9 +70,9 @@ class Prior:
     def __init__(self, dimension: int, theta: Array | None = None, pairs: Array | None = None) -> None:
         self.dimension = dimension
         _, means, shared, own = zip(*_TERMS)
-        self._mean = np.concatenate([means, np.zeros(dimension * len(own) + len(_JOINT))])
+        self._mean = np.concatenate([means, np.zeros(dimension * len(own) + len(JOINT_DEVIATIONS))])
         self._mean[0] -= np.log(dimension)
-        self._deviation = np.concatenate([shared, np.tile(own, dimension), _JOINT])
+        self._deviation = np.concatenate([shared, np.tile(own, dimension), JOINT_DEVIATIONS])
         self.theta = self._mean if theta is None else theta
         #: Rows (i, j, value), with i < j.
         self.pairs = np.empty((0, 3)) if pairs is None else pairs.reshape(-1, 3)
@@ -83,23 +80,23 @@ class Prior:
     def with_weights(self, logs: Array) -> Prior:
         """With these added to each input's log γ."""
         theta = self.theta.copy()
-        theta[len(_TERMS) : -len(_JOINT) : len(_TERMS)] += logs
+        theta[len(_TERMS) : -len(JOINT_DEVIATIONS) : len(_TERMS)] += logs
         return Prior(self.dimension, theta, self.pairs)
 
     @property
     def penalty(self) -> float:
         """−log of the parameters' own prior density, up to a constant. Each follows Student's t."""
-        units = np.append((self.theta - self._mean) / self._deviation, self.pairs[:, 2] / _PAIR)
-        return float((_FREEDOM + 1) / 2 * np.log1p(units**2 / _FREEDOM).sum())
+        units = np.append((self.theta - self._mean) / self._deviation, self.pairs[:, 2] / PAIR_DEVIATION)
+        return float((PARAMETER_FREEDOM + 1) / 2 * np.log1p(units**2 / PARAMETER_FREEDOM).sum())
 
     @cached_property
     def decay(self) -> Array:
         """fⱼ(n), ``(d, MOST)``."""
-        terms = self.theta[: -len(_JOINT)].reshape(-1, len(_TERMS))
-        lifted = (terms[0] + terms[1:]) @ _SHAPES.T + _LEAST_DECAY * _DEGREES
+        terms = self.theta[: -len(JOINT_DEVIATIONS)].reshape(-1, len(_TERMS))
+        lifted = (terms[0] + terms[1:]) @ _SHAPES.T + LEAST_DECAY * _DEGREES
         for first in (_FREE - 1, _FREE):
             lifted[:, first::2] = np.minimum.accumulate(lifted[:, first::2], axis=1)
-        return lifted - _LEAST_DECAY * _DEGREES
+        return lifted - LEAST_DECAY * _DEGREES
 
     def _pair_matrix(self, inputs: Index) -> Array:
         """The pairs' terms among some inputs."""
@@ -119,7 +116,7 @@ class Prior:
 
         It is a beam search, one input at a time. Degrees 1 and 2 of every input are always among them.
         """
-        order, factorial, joint = self._by_strength, _log_factorials(2048), self.theta[-len(_JOINT) :]
+        order, factorial, joint = self._by_strength, _log_factorials(2048), self.theta[-len(JOINT_DEVIATIONS) :]
         # The search goes by an envelope that falls with the degree, so that it reaches a peak at a high one.
         envelope = np.maximum.accumulate(self.decay[:, :0:-1], axis=1)[:, ::-1] - 0.02 * _DEGREES[1:]
         paired = np.unique(self.pairs[:, :2]).astype(np.intp)
@@ -137,13 +134,13 @@ class Prior:
             fixed = own + pairs / np.maximum(raised, 1) + joint[:3] @ _joint_terms(raised + 1, own)[:3]
 
             # Only rows and degrees that stand a chance are paired up.
-            leeway = max(joint[3], 0) * _LARGEST_MULTINOMIAL * (raised > 0)
+            leeway = max(joint[3], 0) * LARGEST_MULTINOMIAL * (raised > 0)
             rows = np.flatnonzero((fixed + envelope[axis, 0] + leeway > floor) | (raised == 0))
             best = rows[np.argsort(-fixed[rows], kind="stable")]
             depth = np.minimum(np.maximum(4 * count // np.arange(1, len(best) + 1), 1), len(degrees))
             rows, n = np.repeat(best, depth), 1 + np.arange(depth.sum()) - np.repeat(np.cumsum(depth) - depth, depth)
             multinomial = factorial[(total[rows] + n).astype(np.intp).clip(max=2047)] - factorial[n] - logs[rows]
-            new = fixed[rows] + envelope[axis, n - 1] + joint[3] * np.minimum(multinomial, _LARGEST_MULTINOMIAL)
+            new = fixed[rows] + envelope[axis, n - 1] + joint[3] * np.minimum(multinomial, LARGEST_MULTINOMIAL)
             new[(raised[rows] == 0) & (n <= 2)] = 1e9
             rows, n, new = (each[new > floor] for each in (rows, n, new))
             rank = np.append(rank, new)
@@ -169,7 +166,7 @@ class Prior:
         active, raised = (indices[:, paired] > 0).astype(float), np.bincount(rows, minlength=len(indices))
         log = np.bincount(rows, self.decay[axes, indices[rows, axes]], len(indices))
         log = log + (active @ self._pair_matrix(paired) * active).sum(axis=1) / 2 / np.maximum(raised - 1, 1)
-        log += self.theta[-len(_JOINT) :] @ _joint_terms(raised, _log_multinomial(indices))
+        log += self.theta[-len(JOINT_DEVIATIONS) :] @ _joint_terms(raised, _log_multinomial(indices))
         log[0] = log[1:].max(initial=-_RANGE) + 3
         return np.exp((log - log[0]).clip(min=-_RANGE))
 
@@ -191,7 +188,7 @@ class Prior:
         parts = [
             (values, at, term),
             (values, at, term + width * (1 + axes[entry])),
-            (joint[joint_term, joint_row], joint_row, size - len(_JOINT) + joint_term),
+            (joint[joint_term, joint_row], joint_row, size - len(JOINT_DEVIATIONS) + joint_term),
             (1 / (raised[pair_row] - 1), pair_row, size + pair),
             (np.ones(count), np.arange(count), np.full(count, size + len(first))),
         ]
@@ -205,13 +202,13 @@ class Prior:
         λₖ, the gradient of the log-likelihood in log λₖ is (eₖ − gₖ)/2. The step δ to log λ minimises
         Σ gₖ·δₖ + eₖ·exp(−δₖ), which has that gradient and is convex, plus the parameters' own prior.
         """
-        strongest = np.sort(self._by_strength[:_PAIRED])
+        strongest = np.sort(self._by_strength[:MOST_PAIRED_INPUTS])
         first, second = np.triu_indices(len(strongest), 1)
         start = np.concatenate([self.theta, self._pair_matrix(strongest)[first, second], [0]])
         mean = np.append(self._mean, np.zeros(len(first) + 1))
-        deviation = np.concatenate([self._deviation, np.full(len(first), _PAIR), [10]])
+        deviation = np.concatenate([self._deviation, np.full(len(first), PAIR_DEVIATION), [10]])
         # The normal prior that touches Student's here, doubled as the objective is.
-        precision = 2 * (_FREEDOM + 1) / (_FREEDOM * deviation**2 + (start - mean) ** 2)
+        precision = 2 * (PARAMETER_FREEDOM + 1) / (PARAMETER_FREEDOM * deviation**2 + (start - mean) ** 2)
         seen = (determined > 1e-5) & indices.any(axis=1)
         matrix, g, e = self._regressors(indices[seen], strongest), determined[seen], excess[seen]
         # A parameter that the runs hardly bear on returns to its mean.
@@ -220,13 +217,13 @@ class Prior:
 
         def objective(step: Array) -> float:
             change = (matrix @ step).clip(-200, 200)
-            misfit = g @ change + (e + _DAMPING * g) @ np.exp(-change) + _DAMPING * g @ np.exp(change)
+            misfit = g @ change + (e + STEP_DAMPING * g) @ np.exp(-change) + STEP_DAMPING * g @ np.exp(change)
             return misfit + precision @ (offset + step) ** 2 / 2
 
         step = np.zeros(len(used))
         for _ in range(3):
             change = matrix @ step
-            down, up = (e + _DAMPING * g) * np.exp(-change), _DAMPING * g * np.exp(change)
+            down, up = (e + STEP_DAMPING * g) * np.exp(-change), STEP_DAMPING * g * np.exp(change)
             weighted = matrix * np.sqrt(down + up)[:, None]
             hessian = weighted.T @ weighted + np.diag(precision)
             newton = np.linalg.solve(hessian, (g - down + up) @ matrix + precision * (offset + step))

@@ -1,4 +1,8 @@
-"""Tune a kernel to the runs: its parameters by likelihood, and each input's variable."""
+"""Tune a kernel to the runs: its parameters by likelihood, and each input's variable.
+
+The parameters θ lower −log p(y | θ) − log p(θ), by steps after MacKay (1992), doi:10.1162/neco.1992.4.3.415. A
+variable is promising if the fit has fewer large coefficients when it is expanded in that variable.
+"""
 
 from __future__ import annotations
 
@@ -13,17 +17,14 @@ from mlski_plugin.grids.index_sets import row_keys
 from mlski_plugin.inputs.marginals import Distribution
 from mlski_plugin.methods.tuned.bases.polynomials import polynomials
 from mlski_plugin.methods.tuned.bases.variables import variables
+from mlski_plugin.methods.tuned.constants.tuning import (
+    COMPARED_DEGREES,
+    LARGE_GAIN_PER_RUN,
+    ROUGH_ERROR,
+    VARIABLE_PROMISE,
+)
 from mlski_plugin.methods.tuned.process.posterior import Posterior, Solution
 from mlski_plugin.support.arrays import Array
-
-#: A step gains much if it adds this to each run's log-likelihood, which lowers the error by a quarter.
-_STRIDE = 0.3
-#: Variables are compared on the polynomials below this degree.
-_COMPARED = 12
-#: Another variable is tried if it promises this much log-likelihood.
-_PROMISE = 1.0
-#: The variables for rough models are tried while the cross-validated error is over this share of the spread.
-_ROUGH = 3e-3
 
 
 class Tuned(NamedTuple):
@@ -46,7 +47,7 @@ def tune(start: Tuned, values: Array, steps: int) -> Tuned:
     for step in range(1, 3 * steps + 1):
         before, last = last.cost, Tuned.of(Posterior(last.posterior.improved(last.solution), last.posterior.x), values)
         best = min(best, last, key=lambda each: each.cost)
-        if abs(before - last.cost) < 0.5 or (step >= steps and before - last.cost < _STRIDE * len(values)):
+        if abs(before - last.cost) < 0.5 or (step >= steps and before - last.cost < LARGE_GAIN_PER_RUN * len(values)):
             break
     return best
 
@@ -54,7 +55,10 @@ def tune(start: Tuned, values: Array, steps: int) -> Tuned:
 @lru_cache(maxsize=1024)
 def _overlap(distribution: Distribution, old: str, new: str) -> Array:
     """Takes coefficients from one variable's polynomials to another's."""
-    return polynomials(distribution, new).samples(2 * _COMPARED) @ polynomials(distribution, old).samples(_COMPARED).T
+    return (
+        polynomials(distribution, new).samples(2 * COMPARED_DEGREES)
+        @ polynomials(distribution, old).samples(COMPARED_DEGREES).T
+    )
 
 
 def _sparsest(tuned: Tuned) -> list[str]:
@@ -70,10 +74,10 @@ def _sparsest(tuned: Tuned) -> list[str]:
     chosen = []
     for axis, (distribution, current) in enumerate(zip(kernel.distributions, kernel.variables)):
         rows = np.flatnonzero(
-            (indices[:, axis] > 0) & (indices[:, axis] < _COMPARED) & (np.abs(sizes).max(axis=1) > 0.1)
+            (indices[:, axis] > 0) & (indices[:, axis] < COMPARED_DEGREES) & (np.abs(sizes).max(axis=1) > 0.1)
         )
         _, line = np.unique(row_keys(np.delete(indices[rows], axis, axis=1)), return_inverse=True)
-        lines = np.zeros((_COMPARED, line.max(initial=0) + 1, sizes.shape[1]))
+        lines = np.zeros((COMPARED_DEGREES, line.max(initial=0) + 1, sizes.shape[1]))
         lines[indices[rows, axis], line] = sizes[rows]
         costs = {}
         for name in variables(distribution).maps if len(rows) else [current]:
@@ -81,7 +85,9 @@ def _sparsest(tuned: Tuned) -> list[str]:
             given = lines[: overlap.shape[1]].reshape(overlap.shape[1], -1)
             moved = overlap @ given
             lost = ((given**2).sum(axis=0) * (1 - 1e-12) - (moved**2).sum(axis=0)).clip(min=0)
-            costs[name] = (np.log1p(moved[1:] ** 2).sum() + np.log1p(lost).sum()) / 2 + _PROMISE * (name != current)
+            costs[name] = (np.log1p(moved[1:] ** 2).sum() + np.log1p(lost).sum()) / 2 + VARIABLE_PROMISE * (
+                name != current
+            )
         chosen.append(min(costs, key=costs.__getitem__))
     return chosen
 
@@ -93,7 +99,7 @@ def _proposals(tuned: Tuned, values: Array) -> Iterator[list[str]]:
     yield _sparsest(tuned)
     if 2 * sum(map(str.__eq__, rough, kernel.variables)) > len(rough):
         yield [each.smooth for each in families]
-    elif (tuned.posterior.weights @ tuned.residuals() ** 2 > _ROUGH**2 * values.var(axis=0)).any():
+    elif (tuned.posterior.weights @ tuned.residuals() ** 2 > ROUGH_ERROR**2 * values.var(axis=0)).any():
         yield rough
 
 

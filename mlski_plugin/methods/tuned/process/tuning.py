@@ -15,23 +15,19 @@ import numpy as np
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.methods.tuned.bases.functions import Trend
 from mlski_plugin.methods.tuned.bases.variables import variables
+from mlski_plugin.methods.tuned.constants.tuning import (
+    MOST_SEARCHED_INPUTS,
+    MOST_SEARCHED_RUNS,
+    SEARCH_GROWTH,
+    TREND_ADVANTAGE,
+    TREND_LOG_ERROR,
+    TUNING_STEPS,
+)
 from mlski_plugin.methods.tuned.process.kernel import Kernel
 from mlski_plugin.methods.tuned.process.posterior import Posterior
 from mlski_plugin.methods.tuned.process.prior import Prior
 from mlski_plugin.methods.tuned.process.search import Tuned, search, tune
 from mlski_plugin.support.arrays import Array
-
-#: Variables and trends are searched for whenever the runs have grown by this factor, up to this many. Beyond
-#: that, only the chosen kernel's parameters move, one step a round, which keeps the time down.
-_GROWTH, _SEARCHED = 1.6, 330
-#: How many steps the parameters take in each search, and in each round below that limit.
-_STEPS = 3
-#: A trend must lower the cross-validated error to this share. One that wins by chance misstates the noise.
-_ADVANTAGE = 0.8
-#: A trend needs the logarithm to within this. A rougher one may run away between the runs, and networks suit it better.
-_SMOOTH = 0.03
-#: Beyond this many inputs, neither variables nor trends are searched for, which would be slow.
-_MOST_INPUTS = 40
 
 
 @dataclass(frozen=True)
@@ -77,8 +73,8 @@ def _search(tuning: Tuning, x: Array, values: Array, current: Tuned, logarithm: 
     def start(kernel: Kernel, data: Array) -> Tuned:
         return Tuned.of(Posterior(kernel, x), data)
 
-    steps = _STEPS if tuning.searched else 2 * _STEPS
-    if len(x) > _MOST_INPUTS:
+    steps = TUNING_STEPS if tuning.searched else 2 * TUNING_STEPS
+    if len(x) > MOST_SEARCHED_INPUTS:
         current = tune(current, values, steps)
         return replace(tuning, plain=current.posterior.kernel, searched=len(values)), current
     plain = search(start(tuning.plain, values) if tuning.trends else current, values, steps)
@@ -90,11 +86,11 @@ def _search(tuning: Tuning, x: Array, values: Array, current: Tuned, logarithm: 
     def size(residuals: Array) -> float:
         return float(np.linalg.norm(np.sqrt(plain.posterior.weights) * residuals[:, 0] / np.abs(values).max()))
 
-    logs, target = np.log(np.abs(values)), _ADVANTAGE * size(plain.residuals())
+    logs, target = np.log(np.abs(values)), TREND_ADVANTAGE * size(plain.residuals())
     log = search(start(tuning.logarithm or tuning.plain, logs), logs, steps)
     tuning = replace(tuning, logarithm=log.posterior.kernel)
     # The trend has seen every run, so the ratio's own cross-validation flatters it. The logarithm's does not.
-    rough = log.posterior.weights @ log.residuals()[:, 0] ** 2 > _SMOOTH**2
+    rough = log.posterior.weights @ log.residuals()[:, 0] ** 2 > TREND_LOG_ERROR**2
     if rough or size(values * np.expm1(-log.residuals().clip(-10, 10))) > target:
         return tuning, plain
     trial = replace(tuning, trends=_main_effects(log))
@@ -108,11 +104,11 @@ def _search(tuning: Tuning, x: Array, values: Array, current: Tuned, logarithm: 
 def _step(tuning: Tuning, x: Array, values: Array, last: bool, logarithm: bool) -> tuple[Tuning, Posterior]:
     count, ratios = len(values), values / tuning.trend(x)
     current = Tuned.of(Posterior(tuning.kernel, x), ratios)
-    if not tuning.searched or (count <= _SEARCHED and (last or count >= _GROWTH * tuning.searched)):
+    if not tuning.searched or (count <= MOST_SEARCHED_RUNS and (last or count >= SEARCH_GROWTH * tuning.searched)):
         tuning, current = _search(tuning, x, values, current, logarithm)
     else:
         # At the end a further step is the costliest of all, and no choice of runs would gain from it.
-        current = tune(current, ratios, _STEPS if count <= _SEARCHED else int(not last))
+        current = tune(current, ratios, TUNING_STEPS if count <= MOST_SEARCHED_RUNS else int(not last))
         kernel = current.posterior.kernel
         tuning = replace(tuning, ratio=kernel) if tuning.trends else replace(tuning, plain=kernel)
     return replace(tuning, runs=count), current.posterior
@@ -124,7 +120,7 @@ def learn(tuning: Tuning, x: Array, values: Array, last: bool, logarithm: bool) 
     Many new runs are taken in stages. Early stages are cheap, and bring the kernel close.
     """
     stages = [len(values)]
-    while (fewer := int(stages[0] / _GROWTH)) > max(1.2 * tuning.runs, 24):
+    while (fewer := int(stages[0] / SEARCH_GROWTH)) > max(1.2 * tuning.runs, 24):
         stages.insert(0, fewer)
     for count in stages:
         tuning, posterior = _step(tuning, x[:, :count], values[:count], last and count == len(values), logarithm)
