@@ -22,7 +22,7 @@ def installed():
 @pytest.fixture
 def without_networks(monkeypatch):
     """For tests of the tuned fit itself, such as that it interpolates and that its statistics are exact."""
-    monkeypatch.setattr("mlski_plugin.methods.tuned.planning.final_fit.WITHIN_REACH", float("inf"))
+    monkeypatch.setattr("mlski_plugin.methods.tuned.planning.final_fit.BEST_NETWORK_ERROR", float("inf"))
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ from mlski_plugin.surrogates import archive
 from mlski_plugin.surrogates.fit import Fit
 from mlski_plugin.surrogates.surrogate import Surrogate, hand_over, inside
 
-_KINDS: dict[str, Callable[[Inputs, dict[str, Any]], Fit]] = {
+_KINDS: dict[str, Callable[[Inputs, Any], Fit]] = {
     "interpolant": interpolants.restore,
     "tuned": TunedFit,
     "blend": BlendedFit,

@@ -6,7 +6,7 @@ import numpy as np
 
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.methods.finished_runs import FinishedRuns
-from mlski_plugin.methods.tuned.fitting.groups import MOST_INPUTS
+from mlski_plugin.methods.tuned.constants.kernel import MOST_INPUTS
 from mlski_plugin.methods.tuned.planning.final_fit import final_fit
 from mlski_plugin.methods.tuned.planning.state import State, TunedSettings
 from mlski_plugin.studies.ledger import Ledger

@@ -19,7 +19,7 @@ from mlski_plugin.methods.multilevel.rules.gaussian_spaces import gaussian_space
 from mlski_plugin.methods.multilevel.rules.total_degree import TotalDegreeSet
 from mlski_plugin.methods.options import RuleOptions, read_orders, whole_number
 from mlski_plugin.methods.planner import Planner
-from mlski_plugin.methods.tuned.fitting.groups import MOST_INPUTS
+from mlski_plugin.methods.tuned.constants.kernel import MOST_INPUTS
 from mlski_plugin.methods.tuned.planning.aiming import AimingPlanner
 from mlski_plugin.methods.tuned.planning.planner import TunedPlanner
 from mlski_plugin.methods.tuned.planning.state import TunedSettings

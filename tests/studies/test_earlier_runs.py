@@ -60,7 +60,11 @@ def test_the_values_of_a_failed_fit_can_be_fitted_as_they_are():
 
 
 def test_past_the_limit_runs_are_fitted_by_least_squares(monkeypatch):
-    for module, name, value in ((fitting, "PILOT", 64), (fitting, "MOST_SCATTERED", 96), (regression, "TERMS", 200)):
+    for module, name, value in (
+        (fitting, "PILOT_RUNS", 64),
+        (fitting, "MOST_SCATTERED", 96),
+        (regression, "REGRESSION_TERMS", 200),
+    ):
         monkeypatch.setattr(module, name, value)
     points, x = np.split(np.random.default_rng(0).random((3, 4000)), 2, axis=1)
     surrogate = mlski.fit_runs(points, smooth(points), 3)

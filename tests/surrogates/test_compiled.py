@@ -36,7 +36,7 @@ def s(request):
     if request.param == "mlski":
         return mlski.fit(model, 4, DIST, vectorized=True)
     with pytest.MonkeyPatch.context() as patch:  # Networks have no compiled loop.
-        patch.setattr("mlski_plugin.methods.tuned.planning.final_fit.WITHIN_REACH", np.inf)
+        patch.setattr("mlski_plugin.methods.tuned.planning.final_fit.BEST_NETWORK_ERROR", np.inf)
         return mlski.fit_runs(POINTS[:, :60], model(POINTS[:, :60]), DIST)
 
 

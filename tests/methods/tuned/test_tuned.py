@@ -214,9 +214,9 @@ def test_a_round_past_max_bytes_is_refused_and_no_run_is_lost():
 @pytest.fixture
 def low_limits(monkeypatch):
     for module in (planner, fitting):
-        monkeypatch.setattr(module, "PILOT", 64)
+        monkeypatch.setattr(module, "PILOT_RUNS", 64)
         monkeypatch.setattr(module, "MOST_SCATTERED", 96)
-    monkeypatch.setattr(regression, "TERMS", 120)
+    monkeypatch.setattr(regression, "REGRESSION_TERMS", 120)
 
 
 def test_a_smooth_model_goes_on_by_least_squares_and_resumes_there(low_limits, tmp_path):
