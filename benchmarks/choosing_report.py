@@ -11,22 +11,23 @@ from rule_problems import BUDGETS
 
 DOCS = Path(__file__).parent.parent / "docs"
 RIVALS = {
-    "mlski": "`mlski`",
-    "gauss": "Gauss",
-    "gauss_odd": "Gauss, odd sizes",
-    "patterson": "Patterson",
-    "clenshaw_curtis": "Clenshaw–Curtis",
+    "mlski": "MLSKI",
+    "gauss": "Smolyak: Gauss",
+    "gauss_odd": "Smolyak: Gauss, odd sizes",
+    "patterson": "Smolyak: Patterson",
+    "clenshaw_curtis": "Smolyak: Clenshaw–Curtis",
     "sobol": "Sobol' points",
 }
-LABELS = {"kernel": "`kernel`", **RIVALS}
+LABELS = {"kernel": "Kernel rule", **RIVALS}
+TITLES = {"tuning": "used in tuning", "held-out": "kept aside"}
 STATISTICS = ("mean", "standard deviation")
 CHAOS = {
-    "chaos kernel": "Expansion: `fit_quadrature` on `kernel`",
+    "chaos kernel": "Expansion: `fit_quadrature` on the kernel rule",
     "chaos pseudo-spectral": "Expansion: best pseudo-spectral projection",
     "chaos regression": "Expansion: best regression",
-    "fit kernel": "Surrogate: tuned fit on `kernel`",
+    "fit kernel": "Surrogate: tuned fit on the kernel rule",
     "fit sobol": "Surrogate: tuned fit on Sobol' points",
-    "fit mlski": "Surrogate: `fit` on the largest `mlski` grid",
+    "fit mlski": "Surrogate: `fit` on the largest MLSKI grid",
 }
 #: A score this far behind another counts as a loss.
 BEHIND = 0.3
@@ -49,7 +50,7 @@ def averages_table(problems, by_budget=True):
     tables = {label: scores(problems, rule) for rule, label in LABELS.items()}
     tables["Best of the other six on each case, in hindsight"] = hindsight(problems)
     if by_budget:
-        tables["`kernel`, grown from each budget to the next with `keep`"] = scores(problems, "grown")
+        tables["Kernel rule, grown from each budget to the next with `keep`"] = scores(problems, "grown")
     rows = [
         [
             label,
@@ -73,7 +74,7 @@ def equal_sizes_table(sets):
             }
             leads = np.array(list(cases.values()))
             row += [pair(leads.mean(axis=0), "+.2f"), f"{pair((leads < -BEHIND).sum(axis=0), 'd')} of {len(leads)}"]
-    return markdown(rows, ["against", *(f"{group}: {what}" for group in sets for what in ("lead", "losses"))])
+    return markdown(rows, ["against", *(f"{TITLES[group]}: {what}" for group in sets for what in ("lead", "losses"))])
 
 
 def problems_table(sets):
@@ -88,7 +89,7 @@ def problems_table(sets):
                 )
                 for table in means.values()
             )
-            rows.append([name, group, *cells])
+            rows.append([name, TITLES[group], *cells])
     return markdown(rows, ["problem", "set", *LABELS.values()])
 
 
@@ -119,7 +120,7 @@ def draw(problems):
     for at, ax in enumerate(figure.subplots(1, 2, sharey=True)):
         for rule, (color, style, width) in styles.items():
             line = scores(problems, rule)[..., at].mean(axis=0)
-            label = LABELS[rule].strip("`") if not at else None
+            label = LABELS[rule] if not at else None
             ax.semilogx(BUDGETS, line, style, color=color, linewidth=width, markersize=4, label=label, zorder=width)
         ax.set(title=STATISTICS[at].capitalize(), xlabel="budget of runs", ylabel=None if at else "correct digits")
         ax.set_xticks(BUDGETS, [f"{budget:,}" for budget in BUDGETS])

@@ -10,24 +10,25 @@ from measuring import fill, markdown
 
 ROOT = Path(__file__).parent.parent
 LABELS = {
-    "tuned": "Tuned kernels (the default)",
+    "tuned": "Tuned method",
     "mlski": "Adaptive MLSKI",
-    "adaptive_leja": "Leja grid (Tasmanian)",
-    "kriging": "Kriging (scikit-learn)",
-    "sparse_pce": "Sparse PCE (OpenTURNS, OMP)",
-    "lars": "Sparse PCE (OpenTURNS, LARS)",
+    "adaptive_leja": "Leja grid",
+    "kriging": "Kriging",
+    "sparse_pce": "Sparse polynomial chaos",
+    "lars": "Least-angle polynomial chaos",
     "best_rival": "Best rival on each case, in hindsight",
 }
 RIVALS = ("adaptive_leja", "kriging", "sparse_pce", "lars")
-TITLES = {"league": "problems used in tuning", "held-out": "held-out problems"}
-# Our methods are blue. The colours are Okabe and Ito's, which colour-blind readers can tell apart.
+SETS = {"league": "first", "held-out": "second"}
+TITLES = {group: f"problems of the {name} set" for group, name in SETS.items()}
+# Our methods have colours, and the rivals are grey.
 STYLES = {
     "tuned": {"color": "#0072B2", "linewidth": 3.5, "markersize": 8, "zorder": 3},
-    "mlski": {"color": "#56B4E9"},
-    "adaptive_leja": {"color": "#D55E00"},
-    "kriging": {"color": "#009E73"},
-    "sparse_pce": {"color": "#CC79A7"},
-    "lars": {"color": "#E69F00"},
+    "mlski": {"color": "#D55E00", "linewidth": 2, "zorder": 3},
+    "adaptive_leja": {"color": "0.45", "linewidth": 1, "marker": "s"},
+    "kriging": {"color": "0.45", "linewidth": 1, "marker": "D", "linestyle": "--"},
+    "sparse_pce": {"color": "0.45", "linewidth": 1, "marker": "^", "linestyle": "-."},
+    "lars": {"color": "0.45", "linewidth": 1, "marker": "v", "linestyle": ":"},
 }
 
 
@@ -75,7 +76,7 @@ def scores_table(sets):
                 method: " / ".join(f"**{each:.1f}**" if each == top else f"{each:.1f}" for each, top in zip(row, best))
                 for method, row in shown.items()
             }
-            rows.append([problem, group, *(cells.get(method, "") for method in methods)])
+            rows.append([problem, SETS[group], *(cells.get(method, "") for method in methods)])
     return markdown(rows, ["problem", "set", *map(LABELS.get, methods)])
 
 
@@ -141,12 +142,11 @@ def draw(sets, path):
 
 
 def publish(sets):
-    """Print the summaries, fill the markers of the README and the docs, and draw the figure."""
+    """Print the summaries, fill the markers of the docs, and draw the figure."""
     tables = {group: averages_table(problems) for group, problems in sets.items()} | {
         "estimates": estimates_table(sets)
     }
     for marker, table in tables.items():
         print(f"\n{marker}\n\n{table}")
-    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
-        fill(page, tables | {"scores": scores_table(sets)})
+    fill(ROOT / "docs" / "choosing.md", tables | {"scores": scores_table(sets)})
     draw(sets, ROOT / "docs" / "figures" / "league.png")

@@ -47,6 +47,6 @@ def mlski_interpolations() -> list[Interpolation]:
 @hookimpl
 def mlski_adaptives() -> list[Adaptive]:
     return [
-        Adaptive("mlski_tuned", partial(_adapt, "tuned"), "Tuned kernels, the default of adapt", raw_dist=True),
-        Adaptive("mlski_adaptive", partial(_adapt, "mlski"), "Dimension-adaptive MLSKI", raw_dist=True),
+        Adaptive("mlski_tuned", partial(_adapt, "tuned"), "The tuned method, the default of adapt", raw_dist=True),
+        Adaptive("mlski_adaptive", partial(_adapt, "mlski"), "Adaptive MLSKI", raw_dist=True),
     ]

@@ -241,7 +241,7 @@ def render(
         contents = _contents(statistics)
         failed = failed or tables.skipped(statistics)
         known = {
-            "Noise": "none estimated: the surrogate passes through the runs.",
+            "Noise": "none found.",
             "Failed runs": "see below." if failed.rows else "none on record.",
         }
         known |= {**tables.circumstances(statistics), **facts}

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MARKERS = "osD^v<>PX*"
+_OURS = ("mlski_tuned", "kernel", "mlski", "mlski_adaptive", "mlski_classic", "ski")
 
 
 def pyplot() -> Any:
@@ -37,7 +38,7 @@ def _axes(ax: Axes | None) -> Axes:
 
 
 def plot_convergence(comparison: Comparison, ax: Axes | None = None, *, statistic: str = "mean") -> Axes:
-    """Each rule's error against its runs, log-log.
+    """Each rule's error against its runs, log-log. Ours have colours, and the others are grey.
 
     Parameters
     ----------
@@ -67,9 +68,10 @@ def plot_convergence(comparison: Comparison, ax: Axes | None = None, *, statisti
         drawn = [(row.runs, error) for row in rows if (error := getattr(row, f"{statistic}_error")) is not None]
         runs, errors = np.array(drawn, dtype=float).reshape(-1, 2).T
         label = f"{rule} (failed)" if rows[-1].failure else rule
-        ax.loglog(
-            runs, errors.clip(min=1e-16), marker=_MARKERS[index % 10], markersize=4, color=f"C{index}", label=label
-        )
+        style: dict[str, Any] = {"color": "0.55", "linewidth": 1}
+        if rule in _OURS:
+            style = {"color": f"C{_OURS.index(rule)}", "linewidth": 2.2, "zorder": 3}
+        ax.loglog(runs, errors.clip(min=1e-16), marker=_MARKERS[index % 10], markersize=4, label=label, **style)
     if floor := comparison.resolution[statistic]:
         ax.axhline(floor, color="gray", linestyle=":", label="accuracy of the reference")
     ax.set(xlabel="model runs", ylabel=f"relative error of the {statistic}", title=plain(comparison.problem))

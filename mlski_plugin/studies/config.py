@@ -28,6 +28,9 @@ outputs = ["deflection"]
 rtol = 1e-4
 max_evaluations = 200
 
+# To aim the runs at the probability that an output passes a limit. rtol then applies to that, down to 0.03.
+# threshold = { deflection = 0.02 }
+
 # Distributions: uniform (lower, upper), normal (mean, std), lognormal (mu, sigma),
 # truncated_normal (mean, std, lower, upper), triangular (lower, mode, upper),
 # discrete (values, probabilities), categorical (labels, probabilities), fixed (value),

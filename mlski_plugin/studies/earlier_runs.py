@@ -69,8 +69,8 @@ def fit_runs(points: Points, values: Results, dist: object, *, logarithm: bool =
     """Fit a surrogate, by the tuned method, to runs that have been made already.
 
     The points may lie anywhere in the support. Noise in the values is smoothed, and reported as ``noise``.
-    Runs whose value is NaN are left out, with a warning. Up to 2,000 runs are fitted by a Gaussian process,
-    and more by least squares on 2,500 terms.
+    Runs whose value is NaN are left out, with a warning. Up to 1,400 runs are fitted by a Gaussian process,
+    and more by least squares on 2,500 terms. Small neural networks are blended in where they predict better.
 
     Parameters
     ----------

@@ -106,7 +106,7 @@ class MethodRequest:
         tuned += ["method='tuned'"] * (self.method == "tuned")
         if multilevel and tuned:
             raise ValueError(
-                f"{tuned[0]} is for the tuned method, and {multilevel[0]} for the multilevel one; drop one of them"
+                f"{tuned[0]} is for the tuned method, and {multilevel[0]} for MLSKI's grid; drop one of them"
             )
         if multilevel or tuned:
             return "tuned" if tuned else "mlski"

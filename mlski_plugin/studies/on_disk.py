@@ -85,7 +85,7 @@ class FiledStudy:
     def skip(self, runs: Sequence[int]) -> None:
         """Go on without those of these runs that have no value."""
         if runs and not self.takes_any_runs and "order" not in self.config.settings:
-            raise ValueError(f"the multilevel method cannot skip runs; {USE_TUNED}")
+            raise ValueError(f"adaptive MLSKI cannot skip runs; {USE_TUNED}")
         self.ledger.refresh()
         for run in runs:
             self._require_run(run)

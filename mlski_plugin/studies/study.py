@@ -58,7 +58,7 @@ class Study:
     batch
         How many runs a round aims for at least. Set it to your number of workers, or more.
     method
-        ``"tuned"``, which learns its kernel from the runs; ``"mlski"``, the dimension-adaptive multilevel grid; or
+        ``"tuned"``, which learns its kernel from the runs; ``"mlski"``, adaptive MLSKI on a sparse grid; or
         ``"kernel"``, which asks for all the nodes of the kernel rule at once, and needs ``order`` or
         ``max_evaluations`` to size it.
         The default is ``"tuned"``, unless ``shape`` or ``degree`` is given, the checkpoint began with
@@ -72,8 +72,9 @@ class Study:
     salvage
         If the checkpoint is damaged, rebuild it from its intact runs, and keep the damaged file beside it.
     threshold
-        A limit on the output, or a mapping from the names of outputs to their limits. The runs then go where they
-        decide the probability of passing it, and ``rtol`` applies to that probability, down to 0.03.
+        A limit on the output, or a mapping from the names of outputs to their limits; up to six numbers.
+        The runs then go where they decide the probability of passing it, and ``rtol`` applies to that probability,
+        down to 0.03. Later rounds are a quarter of ``batch``, or a tenth of the runs so far if that is more.
     **options
         ``reach`` and ``max_bytes``, as in `quadrature`; ``logarithm``, as in `fit_runs`; and for ``"mlski"``,
         ``shape`` and ``degree``.
@@ -359,7 +360,7 @@ class Study:
             raise
 
     def surrogate(self) -> Surrogate:
-        """The surrogate of every finished run or, for the multilevel method, of all complete rounds.
+        """The surrogate of every finished run or, for adaptive MLSKI, of all complete rounds.
 
         Returns
         -------

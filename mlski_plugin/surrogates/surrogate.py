@@ -26,8 +26,9 @@ from mlski_plugin.surrogates.stopping import StopReason
 class Surrogate(Predictions, Moments, Effects, Distribution):
     """A quick stand-in for a model, as `fit`, `adapt`, `Study.surrogate` and `load` return it.
 
-    Its moments and Sobol' indices are exact integrals of the surrogate; quantiles and probabilities are sampled
-    from it. They have the shape of one model output, after one leading axis of length d for Sobol' indices.
+    Its moments and Sobol' indices are exact integrals of the surrogate, unless networks are blended into a rough
+    output. Then they are sampled, as quantiles and probabilities always are, and their errors include that.
+    They have the shape of one model output, after one leading axis of length d for Sobol' indices.
     If the model returns a mapping, so do they, with an entry for each output.
 
     Examples
@@ -86,7 +87,7 @@ class Surrogate(Predictions, Moments, Effects, Distribution):
 
     @property
     def noise(self) -> Answer:
-        """The estimated standard deviation of each output's noise. It is 0 where the runs are interpolated."""
+        """The estimated standard deviation of each output's noise. It is 0 where none was found."""
         return self._by_name(self._fit.noise)
 
     @property
@@ -107,7 +108,9 @@ class Surrogate(Predictions, Moments, Effects, Distribution):
         )
 
     def to_pce(self, expansion: Polynomials) -> Answer:
-        """The exact projection onto a polynomial chaos expansion. The inputs must be independent.
+        """The projection onto a polynomial chaos expansion. The inputs must be independent.
+
+        It is exact, except that the share of any networks is sampled.
 
         Parameters
         ----------

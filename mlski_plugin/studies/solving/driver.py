@@ -294,7 +294,7 @@ class Driver:
         if not self.filed.takes_any_runs:
             if "order" in self.filed.config.settings:
                 raise _halt(f"a fixed grid needs all its runs, and {len(runs):,} failed; {remedy}, or {skip}", causes)
-            why = f"the multilevel method cannot skip runs, and {len(runs):,} failed"
+            why = f"adaptive MLSKI cannot skip runs, and {len(runs):,} failed"
             raise _halt(f"{why}; {remedy}, or {USE_TUNED}", causes)
         if (count := self._fruitless()) >= _HOPELESS:
             raise _halt(f"the last {count:,} runs all failed; {remedy}, or {skip}", causes)
