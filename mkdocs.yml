@@ -19,6 +19,7 @@ nav:
   - Worked example: filter.md
   - Installing: installing.md
   - How-to:
+      - choosing.md
       - inputs.md
       - studies.md
       - surrogates.md
@@ -28,7 +29,6 @@ nav:
       - study-files.md
       - chaospy.md
       - kernel-rule.md
-      - choosing.md
       - plugins.md
   - Background:
       - method.md
