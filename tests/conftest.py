@@ -26,6 +26,12 @@ def without_networks(monkeypatch):
 
 
 @pytest.fixture
+def without_page(monkeypatch):
+    """For tests of ``mlski study run`` that do not read its page, which takes seconds to draw."""
+    monkeypatch.setattr("mlski_plugin.cli.run.as_page", lambda *_: "")
+
+
+@pytest.fixture
 def cli(capfd, tmp_path, monkeypatch):
     """Runs the command in a scratch folder, and returns its status, output and errors."""
     from mlski_plugin.cli import main

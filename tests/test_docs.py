@@ -13,6 +13,8 @@ import mlski_plugin as mlski
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+#: Their examples run whole studies and comparisons, of which the other tests have smaller ones.
+SLOW = ("choosing.md", "plugins.md", "solvers.md", "studies.md", "study-files.md")
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
@@ -30,7 +32,9 @@ def run_session(text, name, names):
     return session.globs
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW)) for page in PAGES]
+)
 def test_the_examples_of_a_page(page):
     names = {}
     for file, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):

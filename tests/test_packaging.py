@@ -64,9 +64,10 @@ def test_the_wheel(wheel, tmp_path):
     assert all(f"{package}/py.typed" in names for package in packages)
     programs = install(tmp_path, wheel)
     assert run(tmp_path, programs / "python", "-c", MAIN_JOB) == "12.0 3.0\n"
-    assert "mlski " in run(tmp_path, programs / "mlski", "compare", "borehole", "--budget", "200")
+    assert "mlski " in run(tmp_path, programs / "mlski", "compare", "borehole", "--budget", "20")
 
 
+@pytest.mark.slow
 def test_an_install_from_a_git_url(tmp_path):
     source = tmp_path / "source"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__"))

@@ -51,9 +51,8 @@ def needs(program):
 
 
 @pytest.fixture(autouse=True)
-def scratch(tmp_path, monkeypatch):
+def scratch(tmp_path, monkeypatch, without_page):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("mlski_plugin.cli.run.as_page", lambda *_: "")
 
 
 def run(deck, settings, bounds, solver):

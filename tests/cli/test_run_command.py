@@ -14,7 +14,7 @@ import pytest
 
 import mlski_plugin as mlski
 from mlski_plugin.cli import main
-from mlski_plugin.reports import page
+from mlski_plugin.reports.study import as_page
 from mlski_plugin.studies.on_disk import FiledStudy
 from mlski_plugin.studies.solving.driver import open_study
 from mlski_plugin.studies.study import rounds_of
@@ -30,13 +30,11 @@ if mkdir ../../hung; then
 fi
 echo "value = $1"
 """
-WRITE = page.write
 
 
 @pytest.fixture(autouse=True)
-def scratch(tmp_path, monkeypatch):
+def scratch(tmp_path, monkeypatch, without_page):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(page, "write", lambda *_: None)  # Drawing is slow, and the example tests it.
 
 
 def write(script='echo "value = $1"', settings="order = 2", solver=COMMAND):
@@ -76,7 +74,7 @@ def solvers_are_gone():
 def test_the_worked_example(monkeypatch):
     from scipy import integrate, stats
 
-    monkeypatch.setattr(page, "write", WRITE)
+    monkeypatch.setattr("mlski_plugin.cli.run.as_page", as_page)
     shutil.copytree(Path(__file__).parents[2] / "docs" / "beam", "beam")
     assert main(["study", "run", "beam/beam.toml", "--jobs", "4"]) == 0
     assert "deflection" in Path("beam/beam.html").read_text(encoding="utf-8")
@@ -211,7 +209,7 @@ def test_an_edited_solver_is_reported_while_its_results_are_in_use(monkeypatch, 
         return said
 
     doubts = []
-    monkeypatch.setattr(page, "write", lambda surrogate, path, found: doubts.append(found))
+    monkeypatch.setattr("mlski_plugin.cli.run.as_page", lambda filed, _: doubts.append(filed.doubts()) or "")
     write("exit 1", "order = 1")
     assert run("-j2", "--retries", "0") == 1
     for script, expected in [("echo $1", False), ("echo $1", False), ("echo 2", True), ("echo 2", True)]:

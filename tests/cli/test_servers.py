@@ -43,9 +43,8 @@ CLIENT = 'echo "$PWD" > ../../queue; until [ -e answer ]; do sleep 0.02; done; e
 
 
 @pytest.fixture(autouse=True)
-def scratch(tmp_path, monkeypatch):
+def scratch(tmp_path, monkeypatch, without_page):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("mlski_plugin.cli.run.as_page", lambda *_: "")
 
 
 @contextmanager

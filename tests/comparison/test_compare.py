@@ -34,7 +34,9 @@ def test_a_problems_moments_are_those_of_its_model(name):
     assert values.var() == pytest.approx(problem.variance, rel=2e-3)
 
 
-@pytest.mark.parametrize("rule", DEFAULT_RULES[2:])
+@pytest.mark.parametrize(
+    "rule", [pytest.param(each, marks=[pytest.mark.slow] * (each == "leja")) for each in DEFAULT_RULES[2:]]
+)
 def test_a_baseline_conforms(rule):
     for check in checks(rule, cases=cases("uniform", max_order=3), examples=5):
         check()

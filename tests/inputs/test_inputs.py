@@ -216,7 +216,15 @@ def test_a_discrete_rule_is_exact_once_it_has_all_atoms(dist):
     assert surrogate.error < 1e-14
 
 
-@pytest.mark.parametrize("dist", [stats.nbinom(0.1, 0.01), stats.geom(0.01), stats.zipf(6), stats.binom(1000, 0.5)])
+@pytest.mark.parametrize(
+    "dist",
+    [
+        stats.nbinom(0.1, 0.01),
+        pytest.param(stats.geom(0.01), marks=pytest.mark.slow),
+        pytest.param(stats.zipf(6), marks=pytest.mark.slow),
+        stats.binom(1000, 0.5),
+    ],
+)
 def test_a_bounded_model_converges_on_a_long_discrete_tail(dist):
     def model(x):
         return np.exp(-(np.abs(x - dist.median()) ** 2) / 400)

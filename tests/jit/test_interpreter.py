@@ -24,13 +24,18 @@ OBSTACLES = {
 }
 
 
-@pytest.mark.parametrize("obstacle", OBSTACLES)
-def test_numpy_takes_over(obstacle):
+@pytest.fixture(scope="module")
+def compiled():
+    exec(WORK, names := {})
+    assert names["compiled_loop"]()
+    return names["found"]
+
+
+@pytest.mark.parametrize("obstacle", ["no llvmlite", pytest.param("no executable memory", marks=pytest.mark.slow)])
+def test_numpy_takes_over(obstacle, compiled):
     script = f"import ctypes, sys\n{OBSTACLES[obstacle]}\n{WORK}\nassert not compiled_loop()\nprint(*found.tolist())"
     child = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     if child.returncode == 77:
         pytest.skip("this system cannot deny executable memory")
     assert (child.returncode, child.stderr) == (0, "")
-    exec(WORK, compiled := {})
-    assert compiled["compiled_loop"]()
-    np.testing.assert_allclose(np.array(child.stdout.split(), dtype=float), compiled["found"], rtol=1e-9, atol=1e-10)
+    np.testing.assert_allclose(np.array(child.stdout.split(), dtype=float), compiled, rtol=1e-9, atol=1e-10)

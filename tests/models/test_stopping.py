@@ -58,7 +58,12 @@ def after_ctrl_c(kind, folder, workers, order, free, runs):
 
 @pytest.mark.parametrize(
     ("kind", "workers", "order", "free", "runs"),
-    [("threads", 2, 2, 3, 5), ("spawn", 2, 2, 3, 5), ("fork", 9, 1, 3, 7), ("dask", 2, 8, 3, 5)],
+    [
+        ("threads", 2, 2, 3, 5),
+        ("spawn", 2, 2, 3, 5),
+        ("fork", 9, 1, 3, 7),
+        pytest.param("dask", 2, 8, 3, 5, marks=pytest.mark.slow),
+    ],
     ids=["threads", "processes", "idle processes", "dask"],
 )
 def test_ctrl_c_keeps_the_runs_in_flight_and_starts_none(kind, workers, order, free, runs, tmp_path):

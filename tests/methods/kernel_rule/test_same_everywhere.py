@@ -51,7 +51,11 @@ def test_released_rules_stay(name):
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the names of the kernels are x86's")
 @pytest.mark.parametrize(
     ("machine", "names"),
-    [*((machine, QUICK) for machine in MACHINES), pytest.param(MACHINES[0], SLOW, marks=pytest.mark.slow)],
+    [
+        (MACHINES[0], QUICK),
+        *(pytest.param(machine, QUICK, marks=pytest.mark.slow) for machine in MACHINES[1:]),
+        pytest.param(MACHINES[0], SLOW, marks=pytest.mark.slow),
+    ],
 )
 def test_other_blas_kernels_and_thread_counts_give_the_same_rules(machine, names):
     output = subprocess.run(

@@ -129,14 +129,19 @@ def cooling(x):
     return 20 + (x[0] - 20)[:, None] * np.exp(-np.outer(x[1] / x[2], np.linspace(0, 1200, 50)))
 
 
+@pytest.fixture(scope="module")
+def mean_cooling():
+    return adapt(cooling, COOLING).mean()
+
+
 @pytest.mark.parametrize("unit", [1, np.pi], ids=["as printed", "converted"])
-def test_a_curve_printed_to_five_digits_stops_by_noise(unit):
+def test_a_curve_printed_to_five_digits_stops_by_noise(unit, mean_cooling):
     printed = np.vectorize(lambda value: unit * float(f"{value:.5g}"))
     with pytest.warns(UserWarning, match=r"output \[\d+\] has noise.*Its noise is 0.000"):
         surrogate = adapt(lambda x: printed(cooling(x)), COOLING, max_evaluations=600)
     assert surrogate.stopped_by == "noise" and surrogate.evaluations < 500
     np.testing.assert_allclose(surrogate.noise[1:25] / unit, 1e-3 / 12**0.5, rtol=0.5)
-    assert (np.abs(surrogate.mean() / unit - adapt(cooling, COOLING).mean()) < surrogate.error / unit).mean() > 0.9
+    assert (np.abs(surrogate.mean() / unit - mean_cooling) < surrogate.error / unit).mean() > 0.9
 
 
 @pytest.mark.filterwarnings("ignore:the study stopped short")
@@ -265,7 +270,7 @@ def test_the_order_of_labels_does_not_change_a_fit(without_networks):
     assert found[0] == pytest.approx(found[1], abs=1e-6)
 
 
-def test_a_rough_model_goes_on_by_least_squares(low_limits):
+def test_a_rough_model_goes_on_by_least_squares(low_limits, without_networks):
     def model(x):
         return np.abs(np.abs(x - 0.4).sum(axis=0) - 1)
 
