@@ -23,4 +23,5 @@ jobs:
           # EasyVVUQ's NumPy 1.26 has no wheels after Python 3.12.
           python-version: "3.11"
           cache: pip
+      - run: sudo bash .ci/solvers
       - run: bash .ci/run
