@@ -60,6 +60,7 @@ def test_the_runs_beyond_a_cliff_stay_left_out():
 def test_a_held_fit_stays_constant_beyond_its_hold():
     s = load("held")  # Of sin(x/2), for a log-normal x.
     assert s([1.0]) == pytest.approx(np.sin(0.5)) and s([20.0]) == pytest.approx(s([50.0]), rel=1e-12)
+    assert abs(s([20.0]) - np.sin(10)) < 2 * s.uncertainty([20.0])
 
 
 @pytest.mark.parametrize(

@@ -190,6 +190,9 @@ class TunedFit(Fit):
         standard = self.inputs.to_standard(x)
         for series in self._series:
             out[:, series.columns] = series.error_variances(standard)
+            # Beyond a hold the fit says nothing of the model, which may be anywhere in the range of its runs.
+            if (held := series.is_held(standard)).any():
+                out[np.ix_(held, series.columns)] += np.ptp(real_columns(self.values)[:, series.columns], axis=0) ** 2
 
     def some_columns(self, columns: Index) -> Columns:
         parts = [each.restricted(columns) for each in self._series if np.isin(each.columns, columns).any()]

@@ -17,7 +17,7 @@ import numpy as np
 from mlski_plugin.grids.grid import Grid
 from mlski_plugin.grids.index_sets import downward_closure
 from mlski_plugin.methods.tuned.bases.functions import Functions, products
-from mlski_plugin.support.arrays import Array, Index, MultiIndices, blocks
+from mlski_plugin.support.arrays import Array, Index, Mask, MultiIndices, blocks
 from mlski_plugin.surrogates.compiled import CompiledSum
 
 #: How many draws of the error are kept. A standard error from them is good to 12%. This is part of the file format.
@@ -152,6 +152,11 @@ class Series:
     def errors(self, x: Array) -> Array:
         """``(M, columns, DRAWS)``"""
         return self.unit_errors(x)[:, self.draw_kind] * self.draw_scale[:, None]
+
+    def is_held(self, x: Array) -> Mask:
+        """Whether each point lies beyond a hold."""
+        beyond = [row != row.clip(*each.hold) for each, row in zip(self.functions, x) if each.hold is not None]
+        return np.any([np.zeros(x.shape[1], dtype=bool), *beyond], axis=0)
 
     def error_variances(self, x: Array) -> Array:
         """``(M, columns)``"""
