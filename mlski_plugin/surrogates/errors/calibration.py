@@ -7,5 +7,5 @@ benchmarks/league.py and benchmarks/real_models.py measure how often the results
 
 #: A standard error is this many times the posterior's standard deviation, or the spread among networks.
 OVERCONFIDENCE = 2.0
-#: The error of a mean or a variance is this many standard errors.
+#: The error of a mean, a variance or a quantile is this many standard errors.
 MARGIN = 3.0

@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 
 from mlski_plugin.support.arrays import Array
+from mlski_plugin.surrogates.errors.calibration import MARGIN
 from mlski_plugin.surrogates.sampling import noise
 from mlski_plugin.surrogates.sampling.importance import Widened
 from mlski_plugin.surrogates.sampling.response import (
@@ -56,7 +57,7 @@ def _far(response: Response, column: int, sign: int, tails: Array, size: int) ->
         values, weights = np.hstack([each.thinned for each in found]) / [[1], [REPEATS]]
         draws = columns.errors(inputs.at_scores(np.hstack([each.points for each in found])))[:, 0].T
         moved = np.array([Weighted(values + sign * draw, weights).exceeded_with(tails) for draw in draws])
-        own = surrogate_error((moved - Weighted(values, weights).exceeded_with(tails)).T)
+        own = surrogate_error((moved - Weighted(values, weights).exceeded_with(tails)).T, MARGIN)
     if too_deep.any():
         own[too_deep] += _remainder(Weighted(*np.hstack([each.sample for each in found]) / [[1], [REPEATS]]))
     return sign * np.median(repeats, axis=0), sampling_error(repeats) + own
@@ -76,7 +77,9 @@ def quantiles(response: Response, levels: Array) -> Array:
             result[1, :, part] = np.inf
             continue
         moved = _of_rows(values[:, None, :few] + columns.errors(x[:, :few]).transpose(1, 2, 0), levels)
-        result[1, :, part] += surrogate_error((moved - _of_rows(values[:, None, :few], levels)).transpose(2, 0, 1))
+        result[1, :, part] += surrogate_error(
+            (moved - _of_rows(values[:, None, :few], levels)).transpose(2, 0, 1), MARGIN
+        )
 
     tails = np.minimum(levels, 1 - levels)
     if count <= MOST_SEARCHED:

@@ -75,6 +75,6 @@ def sampling_error(repeats: Array) -> Array:
     return _STUDENT * repeats.std(axis=0, ddof=1) / np.sqrt(len(repeats))
 
 
-def surrogate_error(shifts: Array) -> Array:
+def surrogate_error(shifts: Array, margin: float = _NORMAL) -> Array:
     """From how far each draw of the surrogate's error, along the last axis, moves an estimate."""
-    return _NORMAL * np.sqrt((shifts**2).mean(axis=-1))
+    return margin * np.sqrt((shifts**2).mean(axis=-1))
