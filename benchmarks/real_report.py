@@ -8,7 +8,7 @@ from league_report import ROOT
 from measuring import fill, markdown
 from real_cases import BUDGETS, SCRAMBLINGS, STATISTICS
 
-LABELS = {"adapt": "This package (`adapt`)", "kriging": "Kriging", "sparse_pce": "Sparse polynomial chaos"}
+LABELS = {"adapt": "Tuned method (`adapt`)", "kriging": "Kriging", "sparse_pce": "Sparse polynomial chaos"}
 TITLES = {"held-out": "kept aside", "tuning": "used in tuning"}
 # A true error is resolved if its 95% interval, from the scramblings of the reference sample, leaves out zero.
 RESOLVED = stats.t.ppf(0.975, len(SCRAMBLINGS) - 1)
@@ -98,9 +98,11 @@ def errors_table(sets):
 def draw(models, path):
     """A panel for each model, with the error in per cent."""
     found = scores(models)
-    figure = Figure(figsize=(11, 5.6), layout="constrained")
+    figure = Figure(figsize=(11, 6), layout="constrained")
     axes = figure.subplots(2, (len(models) + 2) // 2, sharex=True).ravel()
-    panels = {f"Average of the {len(models)} models": {method: each.mean(axis=0) for method, each in found.items()}}
+    panels = {
+        f"Geometric mean of the {len(models)} models": {method: each.mean(axis=0) for method, each in found.items()}
+    }
     for index, name in enumerate(models):
         panels[name.replace("_", " ").capitalize()] = {method: each[index] for method, each in found.items()}
     styles = {
@@ -120,8 +122,9 @@ def draw(models, path):
         ax.minorticks_off()
         ax.grid(axis="y", color="0.9")
         ax.spines[["top", "right"]].set_visible(False)
-    axes[0].legend(frameon=False, fontsize="small")
-    figure.supxlabel("model runs")
+    for ax in axes[len(axes) // 2 :]:
+        ax.set_xlabel("model runs")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=len(found), frameon=False)
     figure.supylabel("error / the output's standard deviation")
     figure.suptitle("The surrogate's error on models kept aside. Lower is better.", weight="bold")
     figure.savefig(path, dpi=100)
