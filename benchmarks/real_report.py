@@ -84,12 +84,11 @@ def honesty(records):
     }
 
 
-def errors_table(sets):
+def errors_table(models):
     columns = {
-        f"`{method}`, {title}": honesty([each[method] for each in sets[group].values()])
-        for group, title in TITLES.items()
+        f"`{method}`": honesty([each[method] for each in models.values()])
         for method in ("adapt", "fit_runs")
-        if all(method in each for each in sets[group].values())
+        if all(method in each for each in models.values())
     }
     names = next(iter(columns.values()), {})
     return markdown([[name, *(column[name] for column in columns.values())] for name in names], ["", *columns])
@@ -135,7 +134,7 @@ def publish(sets):
     tables = {
         "real models": averages_table(sets["held-out"]),
         "real scores": scores_table(sets),
-        "real errors": errors_table(sets),
+        "real errors": errors_table(sets["held-out"]),
     }
     for marker, table in tables.items():
         print(f"\n{marker}\n\n{table}")
