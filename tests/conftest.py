@@ -2,6 +2,7 @@ import os
 
 import pytest
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
 
 import mlski_plugin as mlski
 from mlski_registry.testing.conformance import seeded
@@ -9,6 +10,10 @@ from mlski_registry.testing.conformance import seeded
 # MLSKI_EXAMPLES=500 searches harder.
 settings.register_profile("seeded", seeded(int(os.environ.get("MLSKI_EXAMPLES", 40))))
 settings.load_profile("seeded")
+# Hypothesis also draws the numbers that it finds in whatever modules are loaded. Then a test's examples would depend on
+# which tests ran before it.
+if hasattr(providers, "_get_local_constants"):
+    providers._get_local_constants = providers.Constants
 os.environ["MPLBACKEND"] = "agg"
 
 

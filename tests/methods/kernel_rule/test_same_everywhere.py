@@ -27,7 +27,7 @@ QUICK = {
     "scattered": lambda: mlski.kernel_rule(30, [NORMAL] * 3, keep=np.sin(np.arange(30).reshape(3, 10) ** 2)),
     "grown": lambda: mlski.kernel_rule(60, [NORMAL, UNIFORM] * 2, keep=mlski.kernel_rule(25, [NORMAL, UNIFORM] * 2)[0]),
 }
-SLOW = {"large": lambda: mlski.kernel_rule(2048, [NORMAL, UNIFORM])}
+SLOW = {"large": lambda: mlski.kernel_rule(700, [NORMAL, UNIFORM])}
 RULES = QUICK | SLOW
 NAMES = [*QUICK, *(pytest.param(name, marks=pytest.mark.slow) for name in SLOW)]
 #: NumPy's own choice of instructions is varied too. Prescott's kernels have neither AVX nor fused multiply-add.

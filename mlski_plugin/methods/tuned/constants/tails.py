@@ -36,3 +36,6 @@ LOST_ERROR = 0.1
 NEGLIGIBLE_EXCESS = 1e-14
 #: An input's share of the variance is at most this many times that on its lines, which may all but vanish.
 MOST_LINE_SCALING = 1e6
+#: No change is established that is over this many times all before it, a quarter of a score further out. A model that
+#: grew so fast would have no variance, and a polynomial of high degree that leaves its runs does.
+STEEPEST_ESTABLISHED_RISE = 5.0

@@ -18,6 +18,7 @@ from mlski_plugin.methods.tuned.constants.tails import (
     LACKING_POLYNOMIALS,
     LINE_SCORES,
     MISFIT_RUNS,
+    STEEPEST_ESTABLISHED_RISE,
 )
 from mlski_plugin.methods.tuned.fitting.data import Data
 from mlski_plugin.methods.tuned.fitting.parts import Part
@@ -46,7 +47,9 @@ class Side:
 
     def _known(self, share: float) -> Index:
         """For each column, the last row to which the fit's error stays within this share of its change."""
-        sure = (self.error + self.doubt <= share * self.change)[self.end + 1 :]
+        so_far = np.maximum(np.maximum.accumulate(self.change), self.width)
+        steady = self.change[self.end + 1 :] <= STEEPEST_ESTABLISHED_RISE * so_far[self.end : -1]
+        sure = (self.error + self.doubt <= share * self.change)[self.end + 1 :] & steady
         return self.end + np.logical_and.accumulate(sure).sum(axis=0)
 
     @cached_property
