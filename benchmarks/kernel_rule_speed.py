@@ -14,10 +14,8 @@ SIZES = ((8, 100, 2), (8, 1000, 3), (50, 2048, 2))
 def rows():
     for dimension, size, order in SIZES:
         setup, peer = SETUP.format(dimension), f"chaospy.generate_quadrature({order}, dist, 'gaussian', sparse=True)"
-        pairs = [
-            [in_fresh_process(setup, call) for call in (f"mlski.kernel_rule({size}, dist)", peer)] for _ in range(3)
-        ]
-        (ours, _, peak), (theirs, *_) = map(min, zip(*pairs))
+        ours, _, peak = in_fresh_process(setup, f"mlski.kernel_rule({size}, dist)")
+        theirs, *_ = in_fresh_process(setup, peer)
         times = duration(ours), f"{peak / 1e6:,.0f} MB", f"order {order}: {duration(theirs)}", f"{ours / theirs:,.1f}"
         yield dimension, f"{size:,}", *times
 
