@@ -40,6 +40,8 @@ while read folder; do
 done
 """
 CLIENT = 'echo "$PWD" > ../../queue; until [ -e answer ]; do sleep 0.02; done; echo "value = $1"'
+#: Run 0 is answered before run 2 blocks the others. A study none of whose first runs is answered stops.
+IN_TURN = "case $PWD in */0|*/0.*) ;; *) until ls ../0*/answer > /dev/null 2>&1; do sleep 0.02; done;; esac; "
 
 
 @pytest.fixture(autouse=True)
@@ -73,7 +75,7 @@ def run_in_queue(monkeypatch, seconds, slow_run="none", slow_seconds=0):
     command = ["sh", "-c", WORKER, "sh", *map(str, (seconds, slow_run, slow_seconds))]
     with open("queue", "r+b", buffering=0) as queue, subprocess.Popen(command, stdin=queue) as worker:
         try:
-            solver = f"command = {json.dumps(['sh', '-c', CLIENT, 'sh', '{{ a }}'])}\ntimeout = 1"
+            solver = f"command = {json.dumps(['sh', '-c', IN_TURN + CLIENT, 'sh', '{{ a }}'])}\ntimeout = 1"
             return run(5, solver, "-j5", "--retries", "0")
         finally:
             worker.kill()
