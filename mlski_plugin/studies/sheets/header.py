@@ -16,10 +16,6 @@ from mlski_plugin.support.names import UNIT
 _DELIMITERS = ";\t|, "
 
 
-def _filled(cells: Sequence[str]) -> int:
-    return sum(map(bool, cells))
-
-
 def _body(lines: Sequence[str], delimiter: str) -> tuple[int, int] | None:
     """The first line of the data and its number of cells, if most rows have one such number. 0 if all are labels."""
     with suppress(csv.Error):

@@ -10,6 +10,7 @@ import numpy as np
 
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.support.arrays import Array, Index
+from mlski_plugin.surrogates.sampling.scores import power_of_two, sobol_scores
 
 #: Every estimate is made this many times, independently. Their spread gives its sampling error.
 REPEATS = 8
@@ -44,16 +45,11 @@ class Response:
 
     def scores(self, outputs: int) -> Array:
         """``(d, REPEATS, M)`` scrambled Sobol' points, as normal scores. They are the same in every call."""
-        from scipy.special import ndtri
-        from scipy.stats import qmc
-
-        dimension = len(self.inputs)
-        wanted = np.clip(_VALUES // max(outputs, dimension // 2), _FEWEST_POINTS, _MOST_POINTS)
-        power, random = int(np.log2(wanted)), np.random.default_rng(0)
+        dimension, random = len(self.inputs), np.random.default_rng(0)
+        count = power_of_two(_VALUES // max(outputs, dimension // 2), _FEWEST_POINTS, _MOST_POINTS)
         if dimension > _SOBOL_DIMENSIONS:
-            return random.standard_normal((dimension, REPEATS, 2**power))
-        unit = np.array([qmc.Sobol(dimension, seed=random).random_base2(power) for _ in range(REPEATS)])
-        return ndtri(unit.transpose(2, 0, 1) + 2.0**-31)
+            return random.standard_normal((dimension, REPEATS, count))
+        return np.stack([sobol_scores(dimension, count, random) for _ in range(REPEATS)], axis=1)
 
     def in_blocks(self, chosen: Index, count: int) -> Iterator[tuple[slice, Columns]]:
         """The chosen columns, so few at a time that ``count`` values of each stay small."""

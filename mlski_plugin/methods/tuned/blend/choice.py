@@ -40,7 +40,7 @@ class Evidence(NamedTuple):
     """What the runs say of one output's tuned fit."""
 
     column: int
-    #: The standard points and the values of the runs, and how much each counts in an error. Those sum to 1.
+    #: The standard points and the values of the runs, and how much each counts in an error.
     x: Array
     values: Array
     weights: Array
@@ -55,11 +55,15 @@ class Evidence(NamedTuple):
         return float(np.sqrt(self.weights @ (predicted - self.values) ** 2 / self.weights.sum()))
 
 
+def _keeps_sign(values: Array) -> bool:
+    return bool((values > 0).all() or (values < 0).all())
+
+
 def _mixture(evidence: Evidence, features: Features, logarithm: bool) -> tuple[Mixture, Array]:
     """Also its prediction of each run from the others."""
     values, some = evidence.values, evenly(len(evidence.values), MOST_NETWORK_RUNS)
     u, owners = features(evidence.x), features.owners
-    wide = abs(np.sign(values).sum()) == len(values) and np.abs(values).max() > LOGARITHM_SPAN * np.abs(values).min()
+    wide = _keeps_sign(values) and np.abs(values).max() > LOGARITHM_SPAN * np.abs(values).min()
     ensembles, predictions = [], [evidence.predicted]
     for kind in (False, True) if logarithm and wide else (False,):
         ensemble, unseen = Ensemble.trained(u[some], owners, values[some], kind)
@@ -71,12 +75,10 @@ def _mixture(evidence: Evidence, features: Features, logarithm: bool) -> tuple[M
     shares = (errors.min() / errors) ** 3
     kept = np.append(True, shares[1:] > NEGLIGIBLE_SHARE * shares.sum())
     typical = np.median(np.abs(predictions[1:] - values), axis=1).min()
-    refuted = typical < REFUTED_NOISE * evidence.noise or held_out.min() < NETWORKS_AHEAD * evidence.error_of(
-        evidence.predicted
-    )
-    if (evidence.noise > MINOR_NOISE * evidence.error and not refuted) or shares[
-        1:
-    ].sum() < 2 * NEGLIGIBLE_SHARE * shares.sum():
+    ahead = held_out.min() < NETWORKS_AHEAD * evidence.error_of(evidence.predicted)
+    refuted = ahead or typical < REFUTED_NOISE * evidence.noise
+    noisy = evidence.noise > MINOR_NOISE * evidence.error and not refuted
+    if noisy or shares[1:].sum() < 2 * NEGLIGIBLE_SHARE * shares.sum():
         return Mixture(evidence.column, (), np.ones(1), np.array([evidence.error])), evidence.predicted
     # A plateau stays exactly flat only without the polynomials' ripples, and without a shift.
     flat = bool(np.isfinite(ensembles[0].limits).any() and shares.argmax())
@@ -90,7 +92,7 @@ def _mixture(evidence: Evidence, features: Features, logarithm: bool) -> tuple[M
 
 
 def _with_floor(mixture: Mixture, fit: TunedFit, features: Features, values: Array) -> Mixture:
-    if abs(np.sign(values).sum()) < len(values):
+    if not _keeps_sign(values):
         return mixture
     x = fit.inputs.at_scores(sobol_scores(len(fit.inputs), 2**12, np.random.default_rng(0)))
     tuned = fit.some_columns(np.array([mixture.column])).values(x)[:, 0]
@@ -128,11 +130,11 @@ def _concluded(tuned: TunedFit, mixtures: Sequence[Mixture], predictions: Sequen
         errors[-1].flat[columns] = np.maximum(ours, own**0.5 * theirs.flat[columns])
     progress, (checked, predicted) = parts["progress"].copy(), parts["cross_validation"]
     predicted, noise = predicted.copy(), parts["noise"].copy()
-    noise.flat[columns] *= (own == 1) | (
-        noise.flat[columns] < MINOR_NOISE * rms
-    )  # What networks can predict was no noise.
+    # What networks can predict was no noise.
+    noise.flat[columns] *= (own == 1) | (noise.flat[columns] < MINOR_NOISE * rms)
+    followed = watched(tuned.values)[1]
     for index, column in enumerate(columns):
-        at = watched(tuned.values)[1] == column
+        at = followed == column
         progress[-1, 1:, at] = spread.mean[index], std[index], errors[0].flat[column]
         predicted[:, at] = predictions[index][np.searchsorted(rows, checked), None]
     parts |= {"moments": np.array([spread.mean, spread.variance]), "progress": progress, "noise": noise}
