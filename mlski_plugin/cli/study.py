@@ -19,8 +19,10 @@ from mlski_plugin.reports.events import Threshold
 from mlski_plugin.reports.plots import plain, plot_sobol, pyplot
 from mlski_plugin.reports.statistics import QUANTILES, Statistics
 from mlski_plugin.reports.study import as_page, as_text, read_threshold, summarise
+from mlski_plugin.reports.text import printable
 from mlski_plugin.studies.config import TEMPLATE, StudyFile, read_config
 from mlski_plugin.studies.exchange import import_runs, predictions
+from mlski_plugin.studies.kept_status import recall_status
 from mlski_plugin.studies.on_disk import FiledStudy
 from mlski_plugin.studies.read_only_copy import read_only_copy
 from mlski_plugin.studies.solving.table import read_solver
@@ -99,6 +101,7 @@ def init(config: Path) -> None:
         read_solver(described, config)
     filed = FiledStudy(config, create=True)
     click.echo(f"{filed.path} holds the study: {filed.progress()}.")
+    standing.leave_ready(config, filed)
 
 
 @study.command()
@@ -112,6 +115,7 @@ def ask(config: Path, output: str) -> None:
         filed.protect(Path(output), only_sheets=True)
     _write_table(output, header, rows)
     click.echo(f"{counted(len(rows), 'run')} to make." if rows else "No runs to make: the study is finished.", err=True)
+    standing.leave_ready(config, filed)
 
 
 @study.command()
@@ -123,6 +127,7 @@ def tell(config: Path, results: tuple[BinaryIO, ...], decimal: str | None) -> No
     filed = FiledStudy(config)
     new, failed = filed.tell([(file.name, file.read()) for file in results], decimal)
     click.echo(f"Stored {new:,} new values{f' and {failed:,} failures' if failed else ''}: {filed.progress()}.")
+    standing.leave_ready(config, filed)
 
 
 @study.command()
@@ -135,6 +140,7 @@ def forget(config: Path, ids: list[range], failed: bool) -> None:
     runs = sorted({*filed.known(ids), *(each.index for each in filed.study.failures if failed)})
     filed.forget(runs)
     click.echo(f"Forgot {counted(len(runs), 'run')}: {filed.progress()}.")
+    standing.leave_ready(config, filed)
 
 
 @study.command()
@@ -156,6 +162,7 @@ def skip(config: Path, ids: list[range], failed: bool, pending: bool) -> None:
     if kept := sorted(set(named) - skipped):
         click.echo(f"Not skipped, as they have values: {', '.join(map(str, kept))}. Forget them first.", err=True)
     click.echo(f"Skipped {counted(len(skipped) - before, 'run')}: {filed.progress()}.")
+    standing.leave_ready(config, filed)
 
 
 @study.command()
@@ -163,6 +170,9 @@ def skip(config: Path, ids: list[range], failed: bool, pending: bool) -> None:
 @file_option("--json", "json_file", help="Write the status as JSON.")
 def status(config: Path, json_file: str | None) -> None:
     """Show the runs that are finished, pending, failed and skipped, and the convergence. It changes nothing."""
+    if not json_file and (kept := recall_status(config)):
+        click.echo("\n".join(map(printable, kept.split("\n"))))
+        return
     with read_only_copy(config) as filed:
         fit = bool(json_file) or not standing.is_slow_to_fit(filed)
         found = standing.summarise(filed, fit)
@@ -181,6 +191,7 @@ def import_(config: Path, runs: tuple[BinaryIO, ...], decimal: str | None) -> No
     """Store RUNS that were made earlier, at any points: CSV or .xlsx, with a column for each input and output."""
     filed, new, failed = import_runs(config, [(file.name, file.read()) for file in runs], decimal)
     click.echo(f"Imported {counted(new, 'new run')}{f' and {failed:,} failed' * bool(failed)}: {filed.progress()}.")
+    standing.leave_ready(config, filed)
 
 
 @study.command()

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import math
+import sqlite3
+import warnings
+from contextlib import suppress
 from itertools import groupby
+from pathlib import Path
 from typing import TypedDict
 
+from mlski_plugin.methods.tuned.constants.blend import FEWEST_NETWORK_RUNS
 from mlski_plugin.reports.digits import beside_spread
 from mlski_plugin.reports.statistics import optional
 from mlski_plugin.reports.study import STATUS, Cause, as_data, cause_lines, causes, warning_lines
 from mlski_plugin.reports.text import table
+from mlski_plugin.studies.kept_status import keep_status
 from mlski_plugin.studies.on_disk import FiledStudy
+from mlski_plugin.studies.read_only_copy import read_only_copy
 from mlski_plugin.support.wording import counted
 from mlski_plugin.surrogates.stopping import StopReason
 from mlski_plugin.surrogates.surrogate import Surrogate, inside
@@ -104,3 +111,21 @@ def as_text(status: Status, fit: bool = True) -> str:
     if len(convergence) > _MOST_OUTPUTS:
         lines += [f"\n--json gives {counted(len(convergence) - _MOST_OUTPUTS, 'more output')}."]
     return "\n".join(lines)
+
+
+def leave_ready(config: Path, filed: FiledStudy) -> None:
+    """After a change to a small study, keep its status for `recall_status`.
+
+    There the wait for a status is nearly all imports, which this process has made already. A larger study's fit would
+    slow every command, and is left until someone asks. Nothing is kept that comes with a warning, or an error.
+    """
+
+    def make() -> str | None:
+        with warnings.catch_warnings(record=True, action="always") as raised, read_only_copy(config) as copy:
+            status = summarise(copy)
+        return None if raised or status["warnings"] else as_text(status)
+
+    small = filed.finished < FEWEST_NETWORK_RUNS and len(filed.config.columns) <= _MOST_OUTPUTS
+    if small and not filed.config.has_samples:
+        with suppress(OSError, sqlite3.Error, ValueError):
+            keep_status(config, filed.ledger.store, make)

@@ -91,6 +91,8 @@ class StudyFile:
     #: Each output's unit and axis, and by output the columns of the results that hold an axis.
     captions: list[Caption]
     axes: dict[str, str]
+    #: Whether some inputs come from a file of samples.
+    has_samples: bool
 
     @property
     def axis_shapes(self) -> dict[str, tuple[int, ...]]:
@@ -217,6 +219,7 @@ def _read(content: dict[str, Any], folder: Path) -> StudyFile:
         solver,
         [each.caption for each in outputs],
         _axes(outputs, joint.names),
+        bool(samples),
     )
 
 

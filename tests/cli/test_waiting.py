@@ -13,7 +13,9 @@ import mlski_plugin as mlski
 from mlski_plugin.inputs.fingerprint import fingerprint
 from mlski_plugin.inputs.joint import read_inputs
 from mlski_plugin.reports import status
+from mlski_plugin.studies import kept_status
 from mlski_plugin.studies.config import read_config
+from mlski_plugin.studies.kept_status import recall_status
 from mlski_plugin.studies.on_disk import FiledStudy
 
 INPUTS = """
@@ -34,11 +36,68 @@ def scattered(count):
     return random.random(count), random.normal(3, 0.5, count)
 
 
+def status_and_modules(*options):
+    arguments = ["study", "status", "s.toml", *options]
+    code = f"import sys; from mlski_plugin.cli import main; main({arguments}); print(*sys.modules)"
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    *lines, modules = printed.splitlines()
+    return lines, set(modules.split())
+
+
 def test_uniform_and_normal_inputs_need_no_scipy_stats(cli):
     imported(cli, INPUTS, *scattered(6))
-    code = "import sys; from mlski_plugin.cli import main; main(['study', 'status', 's.toml']); print(*sys.modules)"
-    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert "standard deviation" in printed and not {"scipy.stats", "asyncio"} & set(printed.split())
+    lines, modules = status_and_modules("--json", "s.json")
+    assert "standard deviation" in lines[-3] and not {"scipy.stats", "asyncio"} & modules
+
+
+def test_a_small_studys_status_needs_no_scipy(cli):
+    imported(cli, INPUTS.replace('"normal", mean = 3, std = 0.5', '"lognormal", mu = 1.1, sigma = 0.17'), *scattered(12))
+    lines, modules = status_and_modules()
+    assert "standard deviation" in lines[-3] and "scipy" not in modules
+
+
+def afresh(cli):
+    return cli("study", "status", "s.toml", "--json", "s.json")[1]
+
+
+def test_each_command_leaves_the_status_that_a_fit_would_give(cli):
+    Path("s.toml").write_text(INPUTS)
+    Path("told.csv").write_text("id,value\n" + "".join(f"{run},{run**2}\n" for run in range(6)) + "6,failed\n")
+    seen = set()
+    for command, *rest in (["init"], ["tell", "told.csv"], ["skip", "6"], ["forget", "2"]):
+        assert cli("study", command, "s.toml", *rest)[0] == 0
+        seen.add(kept := recall_status(Path("s.toml")))
+        assert cli("study", "status", "s.toml")[1] == f"{kept}\n" == afresh(cli)
+    assert len(seen) == 4
+
+
+def test_a_kept_status_goes_unused_after_any_change(cli, monkeypatch):
+    imported(cli, INPUTS, *scattered(12))
+    config, checkpoint = Path("s.toml"), Path("s.sqlite")
+    kept, data = recall_status(config), checkpoint.read_bytes()
+    with monkeypatch.context() as patch:
+        patch.setattr(kept_status, "__version__", "99")
+        assert recall_status(config) is None
+
+    config.write_text(INPUTS.replace("mean = 3", "mean = 4"))
+    assert cli("study", "status", "s.toml")[0] == 2
+    config.write_text(INPUTS)
+
+    for old in (np.float64(scattered(12)[0][5]).tobytes(), b"12 runs finished"):
+        checkpoint.write_bytes(data.replace(old, old[::-1]))
+        assert "damaged" in cli("study", "status", "s.toml")[2]
+    checkpoint.write_bytes(data)
+    assert kept and recall_status(config) == kept
+
+    study = mlski.Study.from_file(config)
+    study.tell(study.ask()[:, :1], [3.5])
+    assert cli("study", "status", "s.toml")[1].startswith("13 runs finished")
+
+
+def test_no_status_is_kept_that_rests_on_another_file(cli):
+    np.savetxt("draws.csv", np.column_stack(scattered(200)), delimiter=",", header="a,b", comments="")
+    imported(cli, 'samples = { file = "draws.csv" }', *scattered(12))
+    assert recall_status(Path("s.toml")) is None
 
 
 @pytest.mark.parametrize("rule", ["mlski", "gaussian"])
@@ -50,7 +109,7 @@ def test_such_a_normal_input_is_scipys(tmp_path, rule):
     np.testing.assert_array_equal(ours, expected)
 
 
-@pytest.mark.parametrize("runs", [12, 40])  # The former leave the first round pending.
+@pytest.mark.parametrize("runs", [26, 40])  # The former leave the first round pending.
 def test_only_the_text_of_status_does_without_a_fit_of_many_imported_runs(cli, monkeypatch, runs):
     imported(cli, INPUTS, *scattered(runs))
     fitted = cli("study", "status", "s.toml")[1]
