@@ -11,7 +11,7 @@ from league_problems import Case, quantile
 
 CACHE = Path(__file__).parent / ".cache"
 BUDGETS = (50, 100, 300)
-# A repeat is an order of the inputs for `adapt`, and a scrambling of the Sobol' points for the other methods.
+# A repeat is a `Restated` model for `adapt`, and a scrambling of the Sobol' points for the other methods.
 SEEDS = (101, 111, 121)
 REPEATS = len(SEEDS)
 # The reference sample is several scramblings of Sobol' points. Their spread says how well it knows a true error.
@@ -22,9 +22,25 @@ WINDOW = np.linspace(-0.02, 0.02, 41)
 STATISTICS = ("mean", "std", "q05", "q50", "q95")
 
 
-def ordering(dimension, repeat):
-    """The inputs as they were written, and then in seeded random orders."""
-    return np.random.default_rng(repeat).permutation(dimension) if repeat else np.arange(dimension)
+class Restated:
+    """A case as it was written, and in later repeats with its inputs in another order and in other units.
+
+    `adapt` has no seed. It deals out its random draws by the size of each input, so other units give another design.
+    They are powers of two, which change no digit.
+    """
+
+    def __init__(self, case, repeat):
+        random, count = np.random.default_rng(repeat), case.dimension
+        self._case, self._order = case, random.permutation(count) if repeat else np.arange(count)
+        self._units = 2.0 ** (20 * (random.permutation(count) - count // 2) * bool(repeat))
+        laws = (case.dist[axis] for axis in self._order.tolist())
+        self.dist = [law * float(unit) if repeat else law for law, unit in zip(laws, self._units)]
+
+    def points(self, original):
+        return original[self._order] * self._units[:, None]
+
+    def model(self, points):
+        return self._case.model((points / self._units[:, None])[np.argsort(self._order)])
 
 
 def statistics(values, window=(0,)):
@@ -88,11 +104,11 @@ class RealCase(Case):
     def _further(self):
         return np.hstack([self.points(PREDICTIONS, seed) for seed in SCRAMBLINGS])
 
-    def audit(self, surrogate, order):
-        """What the surrogate says of its errors, beside the truth. It takes the inputs in the given order."""
+    def audit(self, surrogate, restated):
+        """What a surrogate of the restated model says of its errors, beside the truth."""
         points, values = self._judged
-        predicted = surrogate(points[order])
-        samples = values, predicted, surrogate(self._further[order])
+        predicted = surrogate(restated.points(points))
+        samples = values, predicted, surrogate(restated.points(self._further))
         truth, doubt = true_statistics(*(each.reshape(len(SCRAMBLINGS), -1) for each in samples))
         answers = np.array([surrogate.mean(), surrogate.std(), *surrogate.quantile(LEVELS)])
         of_std = surrogate.variance_error / (2 * surrogate.std())
@@ -101,7 +117,7 @@ class RealCase(Case):
             "stated": stated / values.std(),
             "true": np.abs(answers - truth) / values.std(),
             "doubt": doubt / values.std(),
-            "coverage": np.mean(np.abs(values - predicted) <= 2 * surrogate.uncertainty(points[order])),
+            "coverage": np.mean(np.abs(values - predicted) <= 2 * surrogate.uncertainty(restated.points(points))),
             "negative": np.sum(answers[2:] < 0) if values.min() > 0 else 0,
             "noise": surrogate.noise / values.std(),
         }

@@ -1,239 +1,224 @@
-"""Five models that played no part in tuning. A change made to suit one of them moves it to real_tuning.py.
+"""Six models that played no part in tuning. A change made to suit one of them moves it to the tuning models.
 
-Each function returns a model of one point, and its inputs. They need ngspice, CalculiX's ccx and swmm-toolkit.
+Each function returns a model of one point, and its inputs. They need OpenSeesPy, WNTR, PYPOWER, phreeqpython, QuantLib
+and MuJoCo.
 """
 
-import re
-import subprocess
+import os
 import tempfile
 from pathlib import Path
 
 import numpy as np
 from chaospy import Normal, Uniform
-from scipy.integrate import solve_bvp
-from scipy.optimize import linprog
 
 from league_held_out import lognormal
 
-SUPPLY = """Bridge rectifier, reservoir capacitor, Zener diode and pass transistor
-Vmains a b SIN(0 {peak} 50)
-Rwinding a c {winding}
-Rfloat b 0 1Meg
-D1 c raw rectifier
-D2 b raw rectifier
-D3 0 c rectifier
-D4 0 b rectifier
-Creservoir raw 0 {reservoir} IC=14
-Rbias raw base {bias}
-Dzener 0 base zener
-Qpass raw base out power
-Rload out 0 {load}
-.model rectifier D(IS=14n N=1.98 RS=0.034 CJO=26p)
-.model zener D(IS=1n RS=3 BV={zener} IBV=5m)
-.model power NPN(IS=1p BF={gain} VAF=100 IKF=3 RB=2 RC=0.2 XTB=1.5)
-.temp {celsius}
-.options reltol=1e-5
-.tran 0.2m 40m uic
-.meas tran lowest MIN v(out) FROM=30m TO=40m
-.end
+# Metres, millimetres and litres a second. A pump and a tower feed two loops.
+MAINS = """[JUNCTIONS]
+A 10 0
+B 14 {homes}
+C 18 {shops}
+D 16 {works}
+E 22 {homes}
+F 24 {fire}
+[RESERVOIRS]
+well {well}
+[TANKS]
+tower 48 {level} 0 8 12 0
+[PIPES]
+AB A B 600 300 {new} 0
+BC B C 500 200 {old} 0
+BD B D 700 200 {new} 0
+CE C E 600 150 {old} 0
+DE D E 400 150 {old} 0
+EF E F 300 150 {new} 0
+feed tower C 900 150 {old} 0 CV
+[PUMPS]
+pump well A HEAD curve SPEED {speed}
+[CURVES]
+curve 60 55
+[OPTIONS]
+UNITS LPS
+HEADLOSS H-W
+ACCURACY 0.00001
+[END]
 """
 
-PIPE = """*NODE
-{nodes}
-*ELEMENT, TYPE=CAX8R, ELSET=WALL
-{elements}
-*NSET, NSET=BORE
-1
-*NSET, NSET=ENDS
-{ends}
-*MATERIAL, NAME=STEEL
-*ELASTIC
-{young:.9g}, {poisson:.9g}
-*PLASTIC
-{strength:.9g}, 0
-{hardened:.9g}, 1
-*SOLID SECTION, ELSET=WALL, MATERIAL=STEEL
-*BOUNDARY
-ENDS, 2, 2
-*STEP
-*STATIC
-1, 1
-*DLOAD
-1, P4, {pressure:.9g}
-*NODE PRINT, NSET=BORE
-U
-*END STEP
-"""
-
-POND = """[OPTIONS]
-FLOW_UNITS LPS
-INFILTRATION HORTON
-FLOW_ROUTING DYNWAVE
-START_DATE 06/01/2020
-END_DATE 06/01/2020
-END_TIME 03:00:00
-WET_STEP 00:00:30
-DRY_STEP 00:00:30
-ROUTING_STEP 10
-VARIABLE_STEP 0
-HEAD_TOLERANCE 0.00001
-[RAINGAGES]
-gauge VOLUME 0:15 1 TIMESERIES storm
-[TIMESERIES]
-{storm}
-[SUBCATCHMENTS]
-estate gauge pond 5 {paved} {width} 1.5 0
-[SUBAREAS]
-estate 0.013 {roughness} 1.5 {hollows} 25 OUTLET
-[INFILTRATION]
-estate {dry} {wet} 4 7 0
-[STORAGE]
-pond 0 3 {depth} FUNCTIONAL 300 1 500 0 0
-[OUTFALLS]
-below -1 FREE
-beside -1 FREE
-[ORIFICES]
-outlet pond below SIDE 0 {discharge} NO 0
-[WEIRS]
-spillway pond beside TRANSVERSE 1.4 1.7 NO 0 0
-[XSECTIONS]
-outlet CIRCULAR 0.25 0 0 0
-spillway RECT_OPEN 1.6 2 0 0
-"""
+CRATE = """<mujoco>
+  <option timestep="0.002" cone="elliptic"/>
+  <worldbody>
+    <geom type="plane" size="0 0 1" friction="{friction}"/>
+    <body pos="0 0 {drop}" euler="0 {tilt} 0">
+      <joint type="slide" axis="1 0 0"/> <joint type="slide" axis="0 0 1"/> <joint type="hinge" axis="0 1 0"/>
+      <geom type="box" size="{length} 0.2 {height}" friction="{friction}" solref="0.02 {damping}"/>
+    </body>
+  </worldbody>
+</mujoco>"""
 
 
-def power_supply():
-    """ngspice: the lowest voltage of a regulated 12 V supply. At low mains, the ripple breaks through."""
+def frame():
+    """OpenSees: the largest drift (mm) of either storey of a yielding steel frame, under a pulse of ground motion."""
+    import openseespy.opensees as ops
+
+    times = np.arange(250) * 0.01
+
+    def model(x):
+        peak, period, floor, roof, lower, upper, strength, hardening, damping = x.tolist()
+        ops.wipe()
+        ops.model("basic", "-ndm", 1, "-ndf", 1)
+        ops.node(0, 0.0)
+        ops.fix(0, 1)
+        for storey, mass, stiffness, share in ((1, floor, lower, 1), (2, roof, upper, 0.65)):
+            ops.node(storey, 0.0, "-mass", mass)
+            ops.uniaxialMaterial("Steel01", storey, share * strength, stiffness, hardening)
+            ops.element("zeroLength", storey, storey - 1, storey, "-mat", storey, "-dir", 1)
+        pulse = peak * np.sin(2 * np.pi * times / period) * np.exp(-(((times - 0.8) / 0.5) ** 2))
+        ops.timeSeries("Path", 1, "-dt", 0.01, "-values", *pulse)
+        ops.pattern("UniformExcitation", 1, 1, "-accel", 1)
+        ops.rayleigh(2 * damping * 12, 0.0, 0.0, 0.0)
+        ops.constraints("Plain")
+        ops.numberer("Plain")
+        ops.system("BandGeneral")
+        ops.test("NormDispIncr", 1e-10, 50)
+        ops.algorithm("Newton")
+        ops.integrator("Newmark", 0.5, 0.25)
+        ops.analysis("Transient")
+        shifts = [(ops.analyze(1, 0.01), ops.nodeDisp(1, 1), ops.nodeDisp(2, 1)) for _ in times]
+        failed, first, second = np.transpose(shifts)
+        return np.nan if failed.any() else 1e3 * np.abs([first, second - first]).max()
+
+    shaking, masses = [lognormal(3, 0.25), Uniform(0.7, 1)], [Normal(40, 3), Normal(30, 2)]
+    steel = [Normal(14e3, 900), Normal(11e3, 700), lognormal(260, 0.08), Uniform(0.02, 0.08)]
+    return model, [*shaking, *masses, *steel, Uniform(0.02, 0.05)]
+
+
+def water_mains():
+    """EPANET: the pressure (m) at a hydrant in use. Once it falls far enough, a tower's check valve opens."""
+    from wntr.epanet.toolkit import ENepanet
+
     inputs = {
-        "peak": Normal(19.5, 0.9),
-        "winding": Uniform(0.6, 1.2),
-        "reservoir": Uniform(1760e-6, 2640e-6),
-        "bias": Normal(150, 2.5),
-        "zener": Normal(12.7, 0.2),
-        "gain": lognormal(100, 0.25),
-        "load": Uniform(20, 60),
-        "celsius": Uniform(0, 70),
+        "homes": lognormal(9, 0.25),
+        "shops": lognormal(10, 0.2),
+        "works": Uniform(5, 25),
+        "fire": Uniform(10, 25),
+        "well": Normal(5, 1),
+        "level": Uniform(1, 7),
+        "new": Normal(130, 6),
+        "old": Normal(100, 9),
+        "speed": Uniform(0.92, 1.05),
     }
 
     def model(x):
-        netlist = SUPPLY.format(**dict(zip(inputs, x)))
-        printed = subprocess.run(["ngspice", "-b", "-n"], input=netlist, capture_output=True, text=True, check=True)
-        return float(re.search(r"lowest\s*=\s*(\S+)", printed.stdout)[1])
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "mains.inp")).write_text(MAINS.format(**dict(zip(inputs, x))))
+            solver = ENepanet()
+            solver.ENopen(str(path), os.devnull, "")
+            solver.ENopenH()
+            solver.ENinitH(0)
+            solver.ENrunH()
+            pressure = solver.ENgetnodevalue(solver.ENgetnodeindex("F"), 11)
+            solver.ENcloseH()
+            solver.ENclose()
+        return pressure
 
     return model, list(inputs.values())
 
 
-def pipe():
-    """CalculiX: the growth (mm) of the bore of a thick steel pipe under pressure. It yields from the inside."""
-    count = 4
-    # Nodes 1 to 9 lie along one end of a slice, 101 to 109 along the other, and 51, 53, ... 59 between.
-    rows = [(0, 0, 1), (50, 1, 2), (100, 2, 1)]
-    places = {first + i + 1: (i / (2 * count), z) for first, z, step in rows for i in range(0, 2 * count + 1, step)}
-    corners = np.array([1, 3, 103, 101, 2, 53, 102, 51])
-    mesh = {
-        "elements": "\n".join(", ".join(map(str, [i + 1, *corners + 2 * i])) for i in range(count)),
-        "ends": "\n".join(str(node) for node, (_, z) in places.items() if z != 1),
-    }
+def grid_losses():
+    """PYPOWER: the losses (MW) of IEEE's grid of 14 buses, by AC power flow. This one is smooth."""
+    from pypower.api import case14, ppoption, runpf
+
+    options = ppoption(VERBOSE=0, OUT_ALL=0)
 
     def model(x):
-        bore, wall, young, poisson, strength, hardening, pressure = x
-        nodes = "\n".join(f"{node}, {bore + wall * share:.9g}, {z}" for node, (share, z) in places.items())
-        steel = {"young": young, "poisson": poisson, "strength": strength, "hardened": strength + hardening}
-        with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "pipe.inp").write_text(PIPE.format(nodes=nodes, pressure=pressure, **mesh, **steel))
-            subprocess.run(["ccx", "pipe"], cwd=folder, capture_output=True, check=True)
-            return float(Path(folder, "pipe.dat").read_text().split()[-3])
+        case = case14()
+        for buses, factor in zip(([1], [2], [3, 4], [5, 10, 11, 12], [8, 9, 13]), x):
+            case["bus"][buses, 2:4] *= factor
+        case["gen"][1, 1], case["gen"][0, 5] = x[5:7]
+        case["bus"][2, 2] -= x[7]
+        case["branch"][:, 2] *= x[8]
+        case["branch"][0, 3] *= x[9]
+        solved, converged = runpf(case, options)
+        return solved["branch"][:, [13, 15]].sum() if converged else np.nan
 
-    steel = [Normal(205e3, 6e3), Uniform(0.27, 0.31), lognormal(420, 0.07), Uniform(1500, 4000)]
-    return model, [Normal(25, 0.2), Normal(25, 0.8), *steel, Normal(200, 22)]
-
-
-def power_grid():
-    """HiGHS: the least cost ($/h) of supplying a grid of five buses, with wind, congested lines and lost load."""
-    lines = [(0, 1), (0, 3), (0, 4), (1, 2), (2, 3), (3, 4)]
-    reactances = np.array([2.81, 3.04, 0.64, 1.08, 2.97, 2.97])
-    buses = np.eye(5)
-    incidence = np.array([buses[start] - buses[end] for start, end in lines])
-    admittance = incidence / reactances[:, None]
-    # The flows on the two lines that have a limit, for a unit put in at each bus.
-    shifts = (admittance @ np.linalg.pinv(incidence.T @ admittance))[[0, 5]]
-    # Two gas plants, two peaking plants, coal, wind, and the load that is shed at three buses.
-    sites = buses[:, [0, 0, 2, 3, 4, 1, 1, 2, 3]]
-
-    def model(x):
-        loads, (wind, gas, coal, available), limits = np.array([0, *x[:3], 0]), x[3:7], x[7:]
-        farm = 200 * np.clip((wind**3 - 3**3) / (12**3 - 3**3), 0, 1)
-        costs = [14 * gas, 15 * gas, 30 * gas, 40 * gas, 10 * coal, 0, 1000, 1000, 1000]
-        sizes = [40, 170, 520, 200, 600 * available, farm, None, None, None]
-        return linprog(
-            costs,
-            A_ub=np.vstack([shifts @ sites, -shifts @ sites]),
-            b_ub=np.concatenate([limits + shifts @ loads, limits - shifts @ loads]),
-            A_eq=np.ones((1, len(costs))),
-            b_eq=[loads.sum()],
-            bounds=[(0, size) for size in sizes],
-        ).fun
-
-    loads, prices = [Normal(300, 30), Normal(300, 30), Normal(400, 40)], [lognormal(1, 0.15), lognormal(1, 0.08)]
-    return model, [*loads, lognormal(7, 0.35), *prices, Uniform(0.7, 1), Uniform(360, 440), Uniform(200, 280)]
+    loads = [lognormal(1, 0.15) for _ in range(5)]
+    return model, [
+        *loads,
+        Uniform(10, 120),
+        Uniform(1.03, 1.07),
+        lognormal(25, 0.5),
+        Uniform(0.9, 1.2),
+        Normal(1, 0.08),
+    ]
 
 
-def fin():
-    """SciPy's solve_bvp: the heat (W/m) shed by a tapered fin that convects and radiates. It is smooth."""
-    mesh = np.linspace(0, 1, 41)
+def mine_water():
+    """PHREEQC: the pH of a stream below a mine's acid outflow, which is dosed with lime. Gibbsite may settle."""
+    from phreeqpython import PhreeqPython
+
+    solver = PhreeqPython(database="phreeqc.dat").ip
 
     def model(x):
-        base, air, length, thickness, taper, conductivity, slope, film, emissivity, contact = x
+        acid, aluminium, alkalinity, calcium, celsius, share, lime, pressure = x
+        solver.run_string(f"""
+            SOLUTION 1; pH {acid}; temp {celsius}; Al {aluminium}; Mg 2; S(6) 5 charge
+            SOLUTION 2; pH 7.6; temp {celsius}; Alkalinity {alkalinity}; Ca {calcium}; Na 3; Cl 1 charge
+            END
+            MIX; 1 {share}; 2 {1 - share}
+            REACTION; Ca(OH)2; {lime} mmol
+            EQUILIBRIUM_PHASES; Gibbsite 0 0; Calcite 0 0; CO2(g) {pressure} 10
+            SELECTED_OUTPUT; -reset false; -pH; -high_precision
+            END""")
+        return solver.get_selected_output_array()[-1][0]
 
-        def slopes(place, state):
-            kelvin, heat = state
-            section = thickness * (1 - taper * place) * conductivity * (1 + slope * (kelvin - 300))
-            shed = film * (kelvin - air) + emissivity * 5.670374e-8 * (kelvin**4 - air**4)
-            return length * np.array([-heat / section, -2 * shed])
-
-        def ends(root, tip):
-            return [root[1] - contact * thickness * (base - root[0]), tip[1]]
-
-        guess = np.array([air + (base - air) * np.exp(-mesh), 1000 * (1 - mesh)])
-        return solve_bvp(slopes, ends, mesh, guess, tol=1e-5).y[1, 0]
-
-    shape = [Normal(0.04, 0.001), Uniform(0.002, 0.003), Uniform(0.3, 0.7)]
-    steel = [Normal(16, 1), Uniform(6e-4, 12e-4)]
-    surfaces = [lognormal(40, 0.3), Uniform(0.3, 0.9), lognormal(1e4, 0.5)]
-    return model, [Normal(800, 40), Uniform(280, 330), *shape, *steel, *surfaces]
+    stream = [Normal(2, 0.2), Uniform(0.5, 1.2), Uniform(4, 18)]
+    return model, [Normal(2.7, 0.1), lognormal(1, 0.3), *stream, Uniform(0.1, 0.3), Uniform(0.1, 0.5), Uniform(-3, -2)]
 
 
-def storm_pond():
-    """EPA SWMM: the highest level (m) of an estate's detention pond in a storm. A spillway opens at 1.4 m."""
-    from swmm.toolkit import solver
+def american_put():
+    """QuantLib: the price of an American put by finite differences. Deep in the money, it is exercised at once."""
+    import QuantLib as ql
 
-    shares = [0.04, 0.07, 0.14, 0.38, 0.19, 0.09, 0.05, 0.04]  # Of the rain, in each quarter of an hour.
+    today, days = ql.Date(2, 1, 2020), ql.Actual365Fixed()
+    ql.Settings.instance().evaluationDate = today
+
+    def model(x):
+        spot, strike, volatility, rate, dividend, years = x.tolist()
+        # The option runs for a year, and the clock is rescaled.
+        curves = (ql.YieldTermStructureHandle(ql.FlatForward(today, each * years, days)) for each in (dividend, rate))
+        spread = ql.BlackVolTermStructureHandle(
+            ql.BlackConstantVol(today, ql.NullCalendar(), volatility * years**0.5, days)
+        )
+        process = ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(spot)), *curves, spread)
+        option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, strike), ql.AmericanExercise(today, today + 365))
+        option.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, 100, 200))
+        return option.NPV()
+
+    market = [lognormal(0.22, 0.25), Uniform(0.02, 0.08), Uniform(0, 0.03)]
+    return model, [lognormal(100, 0.12), Uniform(95, 110), *market, Uniform(0.25, 1.5)]
+
+
+def crate():
+    """MuJoCo: how far (m) a crate goes that falls off a moving cart. It lands on an edge, rocks and slides."""
+    import mujoco
+
     inputs = {
-        "rain": lognormal(42, 0.25),
-        "paved": Uniform(40, 60),
-        "width": Uniform(150, 350),
-        "roughness": Uniform(0.15, 0.35),
-        "hollows": Uniform(2.5, 7.5),
-        "dry": Uniform(50, 100),
-        "wet": lognormal(8, 0.4),
-        "depth": Uniform(0, 0.3),
-        "discharge": Uniform(0.45, 0.65),
+        "friction": lognormal(0.4, 0.15),
+        "drop": Uniform(0.4, 0.7),
+        "tilt": Normal(0, 6),
+        "length": Normal(0.3, 0.01),
+        "height": Uniform(0.1, 0.16),
+        "damping": Uniform(0.6, 1),
     }
 
     def model(x):
-        storm = "\n".join(f"storm {quarter / 4} {x[0] * share}" for quarter, share in enumerate(shares))
-        with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "pond.inp").write_text(POND.format(storm=storm, **dict(zip(inputs, x))))
-            solver.swmm_open(*(str(Path(folder, f"pond.{ending}")) for ending in ("inp", "rpt", "out")))
-            solver.swmm_start(False)
-            while solver.swmm_step():
-                pass
-            level = solver.node_get_stats(0).maxDepth
-            solver.swmm_end()
-            solver.swmm_close()
-        return level
+        world = mujoco.MjModel.from_xml_string(CRATE.format(**dict(zip(inputs, x))))
+        state = mujoco.MjData(world)
+        state.qvel[[0, 2]] = x[-2:]
+        mujoco.mj_step(world, state, 1200)
+        return state.xpos[1, 0]
 
-    return model, list(inputs.values())
+    return model, [*inputs.values(), Normal(2.5, 0.3), Normal(0, 0.5)]
 
 
-HELD_OUT = {each.__name__: each for each in (power_supply, pipe, power_grid, fin, storm_pond)}
+HELD_OUT = {each.__name__: each for each in (frame, water_mains, grid_losses, mine_water, american_put, crate)}

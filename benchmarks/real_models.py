@@ -11,35 +11,35 @@ import mlski_plugin as mlski
 import rivals
 from league import save
 from measuring import machine
-from real_cases import BUDGETS, REPEATS, SEEDS, RealCase, ordering
+from real_cases import BUDGETS, REPEATS, SEEDS, RealCase, Restated
 from real_held_out import HELD_OUT
 from real_report import publish
 from real_tuning import TUNING
+from real_tuning_programs import MORE_TUNING
 
 STORE = Path(__file__).with_suffix(".json")
-SETS = {"tuning": TUNING, "held-out": HELD_OUT}
+SETS = {"tuning": TUNING, "more": MORE_TUNING, "held-out": HELD_OUT}
 
 
-def audited(case, order, make):
+def audited(case, restated, make):
     started = case.own_seconds()
     surrogate = make()
     seconds = case.own_seconds() - started
-    score = case.score(lambda points: surrogate(points[order]))
-    return {"score": score, "seconds": seconds, **case.audit(surrogate, order)}
+    score = case.score(lambda points: surrogate(restated.points(points)))
+    return {"score": score, "seconds": seconds, **case.audit(surrogate, restated)}
 
 
 def adapted(case, repeat):
-    order = ordering(case.dimension, repeat)
-    inputs = [case.dist[axis] for axis in order]
-    study = partial(mlski.adapt, lambda x: case.model(x[np.argsort(order)]), inputs, rtol=0, vectorized=True)
-    return [audited(case, order, partial(study, max_evaluations=budget)) for budget in BUDGETS]
+    restated = Restated(case, repeat)
+    study = partial(mlski.adapt, restated.model, restated.dist, rtol=0, vectorized=True)
+    return [audited(case, restated, partial(study, max_evaluations=budget)) for budget in BUDGETS]
 
 
 def fitted(case, repeat):
     """On the rivals' first 100 points."""
     points, values = case.sobol(max(BUDGETS), SEEDS[repeat])
     make = partial(mlski.fit_runs, points[:, :100], values[:100], case.dist)
-    return [audited(case, ordering(case.dimension, 0), make)]
+    return [audited(case, Restated(case, 0), make)]
 
 
 def rival(surrogates, case, repeat):
@@ -66,7 +66,7 @@ def chosen(only):
     models = [(group, name) for group in SETS for name in SETS[group]]
     methods = [method for method in METHODS if method in only] or METHODS
     for group, name in [each for each in models if set(each) & set(only)] or models:
-        yield group, name, [method for method in methods if group == "held-out" or method in OURS]
+        yield group, name, methods
 
 
 def load():
@@ -91,7 +91,7 @@ def main():
         "--only",
         nargs="+",
         default=[],
-        choices=[*METHODS, *SETS, *TUNING, *HELD_OUT],
+        choices=[*METHODS, *SETS, *TUNING, *MORE_TUNING, *HELD_OUT],
         metavar="NAME",
         help=f"rerun only these methods ({', '.join(METHODS)}), sets ({', '.join(SETS)}) or models",
     )

@@ -9,7 +9,7 @@ from measuring import fill, markdown
 from real_cases import BUDGETS, SCRAMBLINGS, STATISTICS
 
 LABELS = {"adapt": "Tuned method (`adapt`)", "kriging": "Kriging", "sparse_pce": "Sparse polynomial chaos"}
-TITLES = {"held-out": "kept aside", "tuning": "used in tuning"}
+TITLES = {"held-out": "kept aside", "tuning": "tuning, first", "more": "tuning, second"}
 # A true error is resolved if its 95% interval, from the scramblings of the reference sample, leaves out zero.
 RESOLVED = stats.t.ppf(0.975, len(SCRAMBLINGS) - 1)
 

@@ -15,7 +15,7 @@ import mlski_plugin as mlski
 from league import save
 from league_problems import Case
 from measuring import markdown, publish
-from real_cases import REPEATS, ordering
+from real_cases import REPEATS, Restated
 
 STORE = Path(__file__).with_suffix(".json")
 # The mean and standard deviation of a mass, two stiffnesses, a pulse's duration and force, and the yield displacement.
@@ -62,15 +62,9 @@ PROBLEMS = {
 
 def adapted(case, budget):
     for repeat in range(REPEATS):
-        order, started = ordering(case.dimension, repeat), time.process_time()
-        surrogate = mlski.adapt(
-            lambda x, order=order: case.model(x[np.argsort(order)]),
-            [case.dist[int(axis)] for axis in order],
-            threshold=0.0,
-            rtol=0,
-            max_evaluations=budget,
-            vectorized=True,
-        )
+        restated, started = Restated(case, repeat), time.process_time()
+        options = {"threshold": 0.0, "rtol": 0, "max_evaluations": budget, "vectorized": True}
+        surrogate = mlski.adapt(restated.model, restated.dist, **options)
         found = surrogate.probability(below=0.0)
         seconds = time.process_time() - started
         yield {"value": found.value, "error": found.error, "runs": surrogate.evaluations, "seconds": seconds}

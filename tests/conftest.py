@@ -25,9 +25,9 @@ def installed():
 
 
 @pytest.fixture
-def without_networks(monkeypatch):
+def without_kriging(monkeypatch):
     """For tests of the tuned fit itself, such as that it interpolates and that its statistics are exact."""
-    monkeypatch.setattr("mlski_plugin.methods.tuned.planning.final_fit.BEST_NETWORK_ERROR", float("inf"))
+    monkeypatch.setattr("mlski_plugin.methods.tuned.planning.evidence.CLOSE_ENOUGH", float("inf"))
 
 
 @pytest.fixture

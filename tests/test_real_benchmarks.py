@@ -2,11 +2,14 @@
 
 import importlib
 from pathlib import Path
+from types import SimpleNamespace
 
 import chaospy
 import numpy as np
 import pytest
 from scipy.stats import norm
+
+import mlski_plugin as mlski
 
 
 @pytest.fixture
@@ -42,11 +45,21 @@ class Tilted:
 
 def test_audit_matches_closed_forms(load):
     case = load("real_cases").RealCase("line", lambda x: x[0], [chaospy.Uniform(0, 1), chaospy.Normal(0, 1)])
-    found, std = case.audit(Tilted(), [1, 0]), 12**-0.5
+    found, std = case.audit(Tilted(), SimpleNamespace(points=lambda x: x[::-1])), 12**-0.5
     assert found["true"] * std == pytest.approx([0.05, 0.1 * std, 0.005, 0.05, 0.095], rel=0.01)
     assert found["stated"] * std == pytest.approx([0.1, 0.01 / std, 0.01, 0.01, 0.01], rel=0.01)
     assert np.all((found["doubt"] > 0) & (found["doubt"] < found["true"] / 20))
     assert found["coverage"] == pytest.approx(0.8, abs=0.002)
+
+
+def test_each_repeat_is_the_same_model_with_another_design(load):
+    cases = load("real_cases")
+    case = cases.RealCase("sum", lambda x: x @ [1, 2, 3, 4], [chaospy.Uniform(0, 1 + axis) for axis in range(4)])
+    points, firsts = case.points(4, 0), set()
+    for restated in (cases.Restated(case, repeat) for repeat in range(cases.REPEATS)):
+        assert np.array_equal(restated.model(restated.points(points)), case.model(points))
+        firsts.add(round(restated.model(mlski.Study(restated.dist).ask())[0], 6))
+    assert len(firsts) == cases.REPEATS
 
 
 def test_a_stored_sample_is_reused_until_the_model_changes(load):

@@ -10,7 +10,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import TypedDict
 
-from mlski_plugin.methods.tuned.constants.blend import FEWEST_NETWORK_RUNS
+from mlski_plugin.methods.tuned.constants.blend import FEWEST_KRIGING_RUNS
 from mlski_plugin.reports.digits import beside_spread
 from mlski_plugin.reports.statistics import optional
 from mlski_plugin.reports.study import STATUS, Cause, as_data, cause_lines, causes, warning_lines
@@ -125,7 +125,7 @@ def leave_ready(config: Path, filed: FiledStudy) -> None:
             status = summarise(copy)
         return None if raised or status["warnings"] else as_text(status)
 
-    small = filed.finished < FEWEST_NETWORK_RUNS and len(filed.config.columns) <= _MOST_OUTPUTS
+    small = filed.finished < FEWEST_KRIGING_RUNS and len(filed.config.columns) <= _MOST_OUTPUTS
     if small and not filed.config.has_samples:
         with suppress(OSError, sqlite3.Error, ValueError):
             keep_status(config, filed.ledger.store, make)

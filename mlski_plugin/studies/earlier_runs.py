@@ -70,7 +70,7 @@ def fit_runs(points: Points, values: Results, dist: object, *, logarithm: bool =
 
     The points may lie anywhere in the support. Noise in the values is smoothed, and reported as ``noise``.
     Runs whose value is NaN are left out, with a warning. Up to 1,400 runs are fitted by a Gaussian process,
-    and more by least squares on 2,500 terms. Small neural networks are blended in where they predict better.
+    and more by least squares on 2,500 terms. Kriging is blended in where it predicts better.
 
     Parameters
     ----------

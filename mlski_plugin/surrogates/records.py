@@ -47,7 +47,7 @@ KINDS: dict[str, type] = {
     "verdict": Conclusion,
 }
 #: Fields that have another name in the file.
-_STORED_AS = {"distribution": "law"}
+_STORED_AS = {"distribution": "law", "others": "ensembles"}
 _FIELD_OF = {stored: name for name, stored in _STORED_AS.items()}
 
 

@@ -58,6 +58,8 @@ class Spread(NamedTuple):
     #: How much of each rests on what the fit does beyond the runs, in the tails.
     mean_beyond: Array
     variance_beyond: Array
+    #: The size of the fit's error at a point.
+    rms_error: Array
 
 
 def sampled_spread(inputs: Inputs, columns: Columns, nodes: Array) -> Spread:
@@ -68,14 +70,19 @@ def sampled_spread(inputs: Inputs, columns: Columns, nodes: Array) -> Spread:
     means = np.einsum("rm,rmq->rq", weights, values)
     centred = values - means.mean(axis=0)
     variances = np.einsum("rm,rmq->rq", weights, centred**2)
-    x, tailed = x[:, : weights.shape[1]], np.array([[each.has_tails or each.discrete] for each in inputs.distributions])
-    draws = columns.errors(x).transpose(2, 1, 0)
-    held = columns.values(np.where(tailed, x.clip(nodes.min(axis=1)[:, None], nodes.max(axis=1)[:, None]), x))
-    beyond = (weights[0] @ np.abs((held - means.mean(axis=0)) ** k - centred[0] ** k) for k in (1, 2))
-    shifts = (np.sqrt(((each @ weights[0]) ** 2).mean(axis=0)) for each in (draws, 2 * draws * centred[0].T))
-    return Spread(
-        means.mean(axis=0), variances.mean(axis=0), sampling_error(means), sampling_error(variances), *shifts, *beyond
+    moments = means.mean(axis=0), variances.mean(axis=0), sampling_error(means), sampling_error(variances)
+    x, weights = _sample(inputs, 1, _PERTURBED)
+    x, weights = x[:, : weights.shape[1]], weights[0]
+    tailed = np.array([[each.has_tails or each.discrete] for each in inputs.distributions])
+    held = np.where(tailed, x.clip(nodes.min(axis=1)[:, None], nodes.max(axis=1)[:, None]), x)
+    draws, (free, held) = (
+        columns.errors(x).transpose(2, 1, 0),
+        (columns.values(each) - moments[0] for each in (x, held)),
     )
+    mean_beyond, variance_beyond = (weights @ np.abs(held**k - free**k) for k in (1, 2))
+    mean_shift, variance_shift = (np.sqrt(((each @ weights) ** 2).mean(axis=0)) for each in (draws, 2 * draws * free.T))
+    rms_error = np.sqrt((draws**2).mean(axis=0) @ weights)
+    return Spread(*moments, mean_shift, variance_shift, mean_beyond, variance_beyond, rms_error)
 
 
 def sampled_covariances(fit: Fit) -> Array:

@@ -26,7 +26,7 @@ from mlski_plugin.surrogates.stopping import StopReason
 class Surrogate(Predictions, Moments, Effects, Distribution):
     """A quick stand-in for a model, as `fit`, `adapt`, `Study.surrogate` and `load` return it.
 
-    Its moments and Sobol' indices are exact integrals of the surrogate, unless networks are blended into a rough
+    Its moments and Sobol' indices are exact integrals of the surrogate, unless kriging is blended into a rough
     output. Then they are sampled, as quantiles and probabilities always are, and their errors include that.
     They have the shape of one model output, after one leading axis of length d for Sobol' indices.
     If the model returns a mapping, so do they, with an entry for each output.
@@ -110,7 +110,7 @@ class Surrogate(Predictions, Moments, Effects, Distribution):
     def to_pce(self, expansion: Polynomials) -> Answer:
         """The projection onto a polynomial chaos expansion. The inputs must be independent.
 
-        It is exact, except that the share of any networks is sampled.
+        It is exact, except that the share of any kriging is sampled.
 
         Parameters
         ----------

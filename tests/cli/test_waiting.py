@@ -51,7 +51,9 @@ def test_uniform_and_normal_inputs_need_no_scipy_stats(cli):
 
 
 def test_a_small_studys_status_needs_no_scipy(cli):
-    imported(cli, INPUTS.replace('"normal", mean = 3, std = 0.5', '"lognormal", mu = 1.1, sigma = 0.17'), *scattered(12))
+    imported(
+        cli, INPUTS.replace('"normal", mean = 3, std = 0.5', '"lognormal", mu = 1.1, sigma = 0.17'), *scattered(12)
+    )
     lines, modules = status_and_modules()
     assert "standard deviation" in lines[-3] and "scipy" not in modules
 

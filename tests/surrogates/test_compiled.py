@@ -35,8 +35,8 @@ def direct(surrogate, monkeypatch, point=POINTS[:, 0]):
 def s(request):
     if request.param == "mlski":
         return mlski.fit(model, 4, DIST, vectorized=True)
-    with pytest.MonkeyPatch.context() as patch:  # Networks have no compiled loop.
-        patch.setattr("mlski_plugin.methods.tuned.planning.final_fit.BEST_NETWORK_ERROR", np.inf)
+    with pytest.MonkeyPatch.context() as patch:  # Kriging has no compiled loop.
+        patch.setattr("mlski_plugin.methods.tuned.planning.evidence.CLOSE_ENOUGH", np.inf)
         return mlski.fit_runs(POINTS[:, :60], model(POINTS[:, :60]), DIST)
 
 

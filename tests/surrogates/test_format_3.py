@@ -9,7 +9,6 @@ import pytest
 from scipy import stats
 
 import mlski_plugin as mlski
-from mlski_plugin.methods.network.ensemble import Ensemble
 from mlski_plugin.methods.tuned.process import posterior
 from mlski_plugin.studies.config import read_config
 from mlski_plugin.surrogates.surrogate import inside
@@ -36,7 +35,6 @@ def answers(s, x):
 @pytest.mark.parametrize("name", PINNED)
 def test_a_file_answers_as_it_did_without_fitting(name, monkeypatch):
     monkeypatch.setattr(posterior, "_decompose", None)
-    monkeypatch.setattr(Ensemble, "trained", None)
     for key, found in answers(load(name), np.array(PINNED[name]["x"])).items():
         np.testing.assert_allclose(found, PINNED[name][key], rtol=1e-7, atol=1e-10, err_msg=key)
     with np.load(FIXTURES / f"format3_{name}.mlski") as archive:

@@ -58,14 +58,14 @@ def test_an_event_with_a_run_in_it_is_not_called_impossible():
         (lambda x: int(10 * x[0] + 3 * x[1]), 2, 10, 1 / 15, 0.01),
     ],
 )
-def test_a_plateau_at_the_threshold_is_left_out_and_named(model, dist, above, truth, within, without_networks):
+def test_a_plateau_at_the_threshold_is_left_out_and_named(model, dist, above, truth, within, without_kriging):
     s = mlski.adapt(model, dist, max_evaluations=100)
     with pytest.warns(UserWarning, match="plateau at or near the threshold.*margin before clipping"):
         found = s.probability(above=above)
     assert abs(found.value - truth) < min(found.error, within)
 
 
-def test_a_plateau_near_the_threshold_counts_on_its_own_side(without_networks):
+def test_a_plateau_near_the_threshold_counts_on_its_own_side(without_kriging):
     s, beyond = (
         mlski.adapt(lambda x: max(x.sum() - 4, 0), [stats.norm()] * 3, max_evaluations=200),
         stats.norm.sf(4 / 3**0.5),
@@ -76,7 +76,7 @@ def test_a_plateau_near_the_threshold_counts_on_its_own_side(without_networks):
         assert abs(found.value - truth) < min(found.error, 0.03) and found.error < 0.1
 
 
-def test_a_few_runs_off_a_plateau_do_not_show_how_likely_it_is_to_leave_it(without_networks):
+def test_a_few_runs_off_a_plateau_do_not_show_how_likely_it_is_to_leave_it(without_kriging):
     points = np.random.default_rng(0).normal(size=(3, 200))
     s = mlski.fit_runs(points, np.maximum(points.sum(axis=0) - 4, 0), [stats.norm()] * 3)
     with pytest.warns(UserWarning, match="nearly all runs of the output have one value"):

@@ -53,7 +53,7 @@ def test_a_study_remembers_each_round_in_its_file(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["fixed", "tuned"])
-def test_cross_validation_misses_where_the_surrogate_itself_does_not(kind):
+def test_cross_validation_misses_where_the_surrogate_itself_does_not(kind, without_kriging):
     found = MAKERS[kind](lambda x: np.abs(x[0] - x[1]) + x[2])._fit.cross_validation()
     assert 0.01 < np.std(found.predicted - found.observed) / np.std(found.observed) < 0.5
 

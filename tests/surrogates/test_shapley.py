@@ -62,7 +62,7 @@ MAKERS = {
 
 @pytest.mark.filterwarnings("ignore:these .* are unreliable")
 @pytest.mark.parametrize("kind", MAKERS)
-def test_for_independent_inputs_they_follow_from_the_sobol_terms(kind, without_networks):
+def test_for_independent_inputs_they_follow_from_the_sobol_terms(kind, without_kriging):
     s = MAKERS[kind]()
     np.testing.assert_allclose(s.shapley(), by_definition(s.sobol_group, 4), atol=1e-10)
 

@@ -11,7 +11,7 @@ Read in this order:
 - `process`: the `prior`, its `kernel`, the `posterior`, and the `tuning` of the one by the other;
 - `fitting`: from the runs to a series for each output, its noise, and what it does in the tails;
 - `fit`: the series as a `Fit`;
-- `blend`: networks beside the series, where that leaves much unexplained;
+- `blend`: kriging beside the series, where that leaves much unexplained;
 - `planning`: a study's `state`, the `planner` and its `stopping` rules, `aiming` at a threshold, and the `final_fit`.
 
 The numbers that could be chosen otherwise are in `constants`, by topic.

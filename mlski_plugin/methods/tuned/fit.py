@@ -190,9 +190,15 @@ class TunedFit(Fit):
         standard = self.inputs.to_standard(x)
         for series in self._series:
             out[:, series.columns] = series.error_variances(standard)
-            # Beyond a hold the fit says nothing of the model, which may be anywhere in the range of its runs.
+        self._add_doubt_beyond_holds(x, out, np.ones(self.columns))
+
+    def _add_doubt_beyond_holds(self, x: Array, out: Array, shares: Array) -> None:
+        """There a series says nothing of the model, which may be anywhere in the range of its runs."""
+        standard = self.inputs.to_standard(x)
+        for series in self._series:
             if (held := series.is_held(standard)).any():
-                out[np.ix_(held, series.columns)] += np.ptp(real_columns(self.values)[:, series.columns], axis=0) ** 2
+                widths = np.ptp(real_columns(self.values)[:, series.columns], axis=0)
+                out[np.ix_(held, series.columns)] += (shares[series.columns] * widths) ** 2
 
     def some_columns(self, columns: Index) -> Columns:
         parts = [each.restricted(columns) for each in self._series if np.isin(each.columns, columns).any()]

@@ -1,6 +1,6 @@
 """Sobol' indices: the share Var E[s | some inputs] / Var s, and its differences.
 
-They are integrals of the surrogate s (Sobol' 2001, doi:10.1016/S0378-4754(00)00270-6), exact unless it has networks.
+They are integrals of the surrogate s (Sobol' 2001, doi:10.1016/S0378-4754(00)00270-6), exact unless it is a blend.
 """
 
 from __future__ import annotations

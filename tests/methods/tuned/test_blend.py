@@ -1,4 +1,4 @@
-"""Rough models: the blend with networks, cliffs, and telling noise from detail."""
+"""Rough models: the blend with kriging, cliffs, and telling noise from detail."""
 
 import pickle
 from functools import cache
@@ -9,7 +9,8 @@ import pytest
 from scipy import stats
 
 import mlski_plugin as mlski
-from mlski_plugin.methods.network.ensemble import Ensemble
+from mlski_plugin.methods.kriging.jackknife import Candidate
+from mlski_plugin.surrogates.surrogate import inside
 
 NORMALS = [stats.norm()] * 4
 POINTS = np.random.default_rng(0).normal(size=(4, 4000))
@@ -31,7 +32,7 @@ def sobol_points(count, dimension):
     return stats.qmc.Sobol(dimension, seed=0).random(256)[:count].T
 
 
-def test_networks_follow_a_kink_that_polynomials_do_not(without_networks, monkeypatch):
+def test_kriging_follows_a_kink_that_polynomials_do_not(without_kriging, monkeypatch):
     plain = mlski.fit_runs(blend_nodes := stats.norm.ppf(sobol_points(90, 4)), both(blend_nodes)["kink"], NORMALS)
     monkeypatch.undo()
     s, truth = mlski.fit_runs(blend_nodes, both(blend_nodes)["kink"], NORMALS), both(POINTS)["kink"]
@@ -41,7 +42,7 @@ def test_networks_follow_a_kink_that_polynomials_do_not(without_networks, monkey
 
 def test_statistics_are_within_their_errors_and_a_smooth_output_stays_exact():
     s, variance = blend(), VARIANCE + 0.25
-    assert "with networks" in repr(s) and s.variance()["smooth"] == pytest.approx(2, rel=1e-9)
+    assert "with kriging" in repr(s) and s.variance()["smooth"] == pytest.approx(2, rel=1e-9)
     assert s.sobol_total()["smooth"] == pytest.approx([0.5, 0.5, 0, 0.5], abs=1e-9)
     assert abs(s.mean()["kink"] - MEAN) < s.error["kink"] < 0.03
     assert abs(s.variance()["kink"] - variance) < s.variance_error["kink"] < 0.08
@@ -66,37 +67,62 @@ def test_sampled_answers_of_a_blend():
     assert abs(s.quantile(0.95)["kink"] - truth) < s.quantile_error(0.95)["kink"] < 0.1
 
 
-def test_gradients_and_the_projection_are_the_blends_own():
+def test_the_gradient_is_that_of_both_fits():
+    nodes, x = 2 * sobol_points(60, 4), 2 * stats.norm.cdf(POINTS[:, :5])
+    s = mlski.fit_runs(nodes, np.abs(nodes[0] * nodes[1] - nodes[2]) + np.sin(2 * nodes[3]), [(0, 2)] * 4)
+    assert inside(s).fit.stored["mixtures"][0].shares.min() > 0.05
+    slopes = np.array([(s(x + step) - s(x - step)) / 2e-5 for step in 1e-5 * np.eye(4)[..., None]])
+    assert s.gradient(x) == pytest.approx(slopes, abs=1e-6)
+
+
+def test_the_projection_is_the_blends_own():
     s, x = blend(), POINTS[:, :5]
-    steps = 1e-6 * np.eye(4)[..., None]
-    slopes = np.array([(s(x + step)["kink"] - s(x - step)["kink"]) / 2e-6 for step in steps])
-    assert s.gradient(x)["kink"] == pytest.approx(slopes, abs=1e-6)
     polynomial = s.to_pce(chaospy.generate_expansion(2, chaospy.Iid(chaospy.Normal(), 4)))["kink"]
     # The projection of |z| onto quadratics is √(2/π)·(1 + z²)/2.
     expected = MEAN * (1 + (x[0] + x[1]) ** 2 / 2) / 2 + 0.5 * x[2]
     assert polynomial(*x) == pytest.approx(expected, abs=0.03)
 
 
-def test_a_blend_is_saved_and_loaded_without_training(tmp_path, monkeypatch):
+def test_a_blend_is_saved_and_loaded_without_fitting(tmp_path, monkeypatch):
     (s := blend()).save(tmp_path / "s.mlski")
-    monkeypatch.setattr(Ensemble, "trained", None)
+    monkeypatch.setattr(Candidate, "__init__", None)
     for other in (mlski.load(tmp_path / "s.mlski"), pickle.loads(pickle.dumps(s))):
         assert (other.mean(), other.variance(), other.error) == (s.mean(), s.variance(), s.error)
         assert other(POINTS[:, 0]) == s(POINTS[:, 0]) and other.uncertainty(POINTS[:, 0]) == s.uncertainty(POINTS[:, 0])
 
 
-def test_networks_are_trained_once_and_never_for_a_smooth_model(monkeypatch):
-    sizes, trained = [], Ensemble.trained
-    monkeypatch.setattr(Ensemble, "trained", lambda u, *rest: sizes.append(len(u)) or trained(u, *rest))
-    mlski.adapt(lambda x: np.sin(x[0] + x[1]), 2, max_evaluations=100, vectorized=True)
-    mlski.adapt(lambda x: np.abs(x[0] - x[1]) - 0.1, 2, max_evaluations=100, vectorized=True)
-    assert sizes == [100]
+def test_kriging_is_fitted_only_where_it_may_win(monkeypatch):
+    def sizes_tried(model, runs):
+        sizes, fit = [], Candidate.__init__
+        with monkeypatch.context() as patch:
+            patch.setattr(Candidate, "__init__", lambda self, u, *rest: sizes.append(len(u)) or fit(self, u, *rest))
+            mlski.adapt(model, 4, rtol=0, max_evaluations=runs, vectorized=True)
+        return sizes
+
+    assert sizes_tried(lambda x: x[0] * x[1] + np.exp(x[2]), 100) == []
+    assert sizes_tried(lambda x: np.abs(x[0] - x[1]) * x[2] + np.abs(x[3] - x[0]), 128) == [32, 64, 96, 128]
+    # Kinks along the axes suit the polynomials, so kriging loses, and rests.
+    assert sizes_tried(lambda x: np.prod(np.abs(4 * x - 2) + 1, axis=0), 160)[-3:] != [96, 128, 160]
 
 
-def test_a_positive_output_has_no_negative_quantile():
+def test_kriging_sends_runs_to_the_kink():
+    s = mlski.adapt(lambda x: np.abs(x[0] + x[1] ** 2 - x[2]) + x[3], 4, rtol=0, max_evaluations=96, vectorized=True)
+    near = np.abs(s.nodes[0] + s.nodes[1] ** 2 - s.nodes[2]) < 0.1
+    assert stats.binom.sf(near[32:].sum() - 1, 64, 0.131) < 0.01  # A random point is that near with this probability.
+
+
+def test_a_study_stops_once_the_blend_meets_its_tolerance():
+    s = mlski.adapt(lambda x: both(x)["kink"], NORMALS, rtol=0.02, max_evaluations=400, vectorized=True)
+    assert s.stopped_by == "rtol" and s.evaluations < 130
+    assert abs(s.variance() - VARIANCE - 0.25) < s.variance_error < 0.02 * s.variance()
+
+
+def test_a_positive_output_has_no_negative_quantile_and_an_error_for_its_tail():
     x = stats.norm.ppf(sobol_points(40, 4))
     s = mlski.fit_runs(x, 0.01 + np.maximum(x.sum(axis=0), 0) ** 3, NORMALS)
     assert np.quantile(s(POINTS), 0.05) > 0
+    # Most of the variance lies beyond the runs. With σ = 2, E z₊³ = 8·√(2/π) and E z₊⁶ = 480.
+    assert abs(s.variance() - (480 - 128 / np.pi)) < s.variance_error
 
 
 def test_a_margin_that_no_run_has_crossed_may_still_be_negative():
@@ -152,7 +178,7 @@ def test_a_clipped_model_is_flat_on_its_plateau_and_gets_the_chance_of_leaving_i
         assert abs(found.value - stats.norm.sf((3 + step) / 3**0.5)) < min(found.error, 0.002)
 
 
-def test_a_pole_in_a_far_tail_does_not_hand_a_smooth_model_to_networks():
+def test_a_pole_in_a_far_tail_does_not_hand_a_smooth_model_to_kriging():
     dist, x = [stats.norm(1000, 200), stats.norm(250, 37.5)], [[900, 1300], [220, 280]]
     s = mlski.adapt(lambda x: 1e6 * x[0] / x[1] ** 3, dist, rtol=0, max_evaluations=100, vectorized=True)
     assert s(x) == pytest.approx(1e6 * np.divide(x[0], np.power(x[1], 3)), rel=1e-6)

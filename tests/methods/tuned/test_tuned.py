@@ -260,7 +260,7 @@ def test_the_order_of_the_inputs_changes_nothing():
     assert second.mean() == pytest.approx(first.mean(), abs=first.error / 10)
 
 
-def test_the_order_of_labels_does_not_change_a_fit(without_networks):
+def test_the_order_of_labels_does_not_change_a_fit(without_kriging):
     effects, random = np.array([0, 3, -1, 2, 0.5]), np.random.default_rng(0)
     codes, u = random.integers(0, 5, 60), random.random(60)
     runs, found = {"kind": np.array(list("abcde"))[codes], "u": u}, []
@@ -270,7 +270,7 @@ def test_the_order_of_labels_does_not_change_a_fit(without_networks):
     assert found[0] == pytest.approx(found[1], abs=1e-6)
 
 
-def test_a_rough_model_goes_on_by_least_squares(low_limits, without_networks):
+def test_a_rough_model_goes_on_by_least_squares(low_limits, without_kriging):
     def model(x):
         return np.abs(np.abs(x - 0.4).sum(axis=0) - 1)
 

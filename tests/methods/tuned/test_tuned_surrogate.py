@@ -20,7 +20,7 @@ from mlski_registry.testing.strategies import Case, Input
 few = settings(max_examples=max(settings().max_examples // 4, 1))
 pytestmark = [
     pytest.mark.filterwarnings("ignore:these Sobol' indices are unreliable"),
-    pytest.mark.usefixtures("without_networks"),
+    pytest.mark.usefixtures("without_kriging"),
 ]
 
 

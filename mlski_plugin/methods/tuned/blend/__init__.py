@@ -1,1 +1,1 @@
-"""Where polynomials leave much unexplained, networks are fitted too, and the fits count by their errors."""
+"""Where polynomials leave much unexplained, kriging is fitted too, and the fits count by their errors."""

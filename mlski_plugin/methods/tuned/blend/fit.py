@@ -9,8 +9,12 @@ from typing import ClassVar
 import numpy as np
 
 from mlski_plugin.inputs.joint import Inputs
-from mlski_plugin.methods.network.ensemble import Ensemble
+from mlski_plugin.methods.kriging.jackknife import Kriging
+from mlski_plugin.methods.kriging.kernel import Kernel
+from mlski_plugin.methods.kriging.process import Process
+from mlski_plugin.methods.kriging.warp import Warp
 from mlski_plugin.methods.tuned.blend.mixture import Features, Mixture
+from mlski_plugin.methods.tuned.blend.networks import Ensemble, NetworkMixture
 from mlski_plugin.methods.tuned.constants.blend import MAIN_EFFECT_POINTS, PROJECTION_POINTS
 from mlski_plugin.methods.tuned.fit import TunedFit, TunedParts
 from mlski_plugin.support.arrays import Array, Index, blocks
@@ -20,8 +24,8 @@ from mlski_plugin.surrogates.sampled_anova import SampledAnova
 from mlski_plugin.surrogates.sampling.response import Columns
 from mlski_plugin.surrogates.sampling.scores import sobol_scores
 
-#: About how many numbers a network holds for each point. Points go in blocks, so that those stay in cache.
-_WIDTH = 2**10
+#: About how many numbers are held for each point. Points go in blocks, so that those stay in cache.
+_WIDTH = 2**8
 
 
 class _Overlaid:
@@ -59,7 +63,16 @@ class BlendedParts(TunedParts):
 
 
 class BlendedFit(TunedFit):
-    RECORDS: ClassVar[Mapping[str, type]] = {**TunedFit.RECORDS, "ensemble": Ensemble, "mixture": Mixture}
+    RECORDS: ClassVar[Mapping[str, type]] = {
+        **TunedFit.RECORDS,
+        "blend": Mixture,
+        "kriging": Kriging,
+        "kriging_kernel": Kernel,
+        "process": Process,
+        "warp": Warp,
+        "ensemble": Ensemble,
+        "mixture": NetworkMixture,
+    }
     KIND = "blend"
     KEYS = tuple(BlendedParts.__annotations__)
     stored: BlendedParts
@@ -71,7 +84,9 @@ class BlendedFit(TunedFit):
         self.blended: Index = np.array([each.column for each in self._mixtures])
 
     def describe(self) -> str:
-        return super().describe().replace("tuned", "tuned with networks", any(m.ensembles for m in self._mixtures))
+        others = [other for each in self._mixtures for other in each.others]
+        second = "networks" if others and isinstance(others[0], Ensemble) else "kriging"
+        return super().describe().replace("tuned", f"tuned with {second}", bool(others))
 
     def _mix(self, x: Array, tuned: Array, columns: Index) -> Array:
         """Overwrite ``(M, columns)`` values of the tuned fit with those of the mixtures."""
@@ -113,9 +128,11 @@ class BlendedFit(TunedFit):
 
     def write_error_variances(self, x: Array, out: Array) -> None:
         super().write_error_variances(x, out)
-        errors = self.some_columns(self.blended).errors
+        errors, shares = self.some_columns(self.blended).errors, np.zeros(self.columns)
         assert errors is not None
         out[:, self.blended] = (errors(x) ** 2).mean(axis=2) + [each.unseen_variance for each in self._mixtures]
+        shares[self.blended] = [each.shares[0] for each in self._mixtures]
+        self._add_doubt_beyond_holds(x, out, shares)
 
     def _sample(self, count: int) -> Array:
         return self.inputs.at_scores(sobol_scores(len(self.inputs), count, np.random.default_rng(0)))

@@ -6,7 +6,7 @@
 - `tails`: how far out runs go, and where a fit is held;
 - `runs`: the size of a round, stopping, aiming at a threshold, and coverage;
 - `failures`: failed runs and cliffs;
-- `blend`: networks.
+- `blend`: kriging beside the series.
 
 After changing one, compare the scores of benchmarks/league.py. Two kinds of number stay beside their code:
 

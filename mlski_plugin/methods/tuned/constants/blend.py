@@ -1,39 +1,43 @@
-"""When networks are fitted beside the series, and how much they count."""
+"""When kriging is fitted beside the series, and how much it counts."""
 
-# Which outputs get networks
+# Which outputs get kriging
 
-#: Networks get no closer than about this share of the spread, so they are not fitted where the tuned fit is.
-BEST_NETWORK_ERROR = 2e-3
-#: They take up to this many outputs, features and runs, which bounds the time.
-MOST_NETWORK_OUTPUTS = 6
-MOST_NETWORK_FEATURES = 40
-MOST_NETWORK_RUNS = 2000
-#: With fewer runs, the held-out folds are too small to say how much they should count.
-FEWEST_NETWORK_RUNS = 25
-#: A logarithm is tried if the values span at least this factor. Over less it is nearly linear.
-LOGARITHM_SPAN = 2.0
+#: Not those that the tuned fit has to within this share of their spread. Sampled statistics would gain nothing there.
+CLOSE_ENOUGH = 2e-3
+#: It takes up to this many outputs, features and runs, which bounds the time.
+MOST_KRIGING_OUTPUTS = 6
+MOST_KRIGING_FEATURES = 40
+MOST_KRIGING_RUNS = 2000
+#: With fewer runs, the folds are too small to show its error.
+FEWEST_KRIGING_RUNS = 25
 
-# Their shares and errors
+# Its share and errors
 
-#: The mean of the networks, on all runs, has about this share of the error that one has on its held-out fold.
-POOLED_ERROR = 0.8
-#: An ensemble with less than this share is dropped, and so is a blend in which all have less than twice as much. It
-#: would gain little, and cost the exact statistics.
-NEGLIGIBLE_SHARE = 0.05
-#: What the tuned fit takes for noise is that, unless the networks' median held-out error is below this share of it.
-#: Noise below the second share of the fit's own error hinders neither.
-REFUTED_NOISE = 0.3
-MINOR_NOISE = 0.3
-#: Networks overfit true noise. So it is also refuted if their held-out error is below this share of the tuned fit's.
-NETWORKS_AHEAD = 0.9
+#: With less than this share it is dropped. It would gain little, and cost the exact statistics.
+LEAST_SHARE = 0.2
+#: One error is clearly below another if it is under this share of it.
+CLEAR_LEAD = 0.9
+#: Kriging confirms noise if that is this share of its leave-one-out error. True noise gives over 0.85, and the kinks
+#: of real solvers under 0.55 from 100 runs on.
+NOISE_DOMINATES = 0.8
 #: Leave-one-out errors flatter a kernel that was tuned on the same runs, but by less than this factor. A posterior
-#: error beyond that comes from far tails, where networks know no better.
+#: error beyond that comes from far tails, where kriging knows no better.
 MOST_FLATTERY = 15
 #: An output keeps its sign if the fit would have it change in this many of the runs, and it does in none. Fewer could
 #: be missed by chance.
 UNSEEN_CROSSINGS = 2.0
-#: Networks may agree and yet be wrong. So at every point, this share of their mean square error is assumed.
+#: The draws may agree at a point and yet be wrong. So this share of their mean square is added everywhere.
 COMMON_ERROR_SHARE = 0.3
+
+# Its part in choosing runs
+
+#: Kriging chooses its share of a round while both fits' errors are over this share of the spread.
+STEERED_ERROR = 3e-3
+#: That takes as many runs as it has parameters, which is four a feature. With fewer, it may follow axes that are not
+#: there.
+STEERING_RUNS_PER_FEATURE = 4
+#: Once it has lost, or is within that error, it is not fitted again until the runs have grown by this factor.
+RESTING_GROWTH = 2.5
 
 # Sampled statistics
 

@@ -32,7 +32,10 @@ ROUGH_ERROR = 3e-3
 
 #: A trend must lower the cross-validated error to this share. One that wins by chance misstates the noise.
 TREND_ADVANTAGE = 0.8
-#: A trend needs the logarithm to within this. A rougher one may run away between the runs, and networks suit it better.
+#: A trend needs the logarithm to within this. A rougher one may run away between the runs, and kriging suits it better.
 TREND_LOG_ERROR = 0.03
+#: A trend is fitted to the same runs as the rest, which so looks better than it is. Errors are widened as if each
+#: input's factor had used up this many runs. On real solvers, that matches the shortfall at 50, 100 and 300 runs.
+TREND_RUNS_PER_INPUT = 6
 #: Beyond the runs, a trend may be this many times as steep as among them. Unlimited, its exponential would overflow.
 TREND_STEEPENING = 1.5

@@ -93,7 +93,7 @@ def scattered_part(tuning: Tuning, posterior: Posterior, data: Data, columns: In
     series = Series(
         posterior.kernel.functions(posterior.indices),
         *(posterior.indices, columns, offset, coefficients, loadings, draws, kind),
-        OVERCONFIDENCE * scale,
+        OVERCONFIDENCE * tuning.flattery(len(data)) * scale,
     )
     suspected = typical * (noise if count > 1 else first.noise)
     return Part(

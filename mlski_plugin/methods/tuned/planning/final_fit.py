@@ -6,14 +6,14 @@ import warnings
 
 import numpy as np
 
-from mlski_plugin.methods.tuned.blend.choice import Evidence, blended
-from mlski_plugin.methods.tuned.constants.blend import BEST_NETWORK_ERROR, MOST_FLATTERY, MOST_NETWORK_OUTPUTS
+from mlski_plugin.methods.tuned.blend.choice import blended
 from mlski_plugin.methods.tuned.constants.failures import LIKELY_FAILURE
 from mlski_plugin.methods.tuned.constants.noise import ERRATIC_SHARE, FEWEST_ERRATIC_RUNS
 from mlski_plugin.methods.tuned.fit import TunedFit, TunedParts
-from mlski_plugin.methods.tuned.fitting.cross_validation import cross_validate, predictions
+from mlski_plugin.methods.tuned.fitting.cross_validation import cross_validate
+from mlski_plugin.methods.tuned.planning.evidence import contests
 from mlski_plugin.methods.tuned.planning.state import State
-from mlski_plugin.support.arrays import Array, Index
+from mlski_plugin.support.arrays import Array
 from mlski_plugin.support.wording import counted
 from mlski_plugin.surrogates.diagnostics import watched
 from mlski_plugin.surrogates.divergence import warn_of_divergence
@@ -67,53 +67,10 @@ def _tuned(state: State, stopped_by: StopReason | None, given: bool) -> TunedFit
     return TunedFit(inputs, parts)
 
 
-def _rough(state: State) -> Index:
-    """The outputs on which networks may do better: not those that proven noise, tails or gaps in the runs hold back."""
-    found, fields, count = state.assessment, state.history.fields, len(state.targets)
-    if state.unexplored.size or np.iscomplexobj(state.values):
-        return np.empty(0, dtype=np.intp)
-    relative = np.hypot(found.rms_error, found.noise) / np.sqrt(found.variance).clip(min=1e-150)
-    rough = (relative > BEST_NETWORK_ERROR) & ~(found.confirmed & (found.noise > found.rms_error)) & ~found.constant
-    rough &= state.targets
-    rough &= found.tails.beyond_reach < found.variance
-    if state.threshold is not None:
-        rough &= np.isfinite(state.threshold)
-    else:
-        # Networks for a few entries of a long series would make it uneven.
-        for place in [place for *_, place in fields] if fields else [slice(count)]:
-            rough[place] &= state.targets[place].sum() <= MOST_NETWORK_OUTPUTS
-    return np.sort(np.argsort(-relative * rough, kind="stable")[: min(rough.sum(), MOST_NETWORK_OUTPUTS)])
-
-
-def _evidence(state: State, column: int) -> Evidence:
-    data, group = state.fitted, next(each for each in state.groups if column in each.columns)
-    values, found = data.table[data.rows, column], state.assessment
-    errors = float(found.rms_error[column]), float(found.noise[column])
-    posterior, dense = group.posterior, np.searchsorted(data.rows, group.data.rows)
-
-    def integral(at_runs: Array) -> float:
-        solution = posterior.solve(at_runs[dense, None])
-        return float(solution.centre[0] + posterior.coefficients(solution)[0, 0])
-
-    if len(dense) < len(data):
-        fitted = group.part.series.restricted(np.array([column])).values_once(data.x)[:, 0]
-        return Evidence(column, data.x, values, np.ones(len(data)), fitted, *errors, integral)
-    weights, predicted = posterior.weights[np.argsort(dense)], predictions(group, data.rows, np.array([column]))[:, 0]
-    evidence = Evidence(column, data.x, values, weights, predicted, *errors, integral)
-    if state.threshold is None:
-        return evidence._replace(error=min(evidence.error, MOST_FLATTERY * evidence.error_of(predicted)))
-    # Only the runs near the threshold say which fit places it better.
-    distances = np.abs(values - state.threshold[column])
-    evidence = evidence._replace(weights=(distances <= np.median(distances)).astype(float))
-    return evidence._replace(error=evidence.error_of(evidence.predicted), noise=0.0)
-
-
 def best_fit(state: State, stopped_by: StopReason | None = None, given: bool = False) -> TunedFit:
-    """The tuned fit, with networks where they help. ``given`` says that the runs are the user's own."""
-    stds = np.sqrt(state.assessment.variance) * (state.threshold is None)
-    outputs = [_evidence(state, column) for column in _rough(state).tolist()]
-    outputs = [each for each in outputs if np.hypot(each.error, each.noise) > BEST_NETWORK_ERROR * stds[each.column]]
-    fit = blended(_tuned(state, stopped_by, given), outputs, state.fitted.rows, state.settings.logarithm)
+    """The tuned fit, with kriging where that helps. ``given`` says that the runs are the user's own."""
+    held = list(contests(state).values())
+    fit = blended(_tuned(state, stopped_by, given), held, state.fitted.rows, state.settings.logarithm)
     if not state.cliff:
         return fit
     left_out = MARGIN * state.cliff.probability

@@ -1,7 +1,8 @@
 """Plan the rounds of a tuned study.
 
 1. The first round spreads points widely. With many inputs it also moves each in turn from one generic point.
-2. Each later round adds the scattered points that most lower the surrogate's expected error.
+2. Each later round adds the scattered points that most lower the surrogate's expected error. Where kriging
+   predicts the runs well, it chooses some of them.
 3. If noise seems to limit every unfinished output, a few *twins* are run close to earlier points. Noise makes
    twins differ, and detail that is merely unresolved does not.
 """
@@ -30,7 +31,7 @@ from mlski_plugin.methods.tuned.constants.tails import USUAL_REACH
 from mlski_plugin.methods.tuned.fitting.groups import Group
 from mlski_plugin.methods.tuned.planning.final_fit import final_fit
 from mlski_plugin.methods.tuned.planning.memory import remember
-from mlski_plugin.methods.tuned.planning.sampling import draw, most_informative, wide_points
+from mlski_plugin.methods.tuned.planning.sampling import draw, pick, wide_points
 from mlski_plugin.methods.tuned.planning.state import State, TunedSettings
 from mlski_plugin.methods.tuned.planning.stopping import Standing, reason_to_stop
 from mlski_plugin.methods.tuned.process.tuning import Tuning
@@ -165,9 +166,9 @@ class TunedPlanner(Planner):
         else:
             shares = np.diff(np.linspace(0, size, len(now.groups) + 1).astype(int)).tolist()
             pairs = zip(now.groups, shares)
-            x = np.hstack([self._scattered(history, state, group, count, random) for group, count in pairs if count])
+            x = np.hstack([self._scattered(history, now, group, count, random) for group, count in pairs if count])
         x = x[:, self._fresh(x, history)]
-        return Plan(self._physical(x), {}) if x.size else None
+        return Plan(self._physical(x), now.steering.notes) if x.size else None
 
     def _round_size(self, count: int, room: float, left: float) -> int:
         size = max(self._batch, count * (EARLY_ROUND_SHARE if count < PILOT_RUNS / 3 else LATE_ROUND_SHARE))
@@ -181,12 +182,12 @@ class TunedPlanner(Planner):
     def _scattered(
         self,
         history: History,
-        state: State,
+        now: Standing,
         group: Group,
         count: int,
         random: np.random.Generator,
     ) -> Array:
-        posterior = group.posterior
+        state, posterior = now.state, group.posterior
         solution = posterior.solve(group.data.take(group.steering) / group.tuning.trend(group.data.x), cautious=True)
         nugget, greedy = float(np.median(solution.nugget)), len(state.fitted) < PILOT_RUNS
         remaining = posterior.variances * (1 - 1e-9 - posterior.determined(np.array([nugget]))[:, 0]).clip(min=0)
@@ -200,7 +201,9 @@ class TunedPlanner(Planner):
         x = x[:, self._fresh(x, history)]
         if state.avoided and x.size and (safe := state.avoided.avoids(x)).any():
             x = x[:, safe]
-        return x[:, most_informative(posterior, nugget, x, chances, count)] if greedy and x.size else x[:, :count]
+        if not (greedy and x.size):
+            return x[:, :count]
+        return x[:, pick(posterior, nugget, x, chances, count, now.steering.contests.get(int(group.columns[0])))]
 
     def _twins(self, history: History, now: Standing, room: float, random: np.random.Generator) -> Plan | None:
         state, data = now.state, now.state.fitted

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mlski_plugin.methods.tuned.bases.polynomials import Polynomials
+from mlski_plugin.methods.tuned.blend.contest import Contest
 from mlski_plugin.methods.tuned.process.posterior import Posterior
 from mlski_plugin.support.arrays import Array, Index, MultiIndices
 
@@ -37,27 +38,21 @@ def wide_points(
     return draw(bases, degrees[order[ranks]].T, chances[ranks], reach)
 
 
-def most_informative(posterior: Posterior, nugget: float, candidates: Array, chances: Array, count: int) -> Index:
-    """Greedily, the candidates that most lower the posterior variance, integrated over the inputs.
+def most_informative(covariance: Array, noise: float, weights: Array, count: int, first: Sequence[int] = ()) -> Index:
+    """Greedily, the candidates that most lower the posterior variance, summed over all candidates with these weights.
 
-    With G the posterior covariance and H(x, y) = ∫ G(x, t)·G(t, y) dt, running x lowers that integral by
-    H(x, x)/(G(x, x) + nugget²). Each pick changes G by −u·uᵀ, and H by −u·wᵀ − w·uᵀ. The candidates were drawn from
-    the density Σ chances[k]·Φₖ², and themselves serve as the rule for the integral, which so keeps within the reach.
+    With G the posterior covariance and H(x, y) = Σ G(x, t)·weight(t)·G(t, y), running x lowers that sum by
+    H(x, x)/(G(x, x) + noise). Each pick changes G by −u·uᵀ, and H by −u·wᵀ − w·uᵀ. The ``first`` picks are given.
     """
-    features = posterior.kernel.features(posterior.indices, candidates)
-    factor = posterior.unexplained(posterior.roots[:, None] * features, nugget)
-    factor /= (size := max(np.abs(factor).max(), 1e-300))
-    covariance = factor.T @ factor
-    weighted = covariance / np.sqrt(chances @ features**2)[:, None]
-    overlap = weighted.T @ weighted
-    covariance[np.diag_indices_from(covariance)] += (nugget / size) ** 2
+    weighted = covariance * np.sqrt(weights)[:, None]
+    overlap, covariance = weighted.T @ weighted, covariance + noise * np.eye(len(weights))
     variance, gain = covariance.diagonal().copy(), overlap.diagonal().copy()
     (u, w), chosen = np.zeros((2, count, len(gain))), list[int]()
     for step in range(min(count, len(gain))):
         # A candidate whose variance is used up has only rounding left in its gain.
-        merit = np.where(variance > 1e-10 * covariance.diagonal(), gain / variance.clip(min=1e-300), -1e300)
+        merit = np.where(variance > 1e-10 * np.abs(covariance.diagonal()), gain / variance.clip(min=1e-300), -1e300)
         merit[chosen] = -np.inf
-        chosen.append(best := int(merit.argmax()))
+        chosen.append(best := first[step] if step < len(first) else int(merit.argmax()))
         if merit[best] > 0:
             root = np.sqrt(variance[best])
             u[step] = (covariance[best] - u[:step, best] @ u[:step]) / root
@@ -66,3 +61,23 @@ def most_informative(posterior: Posterior, nugget: float, candidates: Array, cha
             variance -= u[step] ** 2
             gain -= 2 * u[step] * w[step]
     return np.array(chosen, dtype=np.intp)
+
+
+def pick(
+    posterior: Posterior, nugget: float, candidates: Array, chances: Array, count: int, contest: Contest | None
+) -> Index:
+    """The best candidates for the tuned fit and then, as far as it wins a ``contest``, for kriging.
+
+    They were drawn from the density Σ chances[k]·Φₖ², and themselves serve as the rule for the integral over the
+    inputs, which so keeps within the reach.
+    """
+    features, chosen = posterior.kernel.features(posterior.indices, candidates), np.empty(0, dtype=np.intp)
+    weights = 1 / (chances @ features**2)
+    if own := count - (round(count * contest.shares[1]) if contest else 0):
+        factor = posterior.unexplained(posterior.roots[:, None] * features, nugget)
+        factor /= (size := max(np.abs(factor).max(), 1e-300))
+        chosen = most_informative(factor.T @ factor, (nugget / size) ** 2, weights, own)
+    if contest and own < count:
+        covariance, noise, local = contest.candidate.doubts(contest.features(candidates))
+        chosen = most_informative(covariance, noise, weights * local, count, chosen.tolist())
+    return chosen

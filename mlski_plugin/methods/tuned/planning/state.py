@@ -10,6 +10,7 @@ import numpy as np
 
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.methods.planner import Runs
+from mlski_plugin.methods.tuned.blend.contest import Contest
 from mlski_plugin.methods.tuned.constants.kernel import MOST_INPUTS
 from mlski_plugin.methods.tuned.constants.tails import HEAVY_TAIL_SHARE, USUAL_REACH
 from mlski_plugin.methods.tuned.fitting.assessment import Assessment
@@ -80,6 +81,8 @@ class State:
         parts = [part for each in self.groups for part in with_holds(each.part, inputs.marginals, self.fitted, reaches)]
         self.parts = [each.in_doubt() for each in parts] if self.unexplored.size else parts
         self.assessment = Assessment(self.parts, self.values)
+        #: Those that have been held, by column.
+        self.contests: dict[int, Contest] = {}
 
     def by_column(self, of_outputs: Mask) -> Mask:
         return np.repeat(of_outputs, self.data.table.shape[1] // len(of_outputs))

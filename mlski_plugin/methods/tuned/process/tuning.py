@@ -21,6 +21,7 @@ from mlski_plugin.methods.tuned.constants.tuning import (
     SEARCH_GROWTH,
     TREND_ADVANTAGE,
     TREND_LOG_ERROR,
+    TREND_RUNS_PER_INPUT,
     TUNING_STEPS,
 )
 from mlski_plugin.methods.tuned.process.kernel import Kernel
@@ -51,6 +52,10 @@ class Tuning:
     @property
     def kernel(self) -> Kernel:
         return self.ratio if self.ratio and self.trends else self.plain
+
+    def flattery(self, runs: int) -> float:
+        """By what factor the trend, if there is one, makes the errors of the rest look too small."""
+        return 1 + TREND_RUNS_PER_INPUT * len(self.trends) / runs
 
     def trend(self, x: Array) -> Array:
         """w at standard points, as a column."""
