@@ -51,6 +51,8 @@ def rows(folder, repeats=5):
         for inputs, stiffness in STIFFNESS.items():
             study = imported_study(folder, f"study{len(work)}", stiffness, runs)
             work[f"`mlski study status`, {runs:,} imported runs, {inputs}"] = ["study", "status", study]
+            if runs == 12:
+                work[f"The same with `--json`, which fits them, {inputs}"] = ["study", "status", study, "--json"]
     calls = [partial(python, folder, "-c", "import numpy"), *(partial(mlski, folder, *each) for each in work.values())]
     times = best_times(*calls, repeats=repeats)
     names = ['`python -c "import numpy"`', *work]

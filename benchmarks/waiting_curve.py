@@ -1,8 +1,9 @@
 """Time and memory of a study whose output is a long curve, with its report, in a fresh process."""
 
 import tempfile
+from pathlib import Path
 
-from measuring import duration, in_fresh_process, markdown
+from measuring import duration, in_fresh_process, markdown, publish
 
 #: The gain of a damped resonator, printed to six digits. The model itself takes no time to speak of.
 SETUP = """
@@ -24,6 +25,35 @@ def model(x):
 STUDY = "s = mlski.adapt(model, dist, rtol=1e-9, max_evaluations=100)"
 REPORT = "s.report('report.html')"
 
+#: The same through the command, with awk for a solver.
+STUDY_FILE = """
+outputs = [{ name = "gain", length = 2000 }]
+rtol = 1e-9
+max_evaluations = 100
+inputs.R = { distribution = "normal", mean = 300, std = 9 }
+inputs.L = { distribution = "normal", mean = 0.1, std = 0.003 }
+inputs.C = { distribution = "normal", mean = 250e-9, std = 7.5e-9 }
+inputs.load = { distribution = "normal", mean = 10000, std = 300 }
+inputs.source = { distribution = "normal", mean = 50, std = 1.5 }
+
+[solver]
+command = ["awk", '''BEGIN {
+    r = ARGV[1] + ARGV[2]; l = ARGV[3]; c = ARGV[4]; g = 1 / ARGV[5]
+    print "frequency gain"
+    for (i = 0; i < 2000; i++) {
+        f = 100 * 100 ^ (i / 1999); w = 6.283185307179586 * f
+        print f, -10 * log((1 + r * g - w * w * l * c) ^ 2 + (w * (r * c + l * g)) ^ 2) / log(10)
+    }
+}''', "{{ R }}", "{{ source }}", "{{ L }}", "{{ C }}", "{{ load }}"]
+"""
+COMMAND = """
+import contextlib, io, os
+from mlski_plugin.cli import main
+os.chdir({folder!r})
+with contextlib.redirect_stdout(io.StringIO()):
+    assert main(["study", "run", "curve.toml"]) == 0
+"""
+
 
 def curve_study():
     """Seconds and peak bytes of 100 runs of a 2,000-point curve, and the page."""
@@ -32,7 +62,16 @@ def curve_study():
     return seconds, peak
 
 
+def curve_command():
+    """The same, with the imports, and the solver's processes one at a time."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "curve.toml").write_text(STUDY_FILE)
+        seconds, _, peak = in_fresh_process("", COMMAND.format(folder=folder))
+    return seconds, peak
+
+
 if __name__ == "__main__":
-    seconds, peak = curve_study()
-    row = "A study of a 2,000-point curve, 100 runs, with its report", duration(seconds), f"{peak / 1e6:,.0f} MB"
-    print(markdown([row], ["work", "time", "peak of the process"]))
+    work = {"`adapt` and `report`": curve_study, "`mlski study run`, with `awk` for a solver": curve_command}
+    found = {name: min(each() for _ in range(3)) for name, each in work.items()}
+    rows = [(name, duration(seconds), f"{peak / 1e6:,.0f} MB") for name, (seconds, peak) in found.items()]
+    publish("performance", "curve", markdown(rows, ["through", "time", "peak of the process"]))

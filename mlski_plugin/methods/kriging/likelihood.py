@@ -136,7 +136,7 @@ class Likelihood:
         by_s = 2 * (pulls.sum(axis=1)[:, None] * s - dgemm(1, pulls.T, s))
         by_z = kernel.by_z(mapped, by_s, by_gains)
         by_axes, features = kernel.bent(u).T @ by_z, u.shape[1]
-        slopes: list[Array | list[float]] = [
+        slopes = [
             np.bincount(self._owners, (by_axes * kernel.axes).diagonal()),
             by_axes[:, features:].ravel(),
             (by_z @ kernel.axes.T * bow(u)).sum(axis=0) * self._bendable,
@@ -150,7 +150,7 @@ class Likelihood:
             ],
         ]
         prior, prior_slopes = self._prior(vector)
-        return cost + prior, np.hstack(slopes) + prior_slopes
+        return cost + prior, np.hstack(slopes, dtype=np.float64) + prior_slopes
 
     def minimised(self, start: Array, steps: int) -> Array:
         from scipy.optimize import minimize

@@ -53,9 +53,7 @@ def _concluded(tuned: TunedFit, contests: Sequence[Contest], mixtures: Sequence[
         # The tuned fit's error also covers the tails beyond the runs.
         errors[-1].flat[columns] = np.maximum(ours, own * theirs.flat[columns])
     progress, (checked, predicted) = parts["progress"].copy(), parts["cross_validation"]
-    predicted, noise = predicted.copy(), parts["noise"].copy()
-    noise.flat[columns] = [each.noise for each in contests]
-    followed = watched(tuned.values)[1]
+    predicted, followed = predicted.copy(), watched(tuned.values)[1]
     for index, (column, contest) in enumerate(zip(columns, contests)):
         at = followed == column
         progress[-1, 1:, at] = spread.mean[index], np.sqrt(spread.variance[index]), errors[0].flat[column]
@@ -65,7 +63,7 @@ def _concluded(tuned: TunedFit, contests: Sequence[Contest], mixtures: Sequence[
         replace(each, errors=each.errors * rms / each.rms_error) if each.others else each
         for each, rms in zip(mixtures, spread.rms_error)
     ]
-    parts |= {"moments": np.array([spread.mean, spread.variance]), "progress": progress, "noise": noise}
+    parts |= {"moments": np.array([spread.mean, spread.variance]), "progress": progress}
     parts["cross_validation"] = checked, predicted
     parts["conclusion"] = replace(conclusion, error=errors[0], variance_error=errors[1])
     return BlendedFit(tuned.inputs, parts)
@@ -73,6 +71,11 @@ def _concluded(tuned: TunedFit, contests: Sequence[Contest], mixtures: Sequence[
 
 def blended(tuned: TunedFit, contests: Sequence[Contest], rows: Index, logarithm: bool) -> TunedFit:
     """``contests`` are in the order of their columns, and all on the runs in these increasing ``rows``."""
+    if not contests:
+        return tuned
+    noise = tuned.stored["noise"].copy()
+    noise.flat[[each.evidence.column for each in contests]] = [each.noise for each in contests]
+    tuned = TunedFit(tuned.inputs, {**tuned.stored, "noise": noise})
     floored = logarithm and tuned.threshold is None
     mixtures = {each: _with_floor(each, tuned) if floored else each.mixture for each in contests}
     changed = {contest: each for contest, each in mixtures.items() if each.others or each.floor}

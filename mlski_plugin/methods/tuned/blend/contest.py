@@ -33,6 +33,8 @@ class Evidence(NamedTuple):
     noise: float
     #: Whether twin runs or the printed digits have shown that noise.
     proven: bool
+    #: How many times larger its misses would be at runs that it had not seen at all.
+    flattery: float = 1.0
 
     def rms(self, at_runs: Array) -> float:
         return float(np.sqrt(self.weights @ at_runs**2 / self.weights.sum()))
@@ -47,7 +49,8 @@ class Contest:
         self.candidate = Candidate(u[some], features.owners, values[some])
         self.predictions = np.array([evidence.predicted, self.candidate.fit.values(u)])
         self.predictions[1, some] = self.candidate.predicted
-        self.errors = errors = np.array([evidence.rms(each - values) for each in self.predictions]).clip(min=1e-300)
+        misses = np.array([evidence.rms(each - values) for each in self.predictions])
+        self.errors = errors = (misses * [evidence.flattery, 1]).clip(min=1e-300)
 
         # What the tuned fit takes for noise is detail, unless kriging finds it too, or does no better with much of it.
         nugget = evidence._replace(weights=evidence.weights[some]).rms(self.candidate.noise)
@@ -59,7 +62,7 @@ class Contest:
         # A plateau stays exactly flat only without the polynomials' ripples.
         shares[0] *= not (np.isfinite(self.candidate.fit.limits).any() and shares.argmax())
         self.shares: Array = shares / shares.sum()
-        self.noise = evidence.noise if evidence.proven or not shares[1] else nugget * noisy
+        self.noise = evidence.noise if evidence.proven else noisy * (nugget if shares[1] else evidence.noise)
 
     @cached_property
     def mixture(self) -> Mixture:

@@ -51,19 +51,24 @@ def _evidence(state: State, column: int) -> Evidence:
     values, found, own = data.table[data.rows, column], state.assessment, np.array([column])
     error, noise = float(found.rms_error[column]), float(found.noise[column])
     if len(group.data) < len(data):
+        weights, predicted = np.ones(len(data)), group.part.series.restricted(own).values_once(data.x)[:, 0]
         # Least squares is closer at its own runs than elsewhere. Its error says by how much.
-        weights, misses = np.ones(len(data)), group.part.series.restricted(own).values_once(data.x)[:, 0] - values
-        misses *= np.hypot(error, noise) / max(float(np.sqrt(np.mean(misses**2))), 1e-300)
+        flattery = np.hypot(error, noise) / max(float(np.std(predicted - values)), 1e-300)
     else:
-        weights = group.posterior.weights[np.argsort(group.data.rows)]
-        misses = predictions(group, data.rows, own)[:, 0] - values
-    evidence = Evidence(column, data.x, values, weights, values + misses, error, noise, bool(found.confirmed[column]))
+        weights, predicted = (
+            group.posterior.weights[np.argsort(group.data.rows)],
+            predictions(group, data.rows, own)[:, 0],
+        )
+        flattery = group.tuning.flattery(len(data))
+    evidence = Evidence(
+        column, data.x, values, weights, predicted, error, noise, bool(found.confirmed[column]), flattery
+    )
     if state.threshold is None:
-        return evidence._replace(error=min(error, MOST_FLATTERY * evidence.rms(misses)))
+        return evidence._replace(error=min(error, MOST_FLATTERY * evidence.rms(predicted - values)))
     # Only the runs near the threshold say which fit places it better.
     distances = np.abs(values - state.threshold[column])
     evidence = evidence._replace(weights=(distances <= np.median(distances)).astype(float))
-    return evidence._replace(error=evidence.rms(misses), noise=0.0)
+    return evidence._replace(error=evidence.rms(predicted - values), noise=0.0)
 
 
 def contests(state: State, among: Container[int] | None = None, closest: float = 0.0) -> dict[int, Contest]:
