@@ -15,7 +15,7 @@ BUDGETS = (50, 100, 300)
 SEEDS = (101, 111, 121)
 REPEATS = len(SEEDS)
 # The reference sample is several scramblings of Sobol' points. Their spread says how well it knows a true error.
-SCRAMBLINGS, RUNS, PREDICTIONS = range(201, 209), 512, 8192
+SCRAMBLINGS, RUNS, PREDICTIONS = range(201, 209), 512, 16_384
 LEVELS = (0.05, 0.5, 0.95)
 # The difference of two quantiles rests on a few runs, so it is averaged over the levels nearby.
 WINDOW = np.linspace(-0.02, 0.02, 41)

@@ -98,7 +98,7 @@ def draw(models, path):
     """A panel for each model, with the error in per cent."""
     found = scores(models)
     figure = Figure(figsize=(11, 6), layout="constrained")
-    axes = figure.subplots(2, (len(models) + 2) // 2, sharex=True).ravel()
+    axes = figure.subplots(2, (len(models) + 2) // 2).ravel()
     panels = {
         f"Geometric mean of the {len(models)} models": {method: each.mean(axis=0) for method, each in found.items()}
     }
@@ -121,7 +121,9 @@ def draw(models, path):
         ax.minorticks_off()
         ax.grid(axis="y", color="0.9")
         ax.spines[["top", "right"]].set_visible(False)
-    for ax in axes[len(axes) // 2 :]:
+    for ax in axes[len(panels) :]:
+        ax.remove()
+    for ax in axes[len(axes) // 2 : len(panels)]:
         ax.set_xlabel("model runs")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=len(found), frameon=False)
     figure.supylabel("error / the output's standard deviation")

@@ -80,7 +80,9 @@ def sampled_spread(inputs: Inputs, columns: Columns, nodes: Array) -> Spread:
         (columns.values(each) - moments[0] for each in (x, held)),
     )
     mean_beyond, variance_beyond = (weights @ np.abs(held**k - free**k) for k in (1, 2))
-    mean_shift, variance_shift = (np.sqrt(((each @ weights) ** 2).mean(axis=0)) for each in (draws, 2 * draws * free.T))
+    mean_shift, variance_shift = (
+        np.hypot.reduce(each @ weights) / len(draws) ** 0.5 for each in (draws, 2 * draws * free.T)
+    )
     rms_error = np.sqrt((draws**2).mean(axis=0) @ weights)
     return Spread(*moments, mean_shift, variance_shift, mean_beyond, variance_beyond, rms_error)
 

@@ -20,7 +20,7 @@ from mlski_plugin.support.arrays import Array, Index, Mask
 
 FOLDS = 5
 #: The jackknife alone is about as large as the error, and so is the bootstrap. So each kind counts by this.
-_EACH_KIND = 0.67
+_EACH_KIND = 0.7
 #: This many equal runs at the end of the range are a plateau. Beside it, the second number must differ from each other.
 _PLATEAU, _SLOPE = 4, 8
 #: An error under a plateau counts this much, since the plateau may end sooner than it seems.

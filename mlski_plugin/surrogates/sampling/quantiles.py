@@ -60,7 +60,7 @@ def _far(response: Response, column: int, sign: int, tails: Array, size: int) ->
         own = surrogate_error((moved - Weighted(values, weights).exceeded_with(tails)).T, MARGIN)
     if too_deep.any():
         own[too_deep] += _remainder(Weighted(*np.hstack([each.sample for each in found]) / [[1], [REPEATS]]))
-    return sign * np.median(repeats, axis=0), sampling_error(repeats) + own
+    return sign * np.median(repeats, axis=0), sampling_error(repeats, MARGIN) + own
 
 
 def quantiles(response: Response, levels: Array) -> Array:
@@ -72,7 +72,7 @@ def quantiles(response: Response, levels: Array) -> Array:
     for part, columns in response.in_blocks(np.arange(count), x.shape[1]):
         values = np.ascontiguousarray(columns.values(x).T)
         repeats = _of_rows(values.reshape(len(values), REPEATS, -1), levels).transpose(1, 2, 0)
-        result[:, :, part] = _of_rows(values, levels).T, sampling_error(repeats)
+        result[:, :, part] = _of_rows(values, levels).T, sampling_error(repeats, MARGIN)
         if columns.errors is None:
             result[1, :, part] = np.inf
             continue

@@ -66,9 +66,10 @@ class Response:
         return self.labels(chosen[0]) + f" (and {len(chosen) - 1:,} more)" * (len(chosen) > 1)
 
 
-def sampling_error(repeats: Array) -> Array:
-    """Of the mean over the first axis."""
-    return _STUDENT * repeats.std(axis=0, ddof=1) / np.sqrt(len(repeats))
+def sampling_error(repeats: Array, margin: float = _NORMAL) -> Array:
+    """Of the mean over the first axis. Nothing is squared, since the repeats may be variances of any size."""
+    spread = np.hypot.reduce(repeats - repeats.mean(axis=0), axis=0)
+    return margin / _NORMAL * _STUDENT * spread / np.sqrt(len(repeats) * (len(repeats) - 1))
 
 
 def surrogate_error(shifts: Array, margin: float = _NORMAL) -> Array:

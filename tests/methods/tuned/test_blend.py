@@ -117,6 +117,14 @@ def test_a_study_stops_once_the_blend_meets_its_tolerance():
     assert abs(s.variance() - VARIANCE - 0.25) < s.variance_error < 0.02 * s.variance()
 
 
+@pytest.mark.parametrize("unit", [2.0**-400, 2.0**400])
+def test_the_errors_of_a_blend_follow_the_outputs_unit(unit):
+    x = stats.norm.ppf(sobol_points(40, 4))
+    plain, scaled = (mlski.fit_runs(x, each * both(x)["kink"], NORMALS) for each in (1, unit))
+    assert scaled.error / unit == pytest.approx(plain.error, rel=0.05)
+    assert scaled.variance_error / unit**2 == pytest.approx(plain.variance_error, rel=0.05)
+
+
 def test_a_positive_output_has_no_negative_quantile_and_an_error_for_its_tail():
     x = stats.norm.ppf(sobol_points(40, 4))
     s = mlski.fit_runs(x, 0.01 + np.maximum(x.sum(axis=0), 0) ** 3, NORMALS)

@@ -6,6 +6,10 @@
 #: the chosen kernel's parameters move, one step a round, which keeps the time down.
 SEARCH_GROWTH = 1.6
 MOST_SEARCHED_RUNS = 330
+#: Many new runs are taken in stages that grow by this factor. While runs are few, the last is short: a kernel that
+#: meets them all at once may settle in a poor optimum. That gains 0.1 digits at 100 runs, and 0.5 on the borehole.
+STAGE_GROWTH = 1.7
+LAST_STAGE_GROWTH = 1.25
 #: Beyond this many inputs, neither variables nor trends are searched for, which would be slow.
 MOST_SEARCHED_INPUTS = 40
 

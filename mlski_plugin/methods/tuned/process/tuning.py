@@ -16,9 +16,11 @@ from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.methods.tuned.bases.functions import Trend
 from mlski_plugin.methods.tuned.bases.variables import variables
 from mlski_plugin.methods.tuned.constants.tuning import (
+    LAST_STAGE_GROWTH,
     MOST_SEARCHED_INPUTS,
     MOST_SEARCHED_RUNS,
     SEARCH_GROWTH,
+    STAGE_GROWTH,
     TREND_ADVANTAGE,
     TREND_LOG_ERROR,
     TREND_RUNS_PER_INPUT,
@@ -124,9 +126,9 @@ def learn(tuning: Tuning, x: Array, values: Array, last: bool, logarithm: bool) 
 
     Many new runs are taken in stages. Early stages are cheap, and bring the kernel close.
     """
-    stages = [len(values)]
-    while (fewer := int(stages[0] / SEARCH_GROWTH)) > max(1.2 * tuning.runs, 24):
-        stages.insert(0, fewer)
+    stages, growth = [len(values)], LAST_STAGE_GROWTH if len(values) <= MOST_SEARCHED_RUNS else STAGE_GROWTH
+    while (fewer := int(stages[0] / growth)) > max(1.2 * tuning.runs, 24):
+        stages, growth = [fewer, *stages], STAGE_GROWTH
     for count in stages:
         tuning, posterior = _step(tuning, x[:, :count], values[:count], last and count == len(values), logarithm)
     return tuning, posterior
