@@ -99,9 +99,7 @@ def draw(models, path):
     found = scores(models)
     figure = Figure(figsize=(11, 6), layout="constrained")
     axes = figure.subplots(2, (len(models) + 2) // 2).ravel()
-    panels = {
-        f"Geometric mean of the {len(models)} models": {method: each.mean(axis=0) for method, each in found.items()}
-    }
+    panels = {"Geometric mean": {method: each.mean(axis=0) for method, each in found.items()}}
     for index, name in enumerate(models):
         panels[name.replace("_", " ").capitalize()] = {method: each[index] for method, each in found.items()}
     styles = {

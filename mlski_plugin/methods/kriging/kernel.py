@@ -6,9 +6,8 @@ times the point's *gain* g, which makes it grow linearly along every ray:
 
     g = √(1 + κ²·‖z‖²),   s = (z, 1/κ)/g,   r = ‖s − s′‖,   k = 1 + g·g′·(smooth(r) + share·rough(rate·r)).
 
-The smooth term is nearly a Gaussian, and the rough one, for what that leaves, nearly
-Matérn's 5/2. Each is their mean over scales that follow a gamma law of shape 8. That turns exp(−x) into (1 + x/8)⁻⁸,
-which takes a fraction of the time:
+The smooth term is nearly a Gaussian, and the rough one, for what that leaves, nearly Matérn's 5/2. Each is their mean
+over scales that follow a gamma law of shape 8. That turns exp(−x) into (1 + x/8)⁻⁸, which takes a fraction of the time:
 
     smooth(r) = (1 + r²/16)⁻⁸,   rough(r) = q⁸·(1 + a·q + ⅜·a²·q²),   with a = √5·r and q = 1/(1 + a/8).
 

@@ -124,7 +124,7 @@ class Distribution(Answers):
         return self._by_name(self._quantiles(q)[0])
 
     def quantile_error(self, q: ArrayLike) -> Answer:
-        """Half the width of an approximate 95% interval for `quantile`, with the surrogate's own error included.
+        """About three standard errors of `quantile`, from the sampling and from the surrogate's own error.
 
         Parameters
         ----------

@@ -59,6 +59,12 @@ def test_it_resumes_as_if_never_stopped(tmp_path):
     assert text.getvalue().index("P(stress > 3)") < text.getvalue().index("mean")
 
 
+def test_noise_is_reported_beside_the_probability():
+    random, options = np.random.default_rng(0), {"threshold": 2, "rtol": 0, "max_evaluations": 130, "batch": 120}
+    s = mlski.adapt(lambda x: parabola(x) + random.normal(0, 0.1), NORMALS, **options)
+    assert s.noise == pytest.approx(0.1, rel=0.25)
+
+
 def test_a_threshold_out_of_reach_ends_the_study():
     s = mlski.adapt(lambda x: x[0] * x[1], 2, threshold=5, vectorized=True)
     assert s.evaluations < 100 and s.stopped_by == "rtol"

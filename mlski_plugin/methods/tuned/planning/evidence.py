@@ -28,14 +28,11 @@ from mlski_plugin.support.arrays import Index
 def _rough(state: State) -> Index:
     """The outputs on which kriging may do better: not those that proven noise, tails or gaps in the runs hold back."""
     found, fields, count = state.assessment, state.history.fields, len(state.targets)
-    within = (
-        len(state.fitted) >= FEWEST_KRIGING_RUNS and len(Features(state.settings.inputs).axes) <= MOST_KRIGING_FEATURES
-    )
-    if not within or state.unexplored.size or np.iscomplexobj(state.values):
+    if len(state.fitted) < FEWEST_KRIGING_RUNS or state.unexplored.size or np.iscomplexobj(state.values):
         return np.empty(0, dtype=np.intp)
     relative = np.hypot(found.rms_error, found.noise) / np.sqrt(found.variance).clip(min=1e-150)
     rough = (relative > CLOSE_ENOUGH) & ~(found.confirmed & (found.noise > found.rms_error)) & ~found.constant
-    rough &= state.targets
+    rough &= state.targets & (len(Features(state.settings.inputs).axes) <= MOST_KRIGING_FEATURES)
     rough &= found.tails.beyond_reach < found.variance
     if state.threshold is not None:
         rough &= np.isfinite(state.threshold)
@@ -49,26 +46,22 @@ def _rough(state: State) -> Index:
 def _evidence(state: State, column: int) -> Evidence:
     data, group = state.fitted, next(each for each in state.groups if column in each.columns)
     values, found, own = data.table[data.rows, column], state.assessment, np.array([column])
-    error, noise = float(found.rms_error[column]), float(found.noise[column])
+    error, noise, proven = float(found.rms_error[column]), float(found.noise[column]), bool(found.confirmed[column])
     if len(group.data) < len(data):
         weights, predicted = np.ones(len(data)), group.part.series.restricted(own).values_once(data.x)[:, 0]
         # Least squares is closer at its own runs than elsewhere. Its error says by how much.
         flattery = np.hypot(error, noise) / max(float(np.std(predicted - values)), 1e-300)
     else:
-        weights, predicted = (
-            group.posterior.weights[np.argsort(group.data.rows)],
-            predictions(group, data.rows, own)[:, 0],
-        )
+        weights = group.posterior.weights[np.argsort(group.data.rows)]
+        predicted = predictions(group, data.rows, own)[:, 0]
         flattery = group.tuning.flattery(len(data))
-    evidence = Evidence(
-        column, data.x, values, weights, predicted, error, noise, bool(found.confirmed[column]), flattery
-    )
+    evidence = Evidence(column, data.x, values, weights, predicted, error, noise, proven, flattery)
     if state.threshold is None:
         return evidence._replace(error=min(error, MOST_FLATTERY * evidence.rms(predicted - values)))
     # Only the runs near the threshold say which fit places it better.
     distances = np.abs(values - state.threshold[column])
     evidence = evidence._replace(weights=(distances <= np.median(distances)).astype(float))
-    return evidence._replace(error=evidence.rms(predicted - values), noise=0.0)
+    return evidence._replace(error=evidence.rms(predicted - values))
 
 
 def contests(state: State, among: Container[int] | None = None, closest: float = 0.0) -> dict[int, Contest]:
