@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 import mlski_plugin as mlski
-from measuring import duration, markdown, publish
+from measuring import best_times, duration, markdown, publish
 
 
 def weighted_sum(x):
@@ -48,8 +48,10 @@ def measure(make, model, dimension, runs):
         peak = 1024 * int(next(line for line in status if "VmHWM" in line).split()[1])
     points = np.random.default_rng(1).random((dimension, 8192))
     values = model(points)
+    surrogate(points)  # The first call compiles the loop.
+    per_point = best_times(lambda: surrogate(points), repeats=3)[0] / len(values)
     score = -np.log10(np.sqrt(np.mean((surrogate(points) - values) ** 2)) / values.std())
-    return f"{surrogate.evaluations:,}", duration(seconds), f"{peak / 1e6:.0f} MB", f"{score:.2f}"
+    return f"{surrogate.evaluations:,}", duration(seconds), f"{peak / 1e6:.0f} MB", f"{score:.2f}", duration(per_point)
 
 
 def main():
@@ -57,7 +59,11 @@ def main():
     for index, (label, _, _, dimension, _) in enumerate(WORK):
         fresh = subprocess.run([sys.executable, __file__, str(index)], stdout=subprocess.PIPE, text=True, check=True)
         rows.append([label, str(dimension), *fresh.stdout.splitlines()])
-    publish("performance", "own time", markdown(rows, ["work", "inputs", "runs", "time", "peak memory", "digits"]))
+    publish(
+        "performance",
+        "own time",
+        markdown(rows, ["work", "inputs", "runs", "time", "peak memory", "digits", "a point"]),
+    )
 
 
 if __name__ == "__main__":

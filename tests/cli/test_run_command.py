@@ -355,8 +355,12 @@ def cluster():
         yield made
 
 
+#: The solver's parent is its supervisor, whose parent is the worker's launcher.
+WORKER = "ps -o ppid= -p $(ps -o ppid= -p $PPID) > worker"
+
+
 def test_a_dask_cluster(cluster):
-    write('ps -o ppid= -p $PPID > worker; echo "value = $1"')
+    write(f'{WORKER}; echo "value = $1"')
     assert run("--scheduler", cluster.scheduler_address) == 0
     used = {int(each.read_text()) for each in Path("s.runs").glob("*/worker")}
     assert used and used <= {each.pid for each in cluster.workers.values()}
@@ -395,7 +399,7 @@ def test_a_cluster_without_workers_that_is_then_lost(capfd):
 @pytest.mark.slow
 @pytest.mark.parametrize("how", ["Ctrl-C", "lost worker"])
 def test_an_interrupted_cluster_leaves_no_solver(cluster, how):
-    write(f"ps -o ppid= -p $PPID > worker\n{HANGS.replace('mv pids', 'cp worker ../..; mv pids')}")
+    write(f"{WORKER}\n{HANGS.replace('mv pids', 'cp worker ../..; mv pids')}")
     with started("--scheduler", cluster.scheduler_address) as process:
         try:
             until(Path("pids").exists)

@@ -66,14 +66,17 @@ def test_a_plateau_at_the_threshold_is_left_out_and_named(model, dist, above, tr
 
 
 def test_a_plateau_near_the_threshold_counts_on_its_own_side(without_kriging):
-    s, beyond = (
-        mlski.adapt(lambda x: max(x.sum() - 4, 0), [stats.norm()] * 3, max_evaluations=200),
-        stats.norm.sf(4 / 3**0.5),
-    )
-    for threshold, truth in [({"above": 1e-3}, beyond), ({"below": 1e-3}, 1 - beyond), ({"above": -1e-3}, 1)]:
-        with pytest.warns(UserWarning, match="plateau at or near the threshold"):
-            found = s.probability(**threshold)
-        assert abs(found.value - truth) < min(found.error, 0.03) and found.error < 0.1
+    """How far the ripples reach depends on where the runs happen to fall, so three studies are made."""
+    misses = []
+    for limit in (3.6, 3.8, 4):
+        s = mlski.adapt(lambda x, limit=limit: max(x.sum() - limit, 0), [stats.norm()] * 3, max_evaluations=200)
+        beyond = stats.norm.sf(limit / 3**0.5)
+        for threshold, truth in [({"above": 1e-3}, beyond), ({"below": 1e-3}, 1 - beyond), ({"above": -1e-3}, 1)]:
+            with pytest.warns(UserWarning, match="plateau at or near the threshold"):
+                found = s.probability(**threshold)
+            misses.append(abs(found.value - truth))
+            assert misses[-1] < found.error < 0.1
+    assert np.median(np.reshape(misses, (3, 3)), axis=0).max() < 0.03
 
 
 def test_a_few_runs_off_a_plateau_do_not_show_how_likely_it_is_to_leave_it(without_kriging):

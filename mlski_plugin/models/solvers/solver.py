@@ -6,7 +6,6 @@ import hashlib
 import json
 import shutil
 import stat
-import subprocess
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -16,6 +15,7 @@ from pathlib import Path
 from typing import ClassVar
 
 from mlski_plugin.models.solvers import caller, supervisor
+from mlski_plugin.models.solvers.launcher import supervised
 from mlski_plugin.models.solvers.templates import Point, Template
 
 
@@ -91,13 +91,7 @@ class Solver(ABC):
             raise OSError("its worker was lost") from None
         self._furnish(folder, inputs)
         job = {"command": self.command(inputs), "timeout": self.timeout, "results": self.results}
-        with subprocess.Popen(
-            [sys.executable, "-I", "-S", supervisor.__file__, json.dumps(job | {"returns": self.returns})],
-            cwd=folder,
-            stdin=subprocess.PIPE,
-            start_new_session=True,
-        ) as process:
-            process.wait()
+        supervised(folder, job | {"returns": self.returns})
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """Watch one run of a solver, and record how it ended.
 
-This is a script, started in the run's folder, and imports only the standard library. It is a process of its own so
-that it outlives ``kill -9`` of its parent: its standard input then closes, and it ends the solver.
+This is a script, and imports only the standard library. For each line of its standard input it forks a supervisor, and
+answers with a line once that has exited. A supervisor is a process of its own so that it outlives ``kill -9`` of the
+study: its standard input then closes, and it ends the solver.
 
 It leads a session, whose other processes are the run's. A process group would miss some: GNU timeout starts its own.
 """
@@ -107,7 +108,7 @@ def _lasts(condition: Callable[[], object]) -> bool:
 
 
 def _is_orphaned() -> bool:
-    """Nothing is written to our standard input, so it is readable only once our parent has gone."""
+    """Nothing is written to our standard input during a run, so it is readable only once the study has gone."""
     return bool(select.select([sys.stdin], [], [], 0)[0])
 
 
@@ -179,7 +180,30 @@ def _supervise(command: list[str], timeout: float | None, results: str, returns:
     return ending or _exit(status)
 
 
+def _become_supervisor(line: bytes) -> None:
+    job = json.loads(line)
+    os.setsid()
+    os.chdir(job.pop("folder"))
+    os.environ.clear()
+    os.environ.update(job.pop("environment"))
+    draft = ENDED.with_suffix(".tmp")
+    draft.write_text(json.dumps(_supervise(**job)))
+    draft.replace(ENDED)
+
+
+def _serve() -> None:
+    while line := sys.stdin.buffer.readline():
+        if not (child := os.fork()):
+            try:
+                _become_supervisor(line)
+            except BaseException:
+                sys.excepthook(*sys.exc_info())
+            finally:
+                os._exit(0)  # Python's own clean-up would take longer than all the rest.
+        os.waitpid(child, 0)
+        with suppress(BrokenPipeError):
+            os.write(sys.stdout.fileno(), b"\n")
+
+
 if __name__ == "__main__":
-    _draft = ENDED.with_suffix(".tmp")
-    _draft.write_text(json.dumps(_supervise(**json.loads(sys.argv[1]))))
-    _draft.replace(ENDED)
+    _serve()

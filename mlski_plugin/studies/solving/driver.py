@@ -7,7 +7,7 @@ does: a finished run that is made again. A result that cannot be read is never b
 from __future__ import annotations
 
 from collections import Counter, deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -251,6 +251,11 @@ class Driver:
             else:
                 return
 
+    def _all_is_well(self, ended: Collection[Future[None]]) -> bool:
+        """Whether results have been read, and neither these attempts nor others of this round have failed."""
+        well = self.done and not (self._tries or self._suspects or self._unread or self._outage)
+        return bool(well) and not any(self._going[each].attempt.ending()["cause"] for each in ended)
+
     def _round(self, points: Mapping[int, Point], show: Callable[[], None]) -> None:
         for run in points:  # A skipped run may have been forgotten meanwhile.
             self.failed.pop(run, None)
@@ -265,6 +270,9 @@ class Driver:
             ended = wait(self._going, _PULSE, FIRST_COMPLETED).done
             busy = ended or any(job.attempt.under_way for job in self._going.values())
             self.idle = 0.0 if busy else self.idle + _PULSE
+            if self._all_is_well(ended):  # A long result takes a while to read, so the next runs start first.
+                for run in [queue.popleft() for _ in range(min(len(ended), len(queue)))]:
+                    self._start(run, points[run], prints[run])
             for future in ended:
                 run = self._going[future].run
                 if self._settle(future):

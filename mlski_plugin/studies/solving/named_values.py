@@ -160,7 +160,8 @@ def in_lines(lines: Sequence[str], name: str, size: int, outputs: Collection[str
         re.IGNORECASE,
     )
     dakota, sought = re.compile(rf"(\S+)\s+({_spelled(name)})", re.IGNORECASE), name.split()[0].lower()
-    for at, shown, headings in _under_headings(lines):
+    last = max((at for at, line in enumerate(lines) if sought in line.lower()), default=-1)
+    for at, shown, headings in _under_headings(lines[: last + 1]):
         if sought not in shown.lower():
             continue
         line, under = re.sub(r"^(\*+)\s(.*)\s\1$", r"\2", shown), _words(" ".join(headings))  # It may be in a box.
@@ -176,7 +177,7 @@ def in_lines(lines: Sequence[str], name: str, size: int, outputs: Collection[str
 
 def _cells(line: str, separator: str) -> list[str]:
     if separator == " " and '"' not in line:
-        return [cell for cell in line.split() if cell != "|"]
+        return [cell for cell in line.split() if cell != "|"] if "|" in line else line.split()
     line = " ".join(line.split()) if separator == " " else line.strip(" |")
     with suppress(csv.Error):
         row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
@@ -246,11 +247,12 @@ def _rows(lines: Sequence[str], header: _Header, stop: int, is_column: bool) -> 
         if not (line := lines[at].strip()):
             continue
         cells = _cells(lines[at], header.separator)
-        is_remark = line.startswith("#") or (
-            _OWN_VALUE.search(line) and not _NUMBER.fullmatch("".join(cells[:1]).rstrip(":"))
-        )
-        is_text = is_remark or not any(map(is_value, cells))
-        starts, fits = not is_text and is_value(cells[0] or "0"), len(cells) == width
+        # Nearly all lines of a long table start with a number, which spares them the other tests.
+        if numeric := bool(cells and _NUMBER.fullmatch(cells[0].rstrip(":"))):
+            is_text = line.startswith("#")
+        else:
+            is_text = bool(line.startswith("#") or _OWN_VALUE.search(line) or not any(map(is_value, cells)))
+        starts, fits = not is_text and (numeric or is_value(cells[0] or "0")), len(cells) == width
         if not rows:
             if is_text:
                 between += bool(_words(re.sub(UNIT, "", line)))
@@ -261,7 +263,11 @@ def _rows(lines: Sequence[str], header: _Header, stop: int, is_column: bool) -> 
             if not (starts if prose else fits or starts) or (prose and not fits and _words(line)):
                 return []
             numbered = starts
-        elif is_text or names_totals(cells[0]) or (not starts and (not fits or (numbered and (ended or is_column)))):
+        elif (
+            is_text
+            or (not numeric and names_totals(cells[0]))
+            or (not starts and (not fits or (numbered and (ended or is_column))))
+        ):
             ended = True
             continue
         if ended and (is_column or not fits):

@@ -7,7 +7,7 @@ was the one request to a server that had just answered a control.
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 
@@ -47,6 +47,9 @@ class QueuedDriver(Driver):
             for other in self._going.values():
                 other.attempt.restart_clock()
         return super()._settle(future)
+
+    def _all_is_well(self, ended: Collection[Future[None]]) -> bool:
+        return not self._abandoned and super()._all_is_well(ended)
 
     def _fill(self, queue: deque[int], points: Mapping[int, Point], prints: dict[int, str]) -> None:
         if self._abandoned and self.done and not self._outage:

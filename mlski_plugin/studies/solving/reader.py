@@ -9,6 +9,7 @@ import re
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 
 from mlski_plugin.studies.sheets.numbers import marks_failure, read_number
 from mlski_plugin.studies.sheets.text import decode
@@ -119,7 +120,7 @@ def _chosen(name: str, mentions: Sequence[Mention], size: int) -> list[Cell]:
 def _unmatched(text: str, sizes: dict[str, int], outputs: Sequence[str]) -> dict[str, list[Cell]]:
     """The cells of the outputs that have no pattern."""
     total = sum(sizes.values())
-    filled = [line for line in text.split("\n") if re.search(r"[^\s,;=|-]", line)]
+    filled = list(islice(filter(re.compile(r"[^\s,;=|-]").search, text.split("\n")), 2))
     if len(filled) == 1 and len(row := split(filled[0], total)) == total and all(map(is_value, row)):
         return {name: [Cell(row.pop(0)) for _ in range(size)] for name, size in sizes.items()}
     found = _named(text, sizes, outputs)

@@ -76,7 +76,7 @@ def log_growth(scores: Array, deviations: Values, z: Array) -> Array:
     outer = np.minimum(outer, _MOST_ACCELERATION * inner * far / near)
     # γ + 1, which is kept off 0 because the integral of the rate divides by it.
     power = (1 + np.log(outer / inner) / np.log(far / near)).clip(1e-6, 2)
-    return size[-1] + outer * far / power * ((z[:, None] / far) ** power - (scores[-1] / far) ** power)
+    return size[-1] + outer * far / power * (np.exp(np.log(z[:, None] / far) * power) - (scores[-1] / far) ** power)
 
 
 def weighted_moments(logs: Array, log_weights: Array) -> Array:

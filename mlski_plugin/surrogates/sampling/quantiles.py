@@ -17,6 +17,7 @@ from mlski_plugin.surrogates.sampling.response import (
     sampling_error,
     surrogate_error,
 )
+from mlski_plugin.surrogates.sampling.scores import power_of_two
 from mlski_plugin.surrogates.sampling.subset import DEEPEST, Weighted, stage_size, upper_tail
 
 #: Subset simulation takes over where the plain sample has fewer points than this beyond a quantile. Where it cannot,
@@ -24,8 +25,9 @@ from mlski_plugin.surrogates.sampling.subset import DEEPEST, Weighted, stage_siz
 _WELL_SAMPLED, _SAMPLED = 200, 16
 #: The smallest tail probability that is searched for, with room for the rounding of 1 − `DEEPEST`.
 _REACHED = 0.999 * DEEPEST
-#: The surrogate's error is looked at on a repeat's points, or on this many.
-_PERTURBED = 2**12
+#: The surrogate's error is looked at on a repeat's points, or on this many. With many outputs they are as few as the
+#: second number, to hold about the third of values.
+_PERTURBED, _FEWEST_PERTURBED, _PERTURBED_VALUES = 2**12, 2**8, 2**19
 
 
 def _of_rows(values: Array, levels: Array) -> Array:
@@ -68,7 +70,7 @@ def quantiles(response: Response, levels: Array) -> Array:
     count = response.runs.shape[1]
     z = response.scores(count)
     x, result = response.inputs.at_scores(z.reshape(len(z), -1)), np.empty((2, len(levels), count))
-    few = min(z.shape[2], _PERTURBED)
+    few = min(z.shape[2], power_of_two(_PERTURBED_VALUES // count, _FEWEST_PERTURBED, _PERTURBED))
     for part, columns in response.in_blocks(np.arange(count), x.shape[1]):
         values = np.ascontiguousarray(columns.values(x).T)
         repeats = _of_rows(values.reshape(len(values), REPEATS, -1), levels).transpose(1, 2, 0)
@@ -77,9 +79,8 @@ def quantiles(response: Response, levels: Array) -> Array:
             result[1, :, part] = np.inf
             continue
         moved = _of_rows(values[:, None, :few] + columns.errors(x[:, :few]).transpose(1, 2, 0), levels)
-        result[1, :, part] += surrogate_error(
-            (moved - _of_rows(values[:, None, :few], levels)).transpose(2, 0, 1), MARGIN
-        )
+        shifts = moved - _of_rows(values[:, None, :few], levels)
+        result[1, :, part] += surrogate_error(shifts.transpose(2, 0, 1), MARGIN)
 
     tails = np.minimum(levels, 1 - levels)
     if count <= MOST_SEARCHED:

@@ -100,15 +100,15 @@ def test_kriging_is_fitted_only_where_it_may_win(monkeypatch):
         return sizes
 
     assert sizes_tried(lambda x: x[0] * x[1] + np.exp(x[2]), 100) == []
-    assert sizes_tried(lambda x: np.abs(x[0] - x[1]) * x[2] + np.abs(x[3] - x[0]), 128) == [32, 64, 96, 128]
+    assert sizes_tried(lambda x: np.abs(x[0] - x[1]) * x[2] + np.abs(x[3] - x[0] * x[2]), 100) == [32, 64, 100]
     # Kinks along the axes suit the polynomials, so kriging loses, and rests.
-    assert sizes_tried(lambda x: np.prod(np.abs(4 * x - 2) + 1, axis=0), 160)[-3:] != [96, 128, 160]
+    assert {96, 128} - set(sizes_tried(lambda x: np.prod(np.abs(4 * x - 2) + 1, axis=0), 160))
 
 
 def test_kriging_sends_runs_to_the_kink():
-    s = mlski.adapt(lambda x: np.abs(x[0] + x[1] ** 2 - x[2]) + x[3], 4, rtol=0, max_evaluations=96, vectorized=True)
+    s = mlski.adapt(lambda x: np.abs(x[0] + x[1] ** 2 - x[2]) + x[3], 4, rtol=0, max_evaluations=160, vectorized=True)
     near = np.abs(s.nodes[0] + s.nodes[1] ** 2 - s.nodes[2]) < 0.1
-    assert stats.binom.sf(near[32:].sum() - 1, 64, 0.131) < 0.01  # A random point is that near with this probability.
+    assert stats.binom.sf(near[32:].sum() - 1, 128, 0.131) < 0.01  # A random point is that near with this probability.
 
 
 def test_a_study_stops_once_the_blend_meets_its_tolerance():

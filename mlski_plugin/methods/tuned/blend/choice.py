@@ -58,9 +58,9 @@ def _concluded(tuned: TunedFit, contests: Sequence[Contest], mixtures: Sequence[
         at = followed == column
         progress[-1, 1:, at] = spread.mean[index], np.sqrt(spread.variance[index]), errors[0].flat[column]
         predicted[:, at] = (contest.shares @ contest.predictions)[np.searchsorted(rows, checked), None]
-    # Leave-one-out errors flatter, so the draws say how large the error is.
+    # Leave-one-out errors may flatter, and then the draws say how large the error is.
     parts["mixtures"] = [
-        replace(each, errors=each.errors * rms / each.rms_error) if each.others else each
+        replace(each, errors=each.errors * max(rms / each.rms_error, 1)) if each.others else each
         for each, rms in zip(mixtures, spread.rms_error)
     ]
     parts |= {"moments": np.array([spread.mean, spread.variance]), "progress": progress}

@@ -56,8 +56,8 @@ class Side:
     def _established(self) -> Index:
         return self._known(ESTABLISHED_ERROR)
 
-    def _continued(self, lasts: Index, floor: Array) -> tuple[Array, Array]:
-        """The change, continued beyond each column's last row; and its two moments beyond the ray.
+    def _continued(self, lasts: Index, floor: Array, further: bool = True) -> tuple[Array, Array]:
+        """The change, continued beyond each column's last row; and, if ``further``, its two moments beyond the ray.
 
         Changes below the ``floor`` are noise, whose growth means nothing.
         """
@@ -70,7 +70,7 @@ class Side:
             seen = so_far[anchors][:, own].clip(max=ceiling[own]).clip(min=floor[own])
             logs = log_growth(depths[anchors], seen, depths[last + 1 :])
             growth[last + 1 :, own] = np.exp(logs.clip(max=np.log(_LARGEST)))
-            remainder[:, own] = continued(depths[anchors], seen, *self.ray.remainder)
+            remainder[:, own] = continued(depths[anchors], seen, *self.ray.remainder) if further else 0
         return growth, remainder
 
     @cached_property
@@ -78,7 +78,7 @@ class Side:
         """The change that the runs account for: their range, what they establish, and beyond that its growth."""
         within = np.arange(len(self.change))[:, None] <= self._established
         known = np.maximum(self.width, np.maximum.accumulate(self.change) * (self._established > self.end))
-        return np.where(within, known, self._continued(self._established, 0 * self.width)[0])
+        return np.where(within, known, self._continued(self._established, 0 * self.width, further=False)[0])
 
     def held(self, row: int) -> Array:
         """The change, if the fit is held at this row."""

@@ -40,6 +40,12 @@ def _beyond_gap(values: Array) -> Mask:
     return np.zeros(len(values), dtype=bool)
 
 
+def has_outlier(values: Array) -> bool:
+    """Whether one run lies as far from all others as those beyond a cliff do."""
+    lowest, low, *_, high, highest = np.sort(values)
+    return bool(max(low - lowest, highest - high) > CLIFF_GAP_TO_BULK * (high - low) > 0)
+
+
 @dataclass(frozen=True)
 class Cliff:
     #: The real column that shows it, and the runs beyond it.

@@ -21,6 +21,7 @@ from mlski_plugin.methods.tuned.constants.blend import (
 from mlski_plugin.methods.tuned.constants.kernel import PILOT_RUNS
 from mlski_plugin.methods.tuned.fitting.cross_validation import predictions
 from mlski_plugin.methods.tuned.fitting.groups import Group
+from mlski_plugin.methods.tuned.planning.cliff import has_outlier
 from mlski_plugin.methods.tuned.planning.state import State
 from mlski_plugin.support.arrays import Index
 
@@ -87,9 +88,11 @@ class Steering:
         runs, stds = len(state.fitted), np.sqrt(state.assessment.variance)
         rests = [each.notes["resting"] for each in state.history.rounds if "resting" in each.notes]
         resting = {column for each in rests for column, since in each.tolist() if runs < RESTING_GROWTH * since}
-        due = {int(each.columns[0]) for each in groups if len(each.columns) == 1} - resting
         fewest = STEERING_RUNS_PER_FEATURE * len(Features(state.settings.inputs).axes)
-        self.contests = contests(state, due, STEERED_ERROR) if fewest <= runs < PILOT_RUNS else {}
+        alone = [each.columns for each in groups if len(each.columns) == 1 and fewest <= runs < PILOT_RUNS]
+        # It would send a whole round after a lone outlier, which may be the first run beyond a cliff.
+        due = {int(each[0]) for each in alone if not has_outlier(state.fitted.take(each)[:, 0])}
+        self.contests = contests(state, due - resting, STEERED_ERROR)
         idle = [
             (column, runs)
             for column, each in self.contests.items()
