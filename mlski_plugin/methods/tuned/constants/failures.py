@@ -26,3 +26,5 @@ CLIFF_GAP_TO_OWN = 4.0
 FEWEST_CLIFF_RUNS = 3
 #: Outputs are examined if they are this few. Among many, one would show a gap by chance and cost all their runs.
 MOST_CLIFF_OUTPUTS = 6
+#: A lone run is an outlier if it is this many times the others' range from them. A steep tail stays below that.
+OUTLIER_GAP = 3.0

@@ -19,6 +19,7 @@ from mlski_plugin.methods.tuned.constants.failures import (
     CLIFF_RUN_SHARE,
     FEWEST_CLIFF_RUNS,
     MOST_CLIFF_OUTPUTS,
+    OUTLIER_GAP,
 )
 from mlski_plugin.methods.tuned.fitting.data import Data
 from mlski_plugin.methods.tuned.planning.region import FailureRegion
@@ -41,9 +42,9 @@ def _beyond_gap(values: Array) -> Mask:
 
 
 def has_outlier(values: Array) -> bool:
-    """Whether one run lies as far from all others as those beyond a cliff do."""
+    """Whether one run lies far from all others."""
     lowest, low, *_, high, highest = np.sort(values)
-    return bool(max(low - lowest, highest - high) > CLIFF_GAP_TO_BULK * (high - low) > 0)
+    return bool(max(low - lowest, highest - high) > OUTLIER_GAP * (high - low) > 0)
 
 
 @dataclass(frozen=True)
