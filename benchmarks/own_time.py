@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 
@@ -51,14 +52,15 @@ def measure(make, model, dimension, runs):
     surrogate(points)  # The first call compiles the loop.
     per_point = best_times(lambda: surrogate(points), repeats=3)[0] / len(values)
     score = -np.log10(np.sqrt(np.mean((surrogate(points) - values) ** 2)) / values.std())
-    return f"{surrogate.evaluations:,}", duration(seconds), f"{peak / 1e6:.0f} MB", f"{score:.2f}", duration(per_point)
+    return f"{surrogate.evaluations:,}", seconds, f"{peak / 1e6:.0f} MB", f"{score:.2f}", duration(per_point)
 
 
 def main():
     rows = []
     for index, (label, _, _, dimension, _) in enumerate(WORK):
-        fresh = subprocess.run([sys.executable, __file__, str(index)], stdout=subprocess.PIPE, text=True, check=True)
-        rows.append([label, str(dimension), *fresh.stdout.splitlines()])
+        run = partial(subprocess.check_output, [sys.executable, __file__, str(index)], text=True)
+        runs, seconds, *rest = min((run().splitlines() for _ in range(3)), key=lambda cells: float(cells[1]))
+        rows.append([label, str(dimension), runs, duration(float(seconds)), *rest])
     publish(
         "performance",
         "own time",
