@@ -42,19 +42,24 @@ def _seal(digest: bytes, text: str) -> str:
     return hashlib.sha256(digest + ascii(text).encode()).hexdigest()
 
 
-def recall_status(config: Path) -> str | None:
-    """None unless it is current. Opening the study then says what, if anything, is wrong with its files."""
-    with suppress(OSError, sqlite3.Error, LookupError, TypeError, ValueError):
-        digest, kept = _read(config)
+def _current(digest: bytes, kept: str | None) -> str | None:
+    with suppress(TypeError, ValueError):
         seal, text = json.loads(kept or "null")
         if seal == _seal(digest, text):
             return str(text)
     return None
 
 
+def recall_status(config: Path) -> str | None:
+    """None unless it is current. Opening the study then says what, if anything, is wrong with its files."""
+    with suppress(OSError, sqlite3.Error, LookupError, TypeError, ValueError):
+        return _current(*_read(config))
+    return None
+
+
 def keep_status(config: Path, store: Store, make: Callable[[], str | None]) -> None:
     """``make`` gives the text, or None if it should not be kept. Another process may change the study meanwhile."""
-    before = _read(config)[0]
-    if recall_status(config) is None and (text := make()) and _read(config)[0] == before:
+    before, kept = _read(config)
+    if _current(before, kept) is None and (text := make()) and _read(config)[0] == before:
         with store.transaction():
             store.set(_KEY, [_seal(before, text), text])

@@ -74,11 +74,9 @@ def sampled_spread(inputs: Inputs, columns: Columns, nodes: Array) -> Spread:
     x, weights = _sample(inputs, 1, _PERTURBED)
     x, weights = x[:, : weights.shape[1]], weights[0]
     tailed = np.array([[each.has_tails or each.discrete] for each in inputs.distributions])
-    held = np.where(tailed, x.clip(nodes.min(axis=1)[:, None], nodes.max(axis=1)[:, None]), x)
-    draws, (free, held) = (
-        columns.errors(x).transpose(2, 1, 0),
-        (columns.values(each) - moments[0] for each in (x, held)),
-    )
+    among_runs = np.where(tailed, x.clip(nodes.min(axis=1)[:, None], nodes.max(axis=1)[:, None]), x)
+    draws = columns.errors(x).transpose(2, 1, 0)
+    free, held = (columns.values(each) - moments[0] for each in (x, among_runs))
     mean_beyond, variance_beyond = (weights @ np.abs(held**k - free**k) for k in (1, 2))
     mean_shift, variance_shift = (
         np.hypot.reduce(each @ weights) / len(draws) ** 0.5 for each in (draws, 2 * draws * free.T)

@@ -34,7 +34,7 @@ class Evidence(NamedTuple):
     #: Whether twin runs or the printed digits have shown that noise.
     proven: bool
     #: How many times larger its misses would be at runs that it had not seen at all.
-    flattery: float = 1.0
+    flattery: float
 
     def rms(self, at_runs: Array) -> float:
         return float(np.sqrt(self.weights @ at_runs**2 / self.weights.sum()))

@@ -17,6 +17,15 @@ from mlski_plugin.surrogates.errors.tails import TAIL_MARGIN
 from mlski_plugin.surrogates.outputs import Outputs
 
 
+def _mean_within(rtol: float, mean: Array, variance: Array, error: Array) -> Mask:
+    return error <= rtol * np.maximum(np.abs(mean), np.sqrt(variance))
+
+
+def within(rtol: float, mean: Array, variance: Array, error: Array, variance_error: Array) -> Mask:
+    """What it means for any fit's mean and variance to meet the tolerance."""
+    return _mean_within(rtol, mean, variance, error) & (variance_error <= rtol * variance)
+
+
 class Assessment:
     """Arrays have an entry for each output, flattened."""
 
@@ -57,15 +66,13 @@ class Assessment:
     def _size(self, columns: Array) -> Array:
         return np.sqrt(self._squares(columns**2))
 
-    def _mean_meets(self, rtol: float) -> Mask:
-        return self._mean_error <= rtol * np.maximum(self.mean_size, np.sqrt(self.variance))
-
     def meets(self, rtol: float) -> Mask:
-        return self.exact | (self._mean_meets(rtol) & (self._variance_error <= rtol * self.variance))
+        return self.exact | within(rtol, self.mean_size, self.variance, self._mean_error, self._variance_error)
 
     def is_left_to_tails(self, rtol: float) -> Mask:
         """Whether most of the variance is beyond the reach, and the mean is as good as it needs to be or can be."""
-        settled = self._mean_meets(rtol) | (self._mean_error <= self.tails.mean_error)
+        settled = _mean_within(rtol, self.mean_size, self.variance, self._mean_error)
+        settled |= self._mean_error <= self.tails.mean_error
         return settled & (self.tails.beyond_reach > self.variance)
 
     @cached_property

@@ -9,6 +9,7 @@ import numpy as np
 
 from mlski_plugin.methods.tuned.bases.polynomials import MOST
 from mlski_plugin.methods.tuned.constants.runs import CONFIRMING_GROWTH, FEWEST_CONSTANT_RUNS
+from mlski_plugin.methods.tuned.fitting.assessment import within
 from mlski_plugin.methods.tuned.fitting.groups import Group
 from mlski_plugin.methods.tuned.planning.evidence import Steering
 from mlski_plugin.methods.tuned.planning.final_fit import best_fit
@@ -111,8 +112,7 @@ def _blend_finished(now: Standing) -> StopReason | None:
     if not all(each in held and held[each].shares[1] and held[each].errors[1] < bounds[each] for each in unfinished):
         return None
     fit = best_fit(state)
-    mean, variance, error, variance_error = map(np.ravel, (fit.mean(), fit.variance(), fit.error, fit.variance_error))
-    met = (error <= now.rtol * np.maximum(np.abs(mean), np.sqrt(variance))) & (variance_error <= now.rtol * variance)
+    met = within(now.rtol, *map(np.ravel, (fit.mean(), fit.variance(), fit.error, fit.variance_error)))
     return StopReason.RTOL if met[unfinished].all() and not now.diverging.any() else None
 
 
