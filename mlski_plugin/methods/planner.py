@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+import numpy as np
+
 from mlski_plugin.support.arrays import Array, Index, Mask, Values
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.surrogates.fit import Fit
@@ -70,6 +72,11 @@ class History(Runs, Protocol):
 
     def has_settled(self, points: Array) -> Mask:
         """Whether each point has a value or is skipped."""
+
+
+def random_stream(seed: int, *purpose: int) -> np.random.Generator:
+    """A study's draws for one purpose. Seed 0 gives ``default_rng(purpose)``, and any other a child of that."""
+    return np.random.default_rng(np.random.SeedSequence(purpose, spawn_key=[seed] if seed else []))
 
 
 class OverMemory(ValueError):

@@ -26,6 +26,7 @@ def adapt(
     on_failure: str = "raise",
     targets: Targets | None = None,
     threshold: Thresholds = None,
+    seed: int = 0,
     **options: Any,
 ) -> Surrogate:
     """Fit a surrogate, spending runs on the inputs and interactions that matter.
@@ -45,7 +46,7 @@ def adapt(
         Never make more runs than this.
     vectorized, executor
         As in `integrate`.
-    checkpoint, method, runs, on_failure, targets, threshold, **options
+    checkpoint, method, runs, on_failure, targets, threshold, seed, **options
         As in `Study`.
 
     Returns
@@ -76,6 +77,7 @@ def adapt(
         on_failure=on_failure,
         targets=targets,
         threshold=threshold,
+        seed=seed,
         **options,
     )
     return study.run(runner.model, vectorized=vectorized, executor=executor)

@@ -31,6 +31,9 @@ max_evaluations = 200
 # To aim the runs at the probability that an output passes a limit. rtol then applies to that, down to 0.03.
 # threshold = { deflection = 0.02 }
 
+# Another seed gives other runs that are as good.
+# seed = 1
+
 # Distributions: uniform (lower, upper), normal (mean, std), lognormal (mu, sigma),
 # truncated_normal (mean, std, lower, upper), triangular (lower, mode, upper),
 # discrete (values, probabilities), categorical (labels, probabilities), fixed (value),
@@ -65,9 +68,9 @@ sigma = 0.2
 # templates = ["deck.in"]  # each {{ name }} in it becomes that input's value
 # copy = ["beam"]
 """
-_SETTINGS = ("rtol", "max_evaluations", "order", "batch", "method", "threshold")
+_SETTINGS = ("rtol", "max_evaluations", "order", "batch", "method", "threshold", "seed")
 _OPTIONS = ("shape", "degree", "reach")
-_COUNTS = ("max_evaluations", "order", "batch", "degree")
+_COUNTS = ("max_evaluations", "order", "batch", "degree", "seed")
 _OUTPUT_KEYS = ("name", "length", "unit", "axis", "axis_name", "axis_unit")
 #: A worksheet has 16,384 columns, and the id and the inputs need some.
 _LONGEST_SERIES = 16_000

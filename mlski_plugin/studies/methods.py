@@ -87,6 +87,7 @@ class MethodRequest:
     targets: Targets | None
     options: Mapping[str, Any]
     needs_tuned: list[str]
+    seed: int = 0
 
     def _method(self, stored: Mapping[str, object]) -> str:
         if self.method not in (None, "tuned", "mlski", "kernel"):
@@ -114,13 +115,19 @@ class MethodRequest:
         return "mlski" if stored.get("order") == "adaptive" or len(self.inputs) > MOST_INPUTS else "tuned"
 
     def planner(self, stored: Mapping[str, object]) -> tuple[Planner, dict[str, object]]:
-        """The planner, and the settings on which its rounds depend. ``stored`` are those of the checkpoint."""
+        """The planner, and the settings on which its rounds depend. ``stored`` are those of the checkpoint.
+
+        The seed is not among them: a round that one seed planned serves any other, with its pending runs.
+        """
         if isinstance(self.rtol, bool) or not isinstance(self.rtol, Real) or not 0 <= float(self.rtol) < math.inf:
             raise ValueError(f"rtol={self.rtol!r} must be a finite number, 0 or more, such as 1e-4")
         options = dict(self.options)
         if (rule := options.pop("rule", None)) is not None:
             return replace(self, method=method_of_rule(rule, self.method), options=options).planner(stored)
         method, rtol, batch = self._method(stored), float(self.rtol), whole_number("batch", self.batch, 1)
+        if (seed := whole_number("seed", self.seed, 0)) and (method == "kernel" or self.order is not None):
+            fixed = "the kernel rule" if method == "kernel" else "a grid of a given order"
+            raise ValueError(f"{fixed} has fixed nodes, so seed={seed} would have no effect; remove it")
         max_bytes, logarithm = options.pop("max_bytes", None), options.pop("logarithm", None)
         threshold = None if (limit := options.pop("threshold", None)) is None else Threshold.read(limit)
         checked = RuleOptions.read("mlski", options)
@@ -134,13 +141,13 @@ class MethodRequest:
             )
             settings = {"method": method, "reach": tuned.reach, "logarithm": tuned.logarithm}
             if method == "tuned":
-                return (AimingPlanner if threshold else TunedPlanner)(tuned, rtol, batch, max_bytes), settings
+                return (AimingPlanner if threshold else TunedPlanner)(tuned, rtol, batch, max_bytes, seed), settings
             if self.order is None:
                 return KernelPlanner(tuned, None), settings
             rule = rule_of_order(self.order, self.inputs, reach=tuned.reach, max_bytes=max_bytes)
             return KernelPlanner(tuned, rule), settings | {"order": read_orders(self.order, len(self.inputs))}
         space, settings = gaussian_space(self.inputs, checked), {"method": method, **checked.given()}
         if self.order is None:
-            return MultilevelPlanner(space, rtol, batch), settings | {"order": "adaptive"}
+            return MultilevelPlanner(space, rtol, batch, seed), settings | {"order": "adaptive"}
         orders = read_orders(self.order, len(space))
         return FixedOrderPlanner(TotalDegreeSet(space, orders), max_bytes), settings | {"order": orders}

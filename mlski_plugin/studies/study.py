@@ -75,6 +75,9 @@ class Study:
         A limit on the output, or a mapping from the names of outputs to their limits; up to six numbers.
         The runs then go where they decide the probability of passing it, and ``rtol`` applies to that probability,
         down to 0.03. Later rounds are a quarter of ``batch``, or a tenth of the runs so far if that is more.
+    seed
+        Another seed gives other runs that are as good. On resuming, it applies to the rounds that are not yet planned.
+        Fixed nodes, those of ``order`` or the kernel rule, take none.
     **options
         ``reach`` and ``max_bytes``, as in `quadrature`; ``logarithm``, as in `fit_runs`; and for ``"mlski"``,
         ``shape`` and ``degree``.
@@ -104,6 +107,7 @@ class Study:
         targets: Targets | None = None,
         salvage: bool = False,
         threshold: Thresholds = None,
+        seed: int = 0,
         **options: Any,
     ) -> None:
         if on_failure not in ("raise", "skip"):
@@ -116,7 +120,7 @@ class Study:
         earlier = None if runs is None else read_runs(self._inputs, *runs)
         needs_tuned = ["runs"] * (runs is not None) + ["on_failure='skip'"] * self._skips
         request = MethodRequest(
-            self._inputs, method, rtol, batch, order, targets, options | {"threshold": threshold}, needs_tuned
+            self._inputs, method, rtol, batch, order, targets, options | {"threshold": threshold}, needs_tuned, seed
         )
 
         # A new file is made only once every argument has been checked.

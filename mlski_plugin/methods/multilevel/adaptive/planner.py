@@ -63,8 +63,8 @@ class State:
 
 
 class MultilevelPlanner(Planner):
-    def __init__(self, space: Space, rtol: float, batch: int) -> None:
-        self.space, self.rtol, self.batch = space, rtol, batch
+    def __init__(self, space: Space, rtol: float, batch: int, seed: int) -> None:
+        self.space, self.rtol, self.batch, self.seed = space, rtol, batch, seed
         self._assessed: tuple[tuple[int, int], State] | None = None
         self.width = cache(self._width)
 
@@ -87,7 +87,8 @@ class MultilevelPlanner(Planner):
                 f"pass at least {1 + sizes.sum() + GENERIC}"
             )
         indices = np.eye(dimension + 1, dimension, -1, dtype=np.uint8)[np.append(True, sizes > 0)]
-        probes = generic_points(self.space) if budget >= 1 + sizes.sum() + GENERIC else np.empty((dimension, 0))
+        has_room = budget >= 1 + sizes.sum() + GENERIC
+        probes = generic_points(self.space, self.seed) if has_room else np.empty((dimension, 0))
         return Refinement(indices, np.zeros(1, dtype=np.intp), probes).plan(self.space)
 
     def _blocked(self, indices: MultiIndices, gains: Array) -> tuple[Index, MultiIndices]:
@@ -149,7 +150,7 @@ class MultilevelPlanner(Planner):
         dimension, found = len(self.space), state.assessment
         none = np.empty((dimension, 0))
         if not len(found.tests):
-            return generic_points(self.space), None, None
+            return generic_points(self.space, self.seed), None, None
         if not (missed := found.unexplained()):
             return none, None, np.arange(dimension) if state.looks_constant else None
         for probe in missed:
@@ -176,7 +177,7 @@ class MultilevelPlanner(Planner):
         if converged and not (widen or state.looks_constant):
             return Decision(stopped_by=met)
         probes, screens, suspects = (
-            (wide_points(self.space, quiet), None, None) if widen else self._investigate(rounds, state, room)
+            (wide_points(self.space, quiet, self.seed), None, None) if widen else self._investigate(rounds, state, room)
         )
         if probes.shape[1] > room:
             return Decision(stopped_by=StopReason.MAX_EVALUATIONS)

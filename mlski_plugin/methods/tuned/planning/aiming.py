@@ -126,7 +126,7 @@ class AimingPlanner(TunedPlanner):
         return Decision(Plan(self._physical(x), notes)) if x.size else Decision(stopped_by=StopReason.RESOLUTION)
 
     def _aimed(self, history: History, state: State, surveys: list[_Survey], size: int) -> Array:
-        inputs, reach, random = self._inputs, self._settings.reach, np.random.default_rng([len(history.rounds), 1])
+        inputs, reach, random = self._inputs, self._settings.reach, self._random(len(history.rounds), 1)
         bases = self._initial.bases
         tailed = np.array([[each.has_tails] for each in inputs.distributions])
         z = np.hstack([np.where(tailed, each.z.clip(-reach, reach), each.z) for each in surveys])

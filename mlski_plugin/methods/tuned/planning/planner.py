@@ -10,12 +10,13 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from mlski_plugin.methods.planner import Decision, History, OverMemory, Plan, Planner
+from mlski_plugin.methods.planner import Decision, History, OverMemory, Plan, Planner, random_stream
 from mlski_plugin.methods.tuned.bases.series import joining
 from mlski_plugin.methods.tuned.constants.kernel import MOST_SCATTERED, PILOT_RUNS
 from mlski_plugin.methods.tuned.constants.noise import TWIN_DISTANCES, TWIN_RUNS
@@ -48,9 +49,9 @@ _COPIES = 4
 class TunedPlanner(Planner):
     takes_any_runs = True
 
-    def __init__(self, settings: TunedSettings, rtol: float, batch: int, max_bytes: float | None) -> None:
+    def __init__(self, settings: TunedSettings, rtol: float, batch: int, max_bytes: float | None, seed: int) -> None:
         self._settings, self._inputs, self._rtol, self._batch = settings, settings.inputs, rtol, batch
-        self._limit = memory_limit(max_bytes)
+        self._limit, self._random = memory_limit(max_bytes), partial(random_stream, seed)
         self._initial = Tuning.initial(self._inputs).plain
         self._fitted: tuple[tuple[int, ...], State] | None = None
 
@@ -80,16 +81,14 @@ class TunedPlanner(Planner):
     def first(self, budget: float) -> Plan:
         dimension, reach = self._inputs.varying, min(self._settings.reach, USUAL_REACH)
         count, notes, combinations = self._first_size(), {}, self._combinations()
-        x = wide_points(self._initial.bases, self._inputs.ranks, count, reach, np.random.default_rng(0))
+        x = wide_points(self._initial.bases, self._inputs.ranks, count, reach, self._random(0))
         for axis, labels in self._inputs.categories.items():
             # Each label once before any twice, in case the budget cuts the round short.
             turns = np.tile(np.arange(len(labels)), (-(-count // len(labels)), 1))
-            x[axis] = np.random.default_rng(self._inputs.ranks[axis]).permuted(turns, axis=1).ravel()[:count]
+            x[axis] = self._random(self._inputs.ranks[axis]).permuted(turns, axis=1).ravel()[:count]
         if dimension > MOST_UNSCREENED_INPUTS and budget >= 2 * dimension:
             # From a point at which no input is central, so that no product of inputs vanishes.
-            sides = np.random.default_rng(0).choice([-1, 1], len(x)) * np.random.default_rng(1).uniform(
-                0.8, 1.2, len(x)
-            )
+            sides = self._random(0).choice([-1, 1], len(x)) * self._random(1).uniform(0.8, 1.2, len(x))
             sides = sides[self._inputs.ranks]
             here, there = self._inputs.to_standard(self._inputs.at_scores(np.column_stack([sides, -0.7 * sides]))).T
             notes["moved"] = moved = np.flatnonzero(here != there)
@@ -148,7 +147,7 @@ class TunedPlanner(Planner):
         now = Standing(state, self._rtol, self._first_size(), history.spent, budget - history.spent, exhausted)
         if reason := reason_to_stop(now):
             return Decision(stopped_by=reason)
-        random, room = np.random.default_rng([len(history.rounds), 1]), self._room(history, budget, state)
+        random, room = self._random(len(history.rounds), 1), self._room(history, budget, state)
         plan = self._twins(history, now, room, random) or self._scattered_round(history, now, room, random)
         if plan is None:
             return Decision(stopped_by=now.unless_finished(StopReason.RESOLUTION))
