@@ -28,7 +28,8 @@ docs: .venv/.dev
 # EasyVVUQ pins chaospy 4.3.2 and NumPy 1.26, so it gets an environment of its own.
 test-easyvvuq: .venv-easyvvuq/.ready
 	OPENBLAS_NUM_THREADS=1 .venv-easyvvuq/bin/python -m pytest -q -m "not slow" tests/registry/easyvvuq_campaign.py \
-		tests/registry/test_bridge.py tests/registry/test_spectral.py tests/inputs/test_inputs.py tests/surrogates/test_files.py
+		tests/registry/test_bridge.py tests/registry/test_spectral.py tests/registry/test_regression.py \
+		tests/inputs/test_inputs.py tests/surrogates/test_files.py
 
 tables: .venv/.runtime
 	$(BIN)/python -m mlski_tables

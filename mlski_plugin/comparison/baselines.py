@@ -136,6 +136,7 @@ BASELINES = (
         "SciPy's scrambled Sobol' points, 2^order of them",
         nested=True,
         randomized=True,
+        scattered=True,
         count=_count_sobol,
     ),
 )

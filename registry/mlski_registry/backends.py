@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, get_args
@@ -26,6 +27,22 @@ def _check(name: object, function: object) -> None:
         raise ValueError(f"name={name!r} must be lower-case letters, digits and underscores")
     if not callable(function):
         raise TypeError(f"backend {name!r} was given {function!r} where a function belongs")
+
+
+def takes(function: Callable[..., object], options: Iterable[str]) -> bool:
+    """Whether a function takes these keywords."""
+    try:
+        return all(inspect.signature(function).bind_partial(**{name: None}) for name in options)
+    except TypeError:
+        return False
+
+
+def check_options(what: str, function: Callable[..., object], options: Iterable[str]) -> None:
+    """Refuse the options that a function of ``(order, dist)`` does not take."""
+    for name in options:
+        if not takes(function, [name]):
+            known = ", ".join(list(inspect.signature(function).parameters)[2:]) or "none"
+            raise TypeError(f"{what} has no option {name!r}; it takes {known}")
 
 
 @dataclass(frozen=True)
@@ -57,22 +74,23 @@ class Quadrature:
     count
         Like ``build``, but returns only the number of nodes, cheaply.
     tensor
-        ``tensor(order, dist)`` serves chaospy's ``sparse=False`` on dependent inputs.
+        ``tensor(order, dist, **options)`` serves chaospy's ``sparse=False`` on dependent inputs.
     raw_dist
         Pass ``dist`` on as the user gave it. By default it arrives as a chaospy distribution.
     project
         ``project(expansion, values, order, dist, tensor=False, **options)`` serves ``chaospy.fit_quadrature``. From
         ``(N, Q)`` values at the nodes of ``build``, or of ``tensor``, it returns ``(len(expansion), Q)``
-        coefficients. If it raises `ValueError`, weighted sums are used.
+        coefficients. Without it, or if it raises `ValueError`, they are found from the nodes and weights.
     check_tensor
         ``check_tensor(order, dist, copies)`` is called before chaospy builds that many copies of the tensor
-        grid. It may warn or raise.
+        grid. It may warn or raise. It gets the options too if it takes them.
     positive
         Whether no weight is ever negative.
     exact_on
         The kind of input for which ``exactness`` holds, if that is narrower than ``inputs``.
     scattered
         Whether the nodes form no grid. chaospy then gets the rule of ``build``, whatever its ``sparse`` is.
+        That is also so, undeclared, if there is no ``tensor`` and the nodes of ``build`` show it.
     tuned
         Whether ``project`` and the `Interpolation` of this name learn from the values. Such a fit may smooth them,
         and its mean is not their weighted sum. ``project`` then gets them as they are, and not less their mean.
@@ -102,7 +120,7 @@ class Quadrature:
     tensor: Callable[..., Rule] | None = None
     raw_dist: bool = False
     project: Callable[..., Values] | None = None
-    check_tensor: Callable[[Order, Any, int], None] | None = None
+    check_tensor: Callable[..., None] | None = None
     positive: bool = False
     exact_on: InputKind | None = None
     scattered: bool = False
@@ -119,6 +137,7 @@ class Quadrature:
         return dist if self.raw_dist else as_chaospy(dist)
 
     def __call__(self, order: Order, dist: object, **options: object) -> Rule:
+        check_options(f"rule {self.name!r}", self.build, options)
         dist = self.prepare(dist)
         nodes, weights = (np.asarray(each, dtype=float) for each in self.build(order, dist, **options))
         remember_origin(self, (nodes, weights), order, dist, False, options)
@@ -129,8 +148,8 @@ def remember_origin(
     backend: Quadrature, rule: Rule, order: Order, dist: object, tensor: bool, options: Mapping[str, object]
 ) -> None:
     """Note how the rule was made, so that ``chaospy.fit_quadrature`` will know it."""
-    build, project = backend.tensor if tensor else backend.build, backend.project
-    if build and project:
+    build, project, origin = backend.tensor if tensor else backend.build, backend.project, None
+    if build and project and takes(build, options):
         # The caller may go on to change its lists.
         order, dist = copy(order), copy(dist) if isinstance(dist, list | np.ndarray) else dist
         origin = Origin(
@@ -138,7 +157,7 @@ def remember_origin(
             lambda expansion, values: project(expansion, values, order, dist, tensor=tensor, **options),
             linear=not backend.tuned,
         )
-        remember(*rule, origin)
+    remember(*rule, origin)
 
 
 @dataclass(frozen=True)

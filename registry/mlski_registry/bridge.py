@@ -1,31 +1,29 @@
 """Make registered rules selectable in chaospy, which has no plugin system.
 
-The rules' names go into two tables that chaospy reads at call time. ``generate_quadrature``, ``fit_quadrature``
-and ``fit_regression`` are diverted in place, which also reaches them where they were imported earlier. Calls that
-concern no registered rule go on to chaospy's own code.
+The rules' names go into two tables that chaospy reads at call time. ``generate_quadrature``, ``sparse_grid``,
+``fit_quadrature`` and ``fit_regression`` are diverted in place, which also reaches them where they were imported
+earlier. Calls that concern one of chaospy's rules go on to its own code.
 """
 
 from __future__ import annotations
 
 import inspect
-import math
-import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
-from types import FrameType, FunctionType, ModuleType
+from operator import attrgetter
+from types import FunctionType, ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlski_registry import easyvvuq, known_rules, regression, spectral
-from mlski_registry.backends import Order, Quadrature, Rule, remember_origin
+from mlski_registry import generating, known_rules, regression, spectral
+from mlski_registry.backends import Quadrature, Rule
 from mlski_registry.discovery import host
-from mlski_registry.distributions import as_chaospy, parts_of
+from mlski_registry.layouts import may_be_chaospys
 
 if TYPE_CHECKING:
-    from chaospy import Distribution
     from numpoly import ndpoly
 
 _undo = ExitStack()
@@ -35,8 +33,8 @@ def _chaospy_parts() -> tuple[ModuleType, dict[str, str], dict[str, Callable[...
     import chaospy
 
     try:
-        for function in (chaospy.generate_quadrature, chaospy.fit_quadrature, chaospy.fit_regression):
-            function.__code__  # noqa: B018
+        for name in ("generate_quadrature", "quadrature.sparse_grid", "fit_quadrature", "fit_regression"):
+            attrgetter(f"{name}.__code__")(chaospy)
         return chaospy, chaospy.quadrature.frontend.SHORT_NAME_TABLE, chaospy.quadrature.INTEGRATION_COLLECTION
     except AttributeError as error:
         raise RuntimeError(
@@ -47,14 +45,6 @@ def _chaospy_parts() -> tuple[ModuleType, dict[str, str], dict[str, Callable[...
 
 def _diverted(*args: object, _detour: Callable[..., object], **kwargs: object) -> object:
     return _detour(*args, **kwargs)
-
-
-def _caller() -> FrameType | None:
-    """The frame that called the innermost diverted function. chaospy's calls from within it are not the user's."""
-    frame = inspect.currentframe()
-    while frame and frame.f_code is not _diverted.__code__:
-        frame = frame.f_back
-    return frame and frame.f_back
 
 
 def _divert(function: Any, detour: Callable[..., object]) -> None:
@@ -69,76 +59,8 @@ def _divert(function: Any, detour: Callable[..., object]) -> None:
     _undo.callback(delattr, function, "__signature__")
 
 
-def _tensor_rule(backend: Quadrature, order: Order, dist: Distribution) -> Rule:
-    """chaospy asks for one input at a time, but all at once if they are dependent or not its own kind."""
-    if hasattr(dist, "inv") and len(dist) == 1:
-        return backend(order, dist)
-    if backend.tensor is None:
-        raise ValueError(f"rule {backend.name!r} has no tensor grid for these inputs; pass sparse=True")
-    return backend.tensor(order, backend.prepare(dist))
-
-
-def _names(rule: Any) -> list[str]:
-    return [str(name).lower() for name in (rule if np.iterable(rule) and not isinstance(rule, str) else [rule])]
-
-
-def _check_mixed_tensor(
-    original: Callable[..., Rule], ours: Quadrature, names: list[str], order: Order, dist: Distribution
-) -> None:
-    """Have one rule check its inputs' grid, of which there is a copy for each node of the other inputs."""
-    axes = list(zip(names, np.broadcast_to(order, len(names)).tolist(), parts_of(dist)))
-    copies = math.prod(len(original(level, part, name)[1]) for name, level, part in axes if name != ours.name)
-    _, orders, parts = zip(*(axis for axis in axes if axis[0] == ours.name))
-    if ours.check_tensor:
-        ours.check_tensor(orders, ours.prepare(list(parts)), copies)
-
-
-def _generate_quadrature(
-    added: dict[str, Quadrature],
-    original: Callable[..., Rule],
-    /,
-    order: Order,
-    dist: Distribution,
-    rule: object = None,
-    sparse: bool = False,
-    *rest: object,
-    **named: object,
-) -> Rule:
-    requested = easyvvuq.requested_rule(_caller())
-    if isinstance(requested, str) and requested.lower() in added and added[requested.lower()].inputs == "any":
-        rule = requested
-    names = _names(rule)
-    ours = [added[name] for name in names if name in added]
-    if not ours:
-        theirs = original(order, dist, rule, sparse, *rest, **named)
-        known_rules.disown(theirs[1])
-        return theirs
-    if len(names) > 1 and len(names) != len(as_chaospy(dist)):
-        raise ValueError(f"rule={rule} has {len(names)} entries; pass one name, or one for each input")
-    backend = ours[0]
-    if len(set(names)) == 1:
-        if sparse or backend.scattered:
-            return backend(order, dist)
-        if backend.check_tensor:
-            backend.check_tensor(order, backend.prepare(dist), 1)
-        nodes, weights = original(order, dist, backend.name, sparse, *rest, **named)
-        remember_origin(backend, (nodes, weights), order, backend.prepare(dist), True, {})
-        return nodes, weights
-    dist = as_chaospy(dist)
-    if dist.stochastic_dependent:
-        raise ValueError(f"rule={rule} mixes rules, which needs independent inputs; pass one name")
-    if not sparse:
-        _check_mixed_tensor(original, backend, names, order, dist)
-    # A mix of rules is chaospy's product, or Smolyak combination, of their one-dimensional forms.
-    nodes, weights = original(order, dist, rule, sparse, *rest, **named)
-    if any(each.project for each in ours):
-        known_rules.remember(nodes, weights, None)
-    return nodes, weights
-
-
 def _fit_quadrature(
-    added: dict[str, Quadrature],
-    original: Callable[..., object],
+    original: Callable[..., Any],
     /,
     orth: ndpoly,
     nodes: ArrayLike,
@@ -147,27 +69,26 @@ def _fit_quadrature(
     retall: int = False,
     norms: ArrayLike | None = None,
 ) -> object:
-    import chaospy
+    import numpoly
 
     points, masses = np.atleast_2d(np.asarray(nodes, dtype=float)), np.asarray(weights, dtype=float)
-    if points.shape[1:] == masses.shape:
-        rule = known_rules.recall(points, masses)
-        if not rule and (arguments := easyvvuq.analysed_rule(_caller())):
-            names = [name for name in _names(arguments["rule"]) if name in added]
-            # The sampler's list of rules does not tell whether "discrete" was the user's choice, so both are tried.
-            for name in (names[0], arguments["rule"]) if names else ():
-                if not rule:
-                    chaospy.generate_quadrature(**{**arguments, "rule": name}, growth=False)
-                    rule = known_rules.recall(points, masses)
-        if rule or known_rules.looks_nested(points, masses):
-            return spectral.fit(rule, orth, points, masses, solves, retall, norms)
-        if known_rules.may_be_known(points, masses) and len(orth) > 1:
-            warnings.warn(
-                "a rule of one node gives only a mean, which chaospy's sums leak into the other coefficients, so the "
-                "variance means nothing; raise the order",
-                stacklevel=3,
-            )
-    return original(orth, nodes, weights, solves, retall, norms)
+    if points.shape[1:] != masses.shape or not (np.isfinite(points).all() and 0 < masses.sum() < np.inf):
+        return original(orth, nodes, weights, solves, retall, norms)
+    if retall not in (0, 1, 2):
+        raise ValueError(f"retall={retall!r} must be 0, 1 or 2")
+    expansion = numpoly.polynomial(orth)
+    theirs = may_be_chaospys(points, masses) and not known_rules.was_issued(masses)
+    # Up to five nodes an input, Gauss–Hermite and Newton–Cotes can equal a known rule.
+    small = all(len(np.unique(row)) <= 5 for row in points)
+    match = None if theirs and small else known_rules.recall(points, masses)
+    if theirs and not match:
+        fitted = original(orth, nodes, weights, solves, retall or 1, norms)
+        spectral.warn_if_off(expansion, points, masses, solves, fitted[1])
+    else:
+        coefficients = spectral.fit(match, expansion, points, masses, solves)
+        fitted = numpoly.sum(expansion * coefficients.T, -1).T, coefficients
+        fitted += (expansion(*points),) if retall == 2 else ()
+    return fitted if retall else fitted[0]
 
 
 def _fit_regression(
@@ -187,9 +108,9 @@ def _fit_regression(
 def install() -> None:
     """Let ``chaospy.generate_quadrature`` take every registered rule that chaospy lacks.
 
-    ``chaospy.fit_quadrature`` recognises the nodes and weights of our rules, and projects their fit exactly.
+    ``chaospy.fit_quadrature`` gives their expansions from nodes and weights alone, also in another process.
     ``chaospy.fit_regression`` warns if their outer nodes bend its fit.
-    chaospy's own rules are untouched. Calling this again changes nothing; `uninstall` undoes it.
+    chaospy's own rules keep their numbers. Calling this again changes nothing; `uninstall` undoes it.
 
     Examples
     --------
@@ -207,11 +128,12 @@ def install() -> None:
     taken = {*names, *functions, *getattr(chaospy.quadrature.frontend, "DEPRECATED_SHORT_NAMES", ())}
     added = {name: rule for name, rule in rules.items() if isinstance(rule, Quadrature) and name not in taken}
     for name, backend in added.items():
-        names[name], functions[name] = name, partial(_tensor_rule, backend)
+        names[name], functions[name] = name, partial(generating.factor, backend)
         _undo.callback(names.pop, name, None)
         _undo.callback(functions.pop, name, None)
-    _divert(chaospy.generate_quadrature, partial(_generate_quadrature, added))
-    _divert(chaospy.fit_quadrature, partial(_fit_quadrature, added))
+    _divert(chaospy.generate_quadrature, partial(generating.generate_quadrature, added))
+    _divert(chaospy.quadrature.sparse_grid, partial(generating.sparse_grid, added))
+    _divert(chaospy.fit_quadrature, _fit_quadrature)
     _divert(chaospy.fit_regression, _fit_regression)
 
 

@@ -88,3 +88,11 @@ def as_chaospy(dist: object) -> Distribution:
 def parts_of(dist: Distribution) -> list[Distribution]:
     """Each input of a chaospy distribution, as a distribution of its own."""
     return [dist] if len(dist) == 1 else [dist[index] for index in range(len(dist))]
+
+
+def is_integer(dist: object) -> bool:
+    """Whether every input is a chaospy or scipy.stats distribution on the integers."""
+    items = dist if isinstance(dist, list | tuple) else [dist]
+    return all(
+        getattr(item, "interpret_as_integer", False) or hasattr(getattr(item, "dist", 0), "pmf") for item in items
+    )

@@ -37,6 +37,7 @@ def analysed(campaign, output):
 def reopened(campaign, folder):
     """As in a new process, which has made no rule."""
     known_rules._known.clear()
+    known_rules._issued.clear()
     return easyvvuq.Campaign(name="mlski", db_location=campaign.db_location, work_dir=str(folder))
 
 

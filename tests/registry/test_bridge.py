@@ -7,6 +7,8 @@ from chaospy import generate_quadrature
 from scipy import stats
 
 import mlski_plugin as mlski
+from mlski_registry import Quadrature
+from mlski_registry.discovery import host
 
 DIST = chaospy.J(chaospy.Normal(1, 0.5), chaospy.Uniform(-1, 3), chaospy.Gamma(3))
 
@@ -17,7 +19,8 @@ def same(first, second):
 
 def state():
     frontend = chaospy.quadrature.frontend
-    functions = [(f.__code__, f.__kwdefaults__, dict(vars(f))) for f in (generate_quadrature, chaospy.fit_quadrature)]
+    diverted = (generate_quadrature, chaospy.quadrature.sparse_grid, chaospy.fit_quadrature, chaospy.fit_regression)
+    functions = [(f.__code__, f.__kwdefaults__, dict(vars(f))) for f in diverted]
     return functions, dict(frontend.SHORT_NAME_TABLE), dict(chaospy.quadrature.INTEGRATION_COLLECTION)
 
 
@@ -125,3 +128,58 @@ def test_only_easyvvuq_s_sampler_has_its_own_rule_read(installed, module, is_rea
     scope = {"__name__": module, "chaospy": chaospy}
     exec("def sample(dist, rule): return chaospy.generate_quadrature(3, dist, ['discrete', rule], True)", scope)
     assert np.array_equal(scope["sample"](dist, "mlski")[0], mlski.quadrature(3, dist)[0]) == is_read
+
+
+@pytest.mark.parametrize("rule", ["mlski", "kernel", "sobol", "gauss_hermite_scores"])
+def test_chaospys_sparse_grid_gives_the_rule_itself(installed, rule):
+    assert same(chaospy.quadrature.sparse_grid(1, DIST, rule=rule), mlski.quadrature(1, DIST, rule=rule))
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+@pytest.mark.parametrize("rule", ["mlski", "gauss_hermite_odd", ["mlski", "gaussian"]])
+def test_options_reach_the_rule_and_chaospys_keywords_pass(installed, rule, sparse):
+    dist = chaospy.Iid(chaospy.Normal(0, 1), 2)
+    near = generate_quadrature(3, dist, rule, sparse, growth=True, tolerance=1e-9, reach=3)[0]
+    assert near[0].max() <= 3 < generate_quadrature(3, dist, rule, sparse)[0][0].max()
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+@pytest.mark.parametrize("rule", ["mlski", "kernel", "sobol", "gauss_hermite_odd", ["g", "mlski", "g"]])
+def test_an_unknown_option_is_refused(installed, rule, sparse):
+    with pytest.raises(TypeError, match=r"rule '\w+' has no option 'raech'; it takes"):
+        generate_quadrature(1, DIST, rule, sparse, raech=3)
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+@pytest.mark.parametrize("rule", ["mlski", "kernel", "sobol"])
+def test_integer_inputs_give_integer_nodes(installed, rule, sparse):
+    dist = chaospy.J(chaospy.DiscreteUniform(0, 10), chaospy.Binomial(8, 0.3))
+    nodes, weights = generate_quadrature(2, dist, rule, sparse)
+    assert nodes.dtype == generate_quadrature(2, dist, "discrete", sparse)[0].dtype == int
+    assert nodes @ weights == pytest.approx(np.matmul(*mlski.quadrature(2, dist, rule=rule)))
+    assert generate_quadrature(1, [dist[0], (0, 2)], rule, sparse)[0].dtype == float
+
+
+def halton(order, dist):
+    return dist.sample(2**order, rule="halton").reshape(len(dist), -1), np.full(2**order, 0.5**order)
+
+
+def one_input_only(order, dist):
+    (_,) = dist.lower
+    return halton(order, dist)
+
+
+@pytest.mark.parametrize(("build", "size"), [(halton, 8), (one_input_only, 512)])
+def test_a_plugins_rule_is_multiplied_out_unless_it_is_seen_to_be_scattered(request, monkeypatch, build, size):
+    monkeypatch.setitem(host().rules, "mine", Quadrature("mine", build))
+    request.getfixturevalue("installed")
+    nodes, weights = generate_quadrature(3, DIST, "mine")
+    assert nodes.shape == (3, size)
+    fitted = chaospy.fit_quadrature(chaospy.generate_expansion(1, DIST), nodes.copy(), weights.copy(), 1e5 + nodes[1])
+    assert fitted(0, 2, 0) == pytest.approx(1e5 + 2, abs=1e-6)
+
+
+def test_a_large_tensor_grid_of_any_rule_is_announced(installed):
+    with pytest.warns(UserWarning, match="15,625 nodes; pass sparse=True, which gives 97") as caught:
+        generate_quadrature(2, chaospy.Iid(chaospy.Normal(0, 1), 6), "gauss_hermite_odd")
+    assert caught[0].filename == __file__

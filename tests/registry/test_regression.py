@@ -1,6 +1,7 @@
 """``chaospy.fit_regression`` on nodes that reach far into the tails."""
 
 import warnings
+from importlib import import_module
 
 import chaospy
 import numpy as np
@@ -39,3 +40,30 @@ def test_sound_fits_are_chaospys_own_and_silent(retall):
                 assert repr(chaospy.fit_regression(CUBICS, x, y, retall=retall)) == repr(expected)
         finally:
             mlski.uninstall()
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("sampler", ["sobol", "morris"])
+def test_salibs_samples_are_not_taken_for_a_rule(installed, sampler):
+    problem = {"num_vars": 3, "names": list("abc"), "bounds": [[0, 1]] * 3}
+    expansion = chaospy.generate_expansion(1, chaospy.Iid(chaospy.Uniform(0, 1), 3))
+    for seed in range(8):
+        x = import_module(f"SALib.sample.{sampler}").sample(problem, 8, seed=seed).T
+        chaospy.fit_regression(expansion, x, np.exp(3 * x[0] * x[1]))
+
+
+def test_a_grid_of_several_inputs_from_another_process_draws_the_warning(installed):
+    dist = chaospy.Iid(NORMAL, 2)
+    nodes, _ = mlski.quadrature(3, dist)
+    known_rules._known.clear()
+    with pytest.warns(UserWarning, match="counts all nodes alike"):
+        chaospy.fit_regression(chaospy.generate_expansion(2, dist), nodes, np.exp(nodes[0]))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_ridge_is_not_taken_for_a_bend_but_does_not_hide_one(installed):
+    ridge = pytest.importorskip("sklearn.linear_model").Ridge(alpha=100, fit_intercept=False)
+    nodes = mlski.quadrature(4, NORMAL)[0][0]
+    chaospy.fit_regression(CUBICS, nodes, nodes**3 + 5, model=ridge)
+    with pytest.warns(UserWarning, match="counts all nodes alike"):
+        chaospy.fit_regression(CUBICS, nodes, np.exp(nodes), model=ridge)
