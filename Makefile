@@ -68,5 +68,5 @@ league: .venv/.dev
 
 .venv-easyvvuq/.ready: pyproject.toml
 	$(PYTHON) -m venv .venv-easyvvuq
-	.venv-easyvvuq/bin/python $(PIP) --no-compile -e ".[validate]" pytest easyvvuq==1.3 "setuptools<81" six "scipy<1.14"
+	.venv-easyvvuq/bin/python $(PIP) --no-compile -e ".[validate]" pytest easyvvuq==1.3 "setuptools<81" "scipy<1.14"
 	@touch $@
