@@ -13,14 +13,11 @@ def _varying(nodes: Array) -> Array:
     return nodes[np.ptp(nodes, axis=1) > 0]
 
 
-def _repeats(row: Array) -> bool:
-    return len(np.unique(row)) <= 0.8 * len(row)
-
-
 def is_scattered(nodes: Array) -> bool:
-    """On a grid, full or sparse, each input takes the same values again and again."""
+    """On a grid, full or sparse, even a continuous input takes the same values again and again."""
     rows = _varying(nodes)
-    return len(rows) > 1 and not all(map(_repeats, rows))
+    fewest = min((len(np.unique(row)) for row in rows if (row % 1).any()), default=0)
+    return len(rows) > 1 and fewest > 0.8 * rows.shape[1]
 
 
 def _is_sorted_grid(rows: Array) -> bool:
@@ -29,7 +26,7 @@ def _is_sorted_grid(rows: Array) -> bool:
         ascending = rows * np.sign(rows[:, -1:] - rows[:, :1])
         return bool(ascending.any(axis=1).all() and (np.diff(np.lexsort(ascending[::-1])) == 1).all())
     # A sparse grid has values a last bit apart. Rounding joins them, and leaves only the first input in order.
-    return bool((np.diff(rows[0]) >= 0).all()) and (len(rows) == 1 or _repeats(rows[0]))
+    return bool((np.diff(rows[0]) >= 0).all()) and not is_scattered(rows)
 
 
 def _marginal(row: Array, weights: Array) -> tuple[Array, Array]:

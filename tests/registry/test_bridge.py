@@ -77,6 +77,11 @@ def test_pairs_and_scipy_inputs_mean_the_same_on_both_grids(installed, sparse):
         np.testing.assert_allclose(nodes @ weights, means)
 
 
+def test_a_mapped_sparse_grid_does_not_pass_for_a_tensor_grid(installed):
+    with pytest.raises(ValueError, match="no tensor grid for these inputs; pass sparse=True"):
+        generate_quadrature(1, chaospy.MvNormal([1, 2], [[1, 0.5], [0.5, 1]]), rule="gauss_hermite_odd")
+
+
 def test_mixed_rules_on_dependent_inputs_are_refused(installed):
     with pytest.raises(ValueError, match="needs independent inputs"):
         generate_quadrature(1, chaospy.MvNormal([0, 0], [[1, 0.5], [0.5, 1]]), rule=["mlski", "g"], sparse=True)
