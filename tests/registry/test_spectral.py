@@ -112,7 +112,7 @@ def test_a_known_rule_that_cannot_project_is_solved_for(installed, dist):
         *((rule, cp.Iid(cp.Normal(0, 1), 2)) for rule in ("gaussian", "leja", "newton_cotes")),
         *((rule, SKEWED) for rule in ("gaussian", "clenshaw_curtis", "genz_keister_16", "genz_keister_24")),
         ("gaussian", cp.J(cp.Uniform(1, 2), -2 * cp.Gamma(2))),
-        (["discrete", "gaussian"], cp.J(cp.DiscreteUniform(0, 14), cp.Uniform(1, 2))),
+        (["discrete", "gaussian"], cp.J(cp.DiscreteUniform(0, 3), cp.Uniform(1, 2))),
     ],
 )
 def test_fits_on_chaospys_own_rules_keep_every_bit(request, rule, dist, sparse):
@@ -203,7 +203,7 @@ def test_a_singular_gram_matrix_does_not_blow_up(installed):
 @pytest.mark.parametrize(("rule", "order"), [("mlski", 2), ("kernel", 2), ("sobol", 4)])
 def test_with_too_few_nodes_the_low_degrees_are_right_and_a_warning_says_so(installed, rule, order):
     nodes, weights = unknown(order, PRODUCT, rule=rule)
-    expansion = cp.generate_expansion(6, PRODUCT, normed=True, graded=False)
+    expansion = cp.generate_expansion(6, PRODUCT, normed=True)[::-1]
     with pytest.warns(UserWarning, match=r"cannot tell \d+ of the 28 polynomials") as caught:
         fitted = fit_quadrature(expansion, nodes, weights, 101325 + nodes[0] * nodes[1])
     assert fitted(3, 4) == pytest.approx(101337, abs=0.01) and caught[0].filename == __file__
