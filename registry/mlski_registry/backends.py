@@ -68,7 +68,7 @@ class Quadrature:
     randomized
         Whether ``build`` takes a ``seed``. Comparisons then average over several.
     baseline
-        Whether it is an established rule, which a comparison may take as its reference.
+        Whether it is an established rule. This only informs.
     fallback
         Options with which a comparison tries again if the model fails at the rule's nodes.
     count

@@ -17,7 +17,7 @@ import numpy as np
 
 from mlski_registry.backends import Order, Quadrature, Rule, check_options, remember_origin, takes
 from mlski_registry.distributions import as_chaospy, is_integer, parts_of
-from mlski_registry.known_rules import remember
+from mlski_registry.known_rules import Origin, remember
 from mlski_registry.layouts import is_scattered
 
 if TYPE_CHECKING:
@@ -99,10 +99,14 @@ def sparse_grid(added: dict[str, Quadrature], original: Callable[..., Rule], /, 
         return original(*args, **named)
     if not call.mixed:
         return call.whole()
-    with call.passing_options():
-        nodes, weights = original(**call.arguments)
-    # Sorted as it comes, fit_quadrature would take it for one of chaospy's own.
-    return np.roll(nodes, 1, axis=1), np.roll(weights, 1)
+
+    def build() -> Rule:
+        with call.passing_options():
+            return original(**call.arguments)
+
+    # chaospy sorts it, so only memory tells it from one of chaospy's own.
+    remember(*(rule := build()), Origin(build, None))
+    return rule
 
 
 def generate_quadrature(

@@ -29,7 +29,8 @@ class Origin:
     """How to make a rule again, and how to project values at its nodes onto an expansion."""
 
     build: Callable[[], tuple[Array, Array]]
-    project: Callable[[ndpoly, Values], Values]
+    #: None for a mix of rules, which has no interpolant.
+    project: Callable[[ndpoly, Values], Values] | None
     #: Whether the projection is linear in the values, so that their mean can be kept out of it.
     linear: bool = True
 

@@ -90,7 +90,7 @@ def _coefficients(
 ) -> tuple[Values, int]:
     """The ``(P, Q)`` coefficients of finite values, and how many of the polynomials were left out."""
     mean, coefficients, missing = values[0] + weights @ (values - values[0]) / weights.sum(), None, 0
-    if match:
+    if match and match.origin.project:
         mean = mean * match.origin.linear
         with suppress(ValueError):
             coefficients = match.origin.project(expansion, values[match.positions] - mean)

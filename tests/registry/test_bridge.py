@@ -188,3 +188,9 @@ def test_a_large_tensor_grid_of_any_rule_is_announced(installed):
     with pytest.warns(UserWarning, match="15,625 nodes; pass sparse=True, which gives 97") as caught:
         generate_quadrature(2, chaospy.Iid(chaospy.Normal(0, 1), 6), "gauss_hermite_odd")
     assert caught[0].filename == __file__
+
+
+def test_options_reach_a_tensor_grid_that_is_made_whole(installed):
+    assert generate_quadrature(3, [stats.norm(), stats.norm()], "mlski", reach=3)[0].max() <= 3
+    with pytest.raises(ValueError, match="max_bytes"):
+        generate_quadrature(3, DIST, "mlski", max_bytes=1e4)

@@ -156,8 +156,9 @@ def test_every_rule_fits_in_a_new_process_from_six_digits(installed):
         made = [generate_quadrature(order, PRODUCT, name, sparse) for sparse in (False, True)]
         for form, (x, w) in enumerate([*made, cp.quadrature.sparse_grid(order, PRODUCT, rule=name)]):
             shuffled = np.random.default_rng(0).permutation(len(w))
-            # In its own order, Genz and Keister's rule is one of chaospy's.
-            for at in [shuffled, slice(None)][: 1 if name == "genz_keister_scores" else 2]:
+            # In their own order, Genz and Keister's rule is one of chaospy's, and a sparse mix looks like one.
+            alike = name == "genz_keister_scores" or (isinstance(name, list) and form > 0)
+            for at in [shuffled, slice(None)][: 1 if alike else 2]:
                 rules.append((six_digits(x[:, at]), six_digits(w[at])))
                 labels.append((name, form))
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
@@ -165,6 +166,14 @@ def test_every_rule_fits_in_a_new_process_from_six_digits(installed):
     for label, coefficients in zip(labels, fits, strict=True):
         assert coefficients[0] - 101325 == pytest.approx(1.5 * np.exp(0.02), rel=1e-6), label
         assert np.linalg.norm(coefficients[1:]) == pytest.approx(PRODUCT_STD, rel=1e-6), label
+
+
+def test_a_sparse_mix_keeps_chaospys_order_and_is_known_from_a_copy(installed):
+    x, w = generate_quadrature(3, PRODUCT, ["mlski", "gaussian"], sparse=True)
+    assert (np.diff(x[0]) >= 0).all()
+    expansion = cp.generate_expansion(3, PRODUCT, normed=True)
+    coefficients = fit_quadrature(expansion, x.copy(), w.copy(), 101325 + x[0] * x[1], retall=True)[1]
+    assert np.linalg.norm(coefficients[1:]) == pytest.approx(PRODUCT_STD, rel=1e-6)
 
 
 def unknown(order, dist, **options):

@@ -68,21 +68,25 @@ class SparseRule:
         index_set = self.index_set(order, dist, **options)
         return build_within(index_set, len(index_set.space) + 1, max_bytes).rule()
 
-    def tensor(self, order: Order, dist: object) -> tuple[Array, Array]:
+    def tensor(
+        self, order: Order, dist: object, *, max_bytes: float | None = None, **options: object
+    ) -> tuple[Array, Array]:
         """The full product of the 1-D rules."""
-        box = self.index_set(order, dist).box()
-        return build_within(box, len(box.space) + 1, None).rule()
+        box = self.index_set(order, dist, **options).box()
+        return build_within(box, len(box.space) + 1, max_bytes).rule()
 
-    def check_tensor(self, order: Order, dist: object, copies: int) -> None:
+    def check_tensor(
+        self, order: Order, dist: object, copies: int, *, max_bytes: float | None = None, **options: object
+    ) -> None:
         """Refuse a tensor grid that would not fit, and warn of one that is far larger than the sparse grid."""
-        index_set = self.index_set(order, dist)
+        index_set = self.index_set(order, dist, **options)
         nodes, sparse = copies * index_set.box().count(), copies * index_set.count()
         advice = f"without sparse=True, rule {self.name!r} gives a tensor grid of {spell(nodes)} nodes"
         remedy = "pass sparse=True" + (f", which gives {spell(sparse)}" if copies == 1 else "")
         wasteful = nodes > 2 * sparse
         try:
             # chaospy holds about four arrays of the nodes' size while it multiplies the rules out.
-            require_memory(32 * len(index_set.space) * nodes, nodes, None)
+            require_memory(32 * len(index_set.space) * nodes, nodes, max_bytes)
         except ValueError as error:
             raise ValueError(f"{advice}; {remedy}. Otherwise, {error}" if wasteful else str(error)) from None
         if wasteful and nodes > _LARGE_TENSOR:
