@@ -49,7 +49,14 @@ def sparse_rule(order: Order, dist: Distribution, rules: list[str]) -> Rule:
     ]
     order = order if np.ndim(order) == 0 else np.asarray(order)
     nodes, weights = chaospy.generate_quadrature(order, dist, rule=rules, sparse=True, growth=True)
-    return _merge(np.asarray(nodes, dtype=float), weights)
+    nodes = np.asarray(nodes, dtype=float)
+    for row, rule, part in zip(nodes, rules, parts_of(dist)):
+        if rule == "gaussian":
+            # Without a formula for a law's recurrence, chaospy takes the middle of its bounds for the mean.
+            ((lone,), _), ((pair,), masses) = (chaospy.generate_quadrature(n, part, rule=rule) for n in (0, 1))
+            if abs(lone[0] - masses @ pair) > 1e-9 * np.ptp(pair):
+                row[row == lone[0]] = masses @ pair
+    return _merge(nodes, weights)
 
 
 def odd_sparse_rule(order: Order, dist: Distribution, rules: list[str]) -> Rule:

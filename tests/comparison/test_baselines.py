@@ -26,6 +26,14 @@ def test_sobol_points_also_take_what_only_chaospy_can_sample():
         mlski.quadrature(2, [(0, 1), (3, 2)], rule="sobol")
 
 
+def test_a_gauss_grid_is_centred_on_the_mean_of_a_law_without_a_formula():
+    dist = [stats.weibull_min(2), stats.gumbel_r(10, 2)]
+    nodes, _ = mlski.quadrature(0, dist, rule="gaussian")
+    assert nodes[:, 0] == pytest.approx([each.mean() for each in dist])
+    (a, b), weights = mlski.quadrature(1, dist, rule="gaussian")
+    assert weights @ (a * b) == pytest.approx(dist[0].mean() * dist[1].mean())
+
+
 def test_the_odd_rule_is_gauss_with_two_more_nodes_a_level():
     (nodes,), weights = mlski.quadrature(3, stats.norm(), rule="gauss_hermite_odd")
     x, w = np.polynomial.hermite_e.hermegauss(7)
