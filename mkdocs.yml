@@ -20,6 +20,7 @@ nav:
   - Installing: installing.md
   - How-to:
       - choosing.md
+      - comparing.md
       - inputs.md
       - studies.md
       - surrogates.md

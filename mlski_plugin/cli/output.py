@@ -19,7 +19,7 @@ from mlski_plugin.support.cells import as_text
 Command = TypeVar("Command", bound=Callable[..., object])
 
 
-def _writable(_: click.Context, __: click.Parameter, path: str | None) -> str | None:
+def writable(_: click.Context, __: click.Parameter, path: str | None) -> str | None:
     """Refuse a hopeless path before any costly work is done."""
     if path not in (None, "-") and not Path(path).absolute().parent.is_dir():
         raise click.BadParameter(f"there is no folder {Path(path).parent}")
@@ -31,14 +31,14 @@ def _drawable(_: click.Context, __: click.Parameter, path: str | None) -> str | 
         if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
             raise click.BadParameter(f"{path} must end in .png, .svg or .pdf")
         pyplot().switch_backend("agg")
-    return _writable(_, __, path)
+    return writable(_, __, path)
 
 
 def file_option(*names: str, **settings: Any) -> Callable[[Command], Command]:
     """An option that names a file to write. With no value, or ``-``, it means standard output."""
     kind = click.Path(dir_okay=False, allow_dash=True)
     return click.option(
-        *names, type=kind, callback=_writable, is_flag=False, flag_value="-", metavar="[FILE]", **settings
+        *names, type=kind, callback=writable, is_flag=False, flag_value="-", metavar="[FILE]", **settings
     )
 
 

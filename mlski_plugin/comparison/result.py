@@ -5,33 +5,18 @@ from __future__ import annotations
 import csv
 import io
 import json
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from mlski_plugin.comparison import tables
+from mlski_plugin.comparison.findings import Findings, Row
 from mlski_plugin.support.arrays import Values
 from mlski_plugin.support.cells import as_text
-
-
-@dataclass(frozen=True)
-class Row:
-    """One rule at one size. The errors are relative, and None where the rule failed."""
-
-    rule: str
-    #: None for an adaptive rule.
-    order: int | None
-    #: Distinct model runs; for a randomised rule, of one seed.
-    runs: int | None = None
-    mean: Any = None
-    variance: Any = None
-    mean_error: float | None = None
-    variance_error: float | None = None
-    #: The time spent outside the model.
-    build_seconds: float | None = None
-    #: Options that the rule fell back on, because the model failed without them.
-    settings: str = ""
-    failure: str | None = None
+from mlski_plugin.surrogates.surrogate import Surrogate
 
 
 def _plain(value: Values) -> object:
@@ -47,7 +32,7 @@ def _cell(value: Any) -> object:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Findings):
     """What `compare` returns. Print it for a table of each rule's largest step.
 
     Attributes
@@ -59,12 +44,19 @@ class Comparison:
     reference
         What the errors are measured against, in words.
     resolution
-        For ``"mean"`` and ``"variance"``, the reference's own relative uncertainty. No error is reported below it.
+        For ``"mean"`` and ``"variance"``, the least relative error that the reference can measure. No error is
+        reported below it.
     evaluations
-        The distinct model runs of the whole comparison.
+        The distinct model runs on which the whole comparison rests.
     rows
         One for each step of each rule, with its ``rule``, ``order``, ``runs``, ``mean``, ``variance``, the relative
-        ``mean_error`` and ``variance_error``, ``build_seconds``, fallback ``settings`` and ``failure``.
+        ``mean_error`` and ``variance_error``, their ``mean_range`` and ``variance_range`` as ``(low, high)``,
+        ``build_seconds``, fallback ``settings`` and ``failure``.
+    surrogate_error
+        None if the errors were measured. If they are predictions, how far their surrogate may be off at a point, in
+        standard deviations of the output.
+    notes
+        Sentences that belong below the table.
 
     Examples
     --------
@@ -74,16 +66,17 @@ class Comparison:
     [1, 7, 25]
     """
 
-    problem: str
-    budget: int
-    reference: str
-    resolution: dict[str, float]
-    evaluations: int
-    rows: list[Row]
+    @cached_property
+    def surrogate(self) -> Surrogate:
+        """The fit to the runs that were made. It leaves out any beyond ±6σ, or outside the inputs' support."""
+        if (fit := vars(self).get("_fit")) is None:
+            raise ValueError("no run of this comparison has a value, so there is no surrogate")
+        return fit if isinstance(fit, Surrogate) else fit()
 
-    def _error(self, row: Row, statistic: str) -> str:
-        error = getattr(row, f"{statistic}_error")
-        return "" if error is None else f"{'<' * bool(0 < error <= self.resolution[statistic])}{error:.1e}"
+    @property
+    def advice(self) -> str:
+        """Which rule to use, at which size and for which accuracy, in one sentence."""
+        return tables.advice(self)
 
     def table(self, every_step: bool = False) -> str:
         """The errors as a table of plain text.
@@ -96,7 +89,7 @@ class Comparison:
         Returns
         -------
         str
-            The table, with notes on failures and on the reference.
+            The table, notes on failures and on the reference, and the advice.
 
         Examples
         --------
@@ -106,44 +99,16 @@ class Comparison:
         ishigami: relative errors with at most 30 runs a rule
         ...
         """
-        from tabulate import tabulate
-
-        last = {(row.rule, row.failure is None): row for row in self.rows}
-        shown = self.rows if every_step else list(last.values())
-        cells = [
-            [
-                row.rule,
-                "" if row.order is None else row.order,
-                "" if row.runs is None else f"{row.runs:,}",
-                "failed" if row.failure else self._error(row, "mean"),
-                "failed" if row.failure else self._error(row, "variance"),
-                "" if row.build_seconds is None else f"{row.build_seconds:.3f}",
-            ]
-            for row in shown
-        ]
-        headers = ["rule", "order", "runs", "mean error", "variance error", "build (s)"]
-        return "\n".join(
-            [
-                f"{self.problem}: relative errors with at most {self.budget:,} runs a rule",
-                "",
-                tabulate(cells, headers, disable_numparse=True, colalign=["left", *["right"] * 5]),
-                "",
-                *(
-                    f"{row.rule} ran with {row.settings}, as the model failed without."
-                    for row in last.values()
-                    if row.settings
-                ),
-                *(f"{row.rule} failed: {row.failure}" for row in shown if row.failure),
-                f"Reference: {self.reference}.",
-                f"Distinct model runs in all: {self.evaluations:,}.",
-            ]
-        )
+        return tables.as_text(self, every_step)
 
     def __str__(self) -> str:
         return self.table()
 
+    def _repr_html_(self) -> str:
+        return tables.as_html(self)
+
     def to_json(self) -> str:
-        """Every attribute, as JSON.
+        """Every attribute but the surrogate, as JSON.
 
         Returns
         -------
@@ -157,7 +122,7 @@ class Comparison:
         >>> json.loads(result.to_json())["rows"][-1]["runs"]
         25
         """
-        return json.dumps(asdict(self), default=_plain, indent=1, allow_nan=False)
+        return json.dumps(asdict(self) | {"advice": self.advice}, default=_plain, indent=1, allow_nan=False)
 
     def to_csv(self) -> str:
         """Every step, as CSV.
@@ -176,8 +141,18 @@ class Comparison:
         """
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(["problem", *Row.__annotations__, "reference"])
+        *names, _, _ = Row.__annotations__
+        ends = [f"{statistic}_error_{end}" for statistic in ("mean", "variance") for end in ("low", "high")]
+        writer.writerow(["problem", *names, "reference", *ends])
         for row in self.rows:
-            cells = [self.problem, *asdict(row).values(), self.reference]
-            writer.writerow(map(_cell, cells))
+            ranges = [*(row.mean_range or ("", "")), *(row.variance_range or ("", ""))]
+            writer.writerow(
+                map(_cell, [self.problem, *(getattr(row, name) for name in names), self.reference, *ranges])
+            )
         return text.getvalue()
+
+
+def keeping(fit: Surrogate | Callable[[], Surrogate] | None, comparison: Comparison) -> Comparison:
+    """Give it its surrogate, or the way to fit one. That is no field, since those are plain data."""
+    vars(comparison)["_fit"] = fit
+    return comparison

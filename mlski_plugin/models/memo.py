@@ -35,6 +35,14 @@ class Memo:
     def evaluations(self) -> int:
         return len(self._values) + len(self._causes)
 
+    @property
+    def finished(self) -> int:
+        return len(self._values)
+
+    def runs(self) -> tuple[Array, Values]:
+        """The ``(d, N)`` points that have a value, in the order in which they got it, and those values."""
+        return np.array([np.frombuffer(key) for key in self._values]).T, np.array(list(self._values.values()))
+
     def start(self) -> None:
         self.touched, self.seconds = set(), 0.0
 

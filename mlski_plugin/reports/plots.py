@@ -40,6 +40,8 @@ def _axes(ax: Axes | None) -> Axes:
 def plot_convergence(comparison: Comparison, ax: Axes | None = None, *, statistic: str = "mean") -> Axes:
     """Each rule's error against its runs, log-log. Ours have colours, and the others are grey.
 
+    A prediction has a bar up to the top of its range.
+
     Parameters
     ----------
     comparison
@@ -62,19 +64,23 @@ def plot_convergence(comparison: Comparison, ax: Axes | None = None, *, statisti
     """
     if statistic not in ("mean", "variance"):
         raise ValueError(f"statistic={statistic!r} must be 'mean' or 'variance'")
-    ax = _axes(ax)
+    ax, predicted = _axes(ax), comparison.surrogate_error is not None
     for index, rule in enumerate(dict.fromkeys(row.rule for row in comparison.rows)):
         rows = [row for row in comparison.rows if row.rule == rule]
-        drawn = [(row.runs, error) for row in rows if (error := getattr(row, f"{statistic}_error")) is not None]
-        runs, errors = np.array(drawn, dtype=float).reshape(-1, 2).T
+        found = [(row.runs, getattr(row, f"{statistic}_error"), getattr(row, f"{statistic}_range")) for row in rows]
+        drawn = [(runs, error, span[1] if span else error) for runs, error, span in found if error is not None]
+        runs, errors, highs = np.array(drawn, dtype=float).reshape(-1, 3).T.clip(min=1e-16)
         label = f"{rule} (failed)" if rows[-1].failure else rule
         style: dict[str, Any] = {"color": "0.55", "linewidth": 1}
         if rule in _OURS:
             style = {"color": f"C{_OURS.index(rule)}", "linewidth": 2.2, "zorder": 3}
-        ax.loglog(runs, errors.clip(min=1e-16), marker=_MARKERS[index % 10], markersize=4, label=label, **style)
+        ax.loglog(runs, errors, marker=_MARKERS[index % 10], markersize=4, label=label, **style)
+        if predicted:
+            ax.vlines(runs, errors, highs, alpha=0.35, **style)
     if floor := comparison.resolution[statistic]:
         ax.axhline(floor, color="gray", linestyle=":", label="accuracy of the reference")
-    ax.set(xlabel="model runs", ylabel=f"relative error of the {statistic}", title=plain(comparison.problem))
+    ylabel = f"{'predicted ' * predicted}relative error of the {statistic}"
+    ax.set(xlabel="model runs", ylabel=ylabel, title=plain(comparison.problem))
     ax.grid(alpha=0.3)
     ax.legend(fontsize="small", loc="lower left")
     return ax

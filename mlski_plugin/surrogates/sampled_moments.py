@@ -32,7 +32,7 @@ class _Sample(NamedTuple):
     weights: Array
 
 
-def _sample(inputs: Inputs, columns: int, most: int = _MOST_POINTS) -> _Sample:
+def weighted_sample(inputs: Inputs, columns: int, most: int = _MOST_POINTS) -> _Sample:
     """Sobol' points for the bulk, and then a quarter as many for far tails and rare values.
 
     They share each region by the power heuristic of multiple importance sampling (Veach and Guibas 1995).
@@ -65,13 +65,13 @@ class Spread(NamedTuple):
 def sampled_spread(inputs: Inputs, columns: Columns, nodes: Array) -> Spread:
     """For a few columns whose errors are known."""
     assert columns.errors is not None
-    x, weights = _sample(inputs, 1, _MOST_POINTS // 4)
+    x, weights = weighted_sample(inputs, 1, _MOST_POINTS // 4)
     values = columns.values(x).reshape(*weights.shape, -1)
     means = np.einsum("rm,rmq->rq", weights, values)
     centred = values - means.mean(axis=0)
     variances = np.einsum("rm,rmq->rq", weights, centred**2)
     moments = means.mean(axis=0), variances.mean(axis=0), sampling_error(means), sampling_error(variances)
-    x, weights = _sample(inputs, 1, _PERTURBED)
+    x, weights = weighted_sample(inputs, 1, _PERTURBED)
     x, weights = x[:, : weights.shape[1]], weights[0]
     tailed = np.array([[each.has_tails or each.discrete] for each in inputs.distributions])
     among_runs = np.where(tailed, x.clip(nodes.min(axis=1)[:, None], nodes.max(axis=1)[:, None]), x)
@@ -87,7 +87,7 @@ def sampled_spread(inputs: Inputs, columns: Columns, nodes: Array) -> Spread:
 
 def sampled_covariances(fit: Fit) -> Array:
     """Of the real columns, ``(Q, Q)``: sampled correlations, times the fit's own standard deviations."""
-    (x, weights), mean = _sample(fit.inputs, fit.columns), fit.mean()
+    (x, weights), mean = weighted_sample(fit.inputs, fit.columns), fit.mean()
     sums = np.zeros((fit.columns, fit.columns))
     for points in blocks(x.shape[1], fit.columns):
         fit.write_values(x[:, points], values := np.empty((points.stop - points.start, fit.columns)))
@@ -137,7 +137,7 @@ def _standardised(columns: Columns, sample: _Sample, power: int) -> Standardised
 def standardised_moment(response: Response, power: int) -> Standardised:
     """It is the same in every call."""
     count = response.runs.shape[1]
-    sample, result = _sample(response.inputs, count), np.empty((3, count))
+    sample, result = weighted_sample(response.inputs, count), np.empty((3, count))
     for part, columns in response.in_blocks(np.arange(count), 4 * sample.x.shape[1]):
         result[:, part] = _standardised(columns, sample, power)
     return Standardised(*result)

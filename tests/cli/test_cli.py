@@ -42,7 +42,9 @@ def test_nodes_at_full_precision(cli):
     assert Path("nodes.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize(("name", "reference"), [("model", "settled best"), ("known", "for the mean, the known value")])
+@pytest.mark.parametrize(
+    ("name", "reference"), [("model", "corrected on 320 Sobol' points"), ("known", "for the mean, the known value")]
+)
 def test_comparing_on_a_users_model(cli, name, reference):
     Path("mine.py").write_text(MODEL)
     status, output, _ = cli(
@@ -63,6 +65,29 @@ def test_comparing_on_a_users_model(cli, name, reference):
     assert report["rows"][4]["mean"] == pytest.approx((np.e - 1) * (np.e**2 - 1) / 2, rel=1e-6)
     assert len(Path("out.csv").read_text().splitlines()) == len(report["rows"]) + 1
     assert "relative error of the variance" in Path("out.svg").read_text()
+
+
+def test_comparing_from_few_runs_and_again_from_the_saved_surrogate(cli):
+    Path("mine.py").write_text(MODEL)
+    options = ["-r", "gaussian", "--budget", 30, "--json"]
+    kept = ["--max-evaluations", 12, "--checkpoint", "runs.sqlite", "--surrogate", "mine.mlski", "--plot", "out.svg"]
+    first, second = (
+        json.loads(cli("compare", *each, *options)[1]) for each in (["mine.py:model", *kept], ["mine.mlski"])
+    )
+    assert first["evaluations"] == second["evaluations"] == 12 and second["problem"] == "mine"
+    assert second["rows"][2]["mean_error"] == pytest.approx(first["rows"][2]["mean_error"])
+    assert "predicted relative error" in Path("out.svg").read_text()
+    assert "is the surrogate" in cli("compare", "mine.mlski", "--csv", "mine.mlski")[2]
+
+
+def test_comparing_on_the_runs_of_a_study_file(cli):
+    Path("rod.toml").write_text('outputs = ["y"]\ninputs.x = {distribution = "uniform", lower = 0, upper = 1}')
+    assert "mlski study init" in cli("compare", "rod.toml")[2]
+    mlski.Study.from_file("rod.toml").add(x := np.linspace(0, 1, 12)[None], {"y": np.exp(x[0])})
+    status, output, _ = cli("compare", "rod.toml", "-r", "gaussian", "--budget", 1)
+    # The midpoint rule misses e − 1 by 4%.
+    assert status == 0 and output.startswith("rod: predicted") and " 4.0e-02 (" in output
+    assert "part of the study" in cli("compare", "rod.toml", "--csv", "rod.sqlite")[2]
 
 
 def test_validate_passes_a_sound_rule(cli):
@@ -98,6 +123,10 @@ def test_the_papers_tables(cli):
         ("compare bare.py:f", "as 'dist'"),
         ("compare otl --plot out.doc", "must end in"),
         ("compare otl --json --csv", "different destinations"),
+        ("compare absent.mlski", "absent.mlski"),
+        ("compare rod.toml --max-evaluations 9", "brings its own runs"),
+        ("compare otl --checkpoint a.db", "pass max_evaluations"),
+        ("compare otl --max-evaluations 9 --checkpoint a.db --csv a.db", "is the checkpoint"),
         ("validate nope", "known rules"),
         ("study ask missing.toml", "No such file"),
     ],

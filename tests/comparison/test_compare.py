@@ -16,6 +16,7 @@ import mlski_plugin as mlski
 import models
 from mlski_plugin.comparison.catalogue import NAMES, named
 from mlski_plugin.comparison.compare import DEFAULT_RULES
+from mlski_plugin.comparison.findings import Row
 from mlski_registry import Adaptive, as_chaospy
 from mlski_registry.discovery import host
 from mlski_registry.testing import cases, checks
@@ -82,23 +83,6 @@ def test_chaospys_twin_nodes_count_once():
     assert mlski.count_nodes(2, dist, rule="gaussian") == 13
 
 
-@pytest.mark.parametrize("rules", [["mlski"], ["mlski", "mlski_adaptive", "sobol"]])
-def test_mlski_is_never_the_reference(rules):
-    result = mlski.compare(lambda x: np.exp(x.sum(axis=0)), 2, rules=rules, budget=200, vectorized=True)
-    assert "mlski" not in result.reference and "settled best" in result.reference
-    assert min(row.mean_error for row in result.rows) >= result.resolution["mean"] > 0
-    assert "<" in str(result)
-
-
-@pytest.mark.parametrize("trend", [0, 1])
-def test_a_grid_that_misses_the_response_is_not_the_reference(trend):
-    def model(x):
-        return np.prod(x**2, axis=0) + 1e-3 * trend * x[0]
-
-    result = mlski.compare(model, [(-1, 1)] * 5, rules=["mlski", "gaussian", "sobol"], vectorized=True)
-    assert result.reference.startswith("sobol") and last(result, "mlski").mean_error == pytest.approx(1)
-
-
 def test_masked_results_and_wrong_shapes_are_failures():
     assert "NaN" in mlski.compare(lambda x: np.ma.masked if x[0] > 0.8 else x[0], 1, rules="sobol").rows[-1].failure
     assert "shape (2,)" in mlski.compare(sum, 1, rules="mlski", mean=[1, 2], variance=1).rows[0].failure
@@ -143,6 +127,46 @@ def test_names_stay_text_in_csv(name):
 def test_problems_from_uqtestfuns(name):
     result = mlski.compare(name, rules=["mlski", "sobol"], budget=1100)
     assert last(result, "mlski").mean == pytest.approx(last(result, "sobol").mean, rel=0.02)
+
+
+def test_by_default_only_rules_that_serve_the_inputs_are_shown():
+    dist = chaospy.MvNormal([1, 0], [[1, 0.5], [0.5, 1]])
+    result = mlski.compare(lambda x: x[0] * x[1], dist, budget=10, mean=0.5, variance=2.25)
+    assert "failed" not in str(result) and "inputs: clenshaw_curtis, gaussian, patterson, leja." in str(result)
+    assert {row.rule for row in result.rows} > {"mlski", "kernel", "gauss_hermite_odd", "sobol"}
+
+
+def test_rules_that_are_the_same_on_these_inputs_share_their_runs_and_one_line():
+    compare = partial(mlski.compare, sum, [(0.1, 0.7)] * 2, budget=20, mean=0.8, variance=0.06)
+    both = compare(rules=["patterson", "genz_keister_scores"])
+    assert both.evaluations == compare(rules="patterson").evaluations == last(both, "genz_keister_scores").runs
+    assert str(both).count("genz_keister_scores") == 1 and "is the same as patterson" in str(both)
+
+
+def test_the_cost_is_said_before_the_first_run(capsys):
+    said = []
+    rules = ["mlski", "gaussian", "kernel"]
+    result = mlski.compare(lambda x: said.append(capsys.readouterr().err) or x[0] * x[1], 2, rules=rules, budget=20)
+    assert f"up to {result.evaluations} model runs" in said[0] and len(said) == result.evaluations
+
+
+def test_the_advice_is_not_taken_in_by_a_lucky_step():
+    def step(rule, runs, error):
+        return Row(rule, 0, runs, mean_error=error / 10, variance_error=error)
+
+    rows = [step("lucky", 5, 1e-9), step("lucky", 50, 0.1), step("sound", 20, 5e-3), step("sound", 40, 2e-5)]
+    result = mlski.Comparison("", 50, "", {"mean": 0, "variance": 0}, 115, rows)
+    assert result.advice == (
+        "Use sound with 40 runs, which gets the mean and the variance to 2.0e-05 or better; "
+        "if 1% is enough, use sound with 20."
+    )
+    assert str(result).endswith(result.advice) and json.loads(result.to_json())["advice"] == result.advice
+
+
+def test_names_stay_text_in_html():
+    problem = mlski.Problem(lambda x: 1 / 0, 1, mean=0.5, variance=1, name="<script>")
+    page = mlski.compare(problem, rules=["mlski"], budget=3)._repr_html_()
+    assert "<table>" in page and "&lt;script&gt;" in page and "<script>" not in page
 
 
 def test_plots_take_and_return_axes():
