@@ -22,6 +22,8 @@ BUDGET, FEW_RUNS = 300, 60
 #: Predictions are scored on each rule's largest step within each of these.
 SIZES = (100, 300)
 TUNED = "mlski_tuned"
+#: An unresolved error that is shown to be below this belongs to a rule that is as good as exact.
+EXACT = 1e-8
 
 
 def problems():
@@ -96,15 +98,16 @@ def digits(relative):
 
 def reference_row(records):
     """An error is judged only where it, or what is shown for it, is ten times the doubt in the true moments."""
-    resolved, wrong = [], 0
+    resolved, exact, wrong = [], [], 0
     for record in records:
         for row in record["rows"]:
             smaller, larger = np.sort([row["true"], row["shown"]], axis=0)
             resolved.append(all(row["resolved"]))
+            exact.append(not resolved[-1] and all(np.logical_or(row["resolved"], np.less(row["shown"], EXACT))))
             wrong += (
                 (larger > 10 * np.array(record["doubt"])) & (larger > 3 * smaller) & np.array(row["resolved"], bool)
             ).any()
-    return [f"{len(resolved):,}", f"{np.mean(resolved):.0%}", str(wrong)]
+    return [f"{len(resolved):,}", f"{np.mean(resolved):.1%}", f"{np.mean(exact):.1%}", str(wrong)]
 
 
 def largest(record, size, tuned):
@@ -144,7 +147,7 @@ def distinct(record):
 
 def report(stored):
     sets = {f"{group} ({len(records)})": list(map(distinct, records.values())) for group, records in stored.items()}
-    headers = ["Problems", "Rows", "Resolved", "Resolved, yet over 3 times off"]
+    headers = ["Problems", "Rows", "Resolved", f"Shown as under {EXACT:g}", "Resolved, yet over 3 times off"]
     publish("comparing", "reference", markdown([[name, *reference_row(each)] for name, each in sets.items()], headers))
     headers = ["Problems", "Median miss", "In range", "Pairs in order", "Tuned: median miss", "Tuned: in range"]
     rows = [[name, *prediction_row(each)] for name, each in sets.items()]

@@ -9,12 +9,13 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from mlski_plugin.comparison.ladder import STATISTICS, norm
 from mlski_plugin.comparison.pool import Pool, independent
+from mlski_plugin.methods.tuned.fit import TunedFit
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.surrogates.errors.calibration import MARGIN
 from mlski_plugin.surrogates.fit import ROUNDING, Fit
@@ -61,17 +62,23 @@ def _values(fit: Fit, x: Array) -> Values:
 
 
 def _fitted(pool: Pool, points: Array) -> Iterator[_Control]:
-    """The fit with its exact moments, and with sampled ones. Those are the surer if it is wild in the far tails."""
-    fit, random = inside(pool.fitter()()).fit, np.random.default_rng(0)
-    at_points = _values(fit, independent(pool.given, fit.inputs, points))
+    """The fit's series, whose moments are exact, and the whole fit, whose moments are sampled.
+
+    The second is the surer if kriging is blended in, or if the series is wild in the far tails.
+    """
+    fit, random = cast(TunedFit, inside(pool.fitter()()).fit), np.random.default_rng(0)
+    series, x = TunedFit(fit.inputs, fit.stored), independent(pool.given, fit.inputs, points)
     source = f"a fit to {len(fit.values):,} runs of the other rules, corrected on "
-    stated = norm(fit.error), norm(fit.variance_error)
-    yield _Control(at_points, (fit.outputs.values(fit.mean()), fit.variance()), (0, 0), stated, source)
+    moments, stated = (
+        (fit.outputs.values(series.mean()), series.variance()),
+        (norm(fit.error), norm(fit.variance_error)),
+    )
+    yield _Control(_values(series, x), moments, (0, 0), stated, source)
     count = power_of_two(2**21 // max(fit.columns, len(fit.inputs)), 2**8, 2**14)
     samples = (_values(fit, fit.inputs.at_scores(sobol_scores(len(fit.inputs), count, random))) for _ in range(REPEATS))
     means, variances = map(np.array, zip(*((each.mean(axis=0), each.var(axis=0)) for each in samples)))
     sampling = _uncertainty(means), _uncertainty(variances)
-    yield _Control(at_points, (means.mean(axis=0), variances.mean(axis=0)), sampling, (0, 0), source)
+    yield _Control(_values(fit, x), (means.mean(axis=0), variances.mean(axis=0)), sampling, (0, 0), source)
 
 
 def _corrected(control: _Control, values: Values, parts: int) -> Iterator[Reference]:
