@@ -3,7 +3,7 @@
 import argparse
 import json
 import warnings
-from functools import partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +13,12 @@ from choosing_chaos import chaos_scores
 from choosing_report import publish
 from mlski_plugin.comparison.baselines import on_scores
 from mlski_registry.baselines import sparse_rule
-from rule_problems import BUDGETS, digits, ladder, moments, scored_sets
+from rule_problems import BUDGETS, digits, genz_set, ladder, moments, scored_sets
 
 STORE = Path(__file__).with_suffix(".json")
-#: Sobol' points are at their best in powers of two, so they may pass the last budget a little.
-SOBOL_ORDERS, SOBOL_SEEDS = (5, 6, 8, 10), 5
+#: Sobol' points are at their best in powers of two, so they also enter with the largest of those within each budget.
+SOBOL = {"sobol": BUDGETS, "sobol_powers": [2 ** (budget.bit_length() - 1) for budget in BUDGETS]}
+SOBOL_SEEDS = 5
 GRIDS = {
     "mlski": mlski.quadrature,
     "gauss": partial(mlski.quadrature, rule="gauss_hermite_scores", reach=6),
@@ -27,26 +28,35 @@ GRIDS = {
 }
 
 
-def measure(case, known, with_chaos):
-    """For each rule and budget: its runs, and its digits of the mean and the standard deviation."""
-
-    def score(*rules):
-        errors = [10 ** -digits(moments(case.model(nodes), weights), known) for nodes, weights in rules]
-        return [len(rules[0][1]), *np.round(-np.log10(np.mean(np.square(errors), axis=0)) / 2, 2).tolist()]
-
-    def kernel(sizes):
-        return [score(mlski.kernel_rule(size, case.dist)) for size in sizes]
-
-    sobol = partial(mlski.quadrature, dist=case.dist, rule="sobol")
-    found, rule = {"kernel": kernel(BUDGETS), "grown": []}, (None,)
+@lru_cache(1)
+def contestants(dist):
+    """For each name and budget, its rules: one, or for Sobol' points one for each seed. Genz's problems share them."""
+    kernel = cache(lambda size: [mlski.kernel_rule(size, dist)])
+    found, rule = {"kernel": list(map(kernel, BUDGETS)), "grown": []}, (None,)
     for size in BUDGETS:
-        found["grown"].append(score(rule := mlski.kernel_rule(size, case.dist, keep=rule[0])))
-    found["sobol"] = [score(*(sobol(order, seed=seed) for seed in range(SOBOL_SEEDS))) for order in SOBOL_ORDERS]
+        found["grown"].append([rule := mlski.kernel_rule(size, dist, keep=rule[0])])
+    for name, sizes in SOBOL.items():
+        found[name] = [[sobol(size, dist, seed) for seed in range(SOBOL_SEEDS)] for size in sizes]
     for name, build in GRIDS.items():
-        rules = ladder(build, case.dist, max(BUDGETS))
-        found[name] = [score([each for each in rules if len(each[1]) <= budget][-1]) for budget in BUDGETS]
-    for name in ("sobol", *GRIDS):
-        found[f"kernel as {name}"] = kernel(runs for runs, *_ in found[name])
+        rules = ladder(build, dist, max(BUDGETS))
+        found[name] = [[each for each in rules if len(each[1]) <= budget][-1:] for budget in BUDGETS]
+    return found | {f"kernel as {name}": [kernel(len(each[0][1])) for each in found[name]] for name in SOBOL | GRIDS}
+
+
+def sobol(size, dist, seed):
+    nodes, _ = mlski.quadrature((size - 1).bit_length(), dist, rule="sobol", seed=seed)
+    return nodes[:, :size], np.full(size, 1 / size)
+
+
+def score(case, known, rules):
+    """The runs of one of these rules, and their average digits of the mean and the standard deviation."""
+    found = [digits(moments(case.model(nodes), weights), known) for nodes, weights in rules]
+    return [len(rules[0][1]), *np.mean(found, axis=0).round(2).tolist()]
+
+
+def measure(case, known, with_chaos):
+    """For each rule, its `score` at each budget."""
+    found = {name: [score(case, known, each) for each in rules] for name, rules in contestants(case.dist).items()}
     return found | (chaos_scores(case, known) if with_chaos else {})
 
 
@@ -64,7 +74,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "--only", nargs="*", metavar="NAME", help="measure only these sets or problems; none, to report"
     )
-    only, sets = parser.parse_args().only, scored_sets()
+    only, sets = parser.parse_args().only, scored_sets() | {"genz": genz_set()}
     stored = json.loads(STORE.read_text(encoding="utf-8")) if STORE.exists() else {}
     warnings.simplefilter("ignore")
     for group, problems in sets.items():

@@ -17,9 +17,10 @@ RIVALS = {
     "patterson": "Smolyak: Patterson",
     "clenshaw_curtis": "Smolyak: Clenshaw–Curtis",
     "sobol": "Sobol' points",
+    "sobol_powers": "Sobol' points, a power of two",
 }
 LABELS = {"kernel": "Kernel rule", **RIVALS}
-TITLES = {"tuning": "used in tuning", "held-out": "kept aside"}
+TITLES = {"tuning": "used in tuning", "held-out": "kept aside", "genz": "Genz"}
 STATISTICS = ("mean", "standard deviation")
 CHAOS = {
     "chaos kernel": "Expansion: `fit_quadrature` on the kernel rule",
@@ -31,6 +32,7 @@ CHAOS = {
 }
 #: A score this far behind another counts as a loss.
 BEHIND = 0.3
+BEST = "Best rival on each case, in hindsight"
 
 
 def scores(problems, rule):
@@ -46,20 +48,41 @@ def pair(numbers, form=".2f"):
     return " / ".join(format(each, form) for each in numbers)
 
 
-def averages_table(problems, by_budget=True):
-    tables = {label: scores(problems, rule) for rule, label in LABELS.items()}
-    tables["Best of the other six on each case, in hindsight"] = hindsight(problems)
-    if by_budget:
-        tables["Kernel rule, grown from each budget to the next with `keep`"] = scores(problems, "grown")
-    rows = [
-        [
-            label,
-            *map(pair, table.mean(axis=0) if by_budget else ()),
-            *(f"{each:.2f}" for each in table.mean(axis=(0, 1))),
-        ]
-        for label, table in tables.items()
+def standings(problems):
+    return {label: scores(problems, rule) for rule, label in LABELS.items()} | {BEST: hindsight(problems)}
+
+
+def leads(problems):
+    """The kernel rule's lead over the best rival on each case: with the whole budget, and with that rival's runs.
+
+    Of rivals that tie, the one counts that leaves the kernel rule the least lead.
+    """
+    best = hindsight(problems)
+    matched = [
+        np.where(scores(problems, rule) == best, scores(problems, f"kernel as {rule}"), np.inf) for rule in RIVALS
     ]
-    return markdown(rows, ["rule", *(f"{budget:,} runs" for budget in BUDGETS if by_budget), *STATISTICS])
+    return {
+        "Kernel rule's lead over the best, with the whole budget": scores(problems, "kernel") - best,
+        "Kernel rule's lead over the best, at equal runs": np.min(matched, axis=0) - best,
+    }
+
+
+def summary_table(sets):
+    """A column for each set, averaged over its problems and the budgets."""
+    columns = [
+        {label: pair(table.mean(axis=(0, 1))) for label, table in standings(problems).items()}
+        | {f"**{label}**": pair(table.mean(axis=(0, 1)), "+.2f") for label, table in leads(problems).items()}
+        for problems in sets.values()
+    ]
+    rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
+    headers = (f"{len(problems)} problems, {TITLES[group]}" for group, problems in sets.items())
+    return markdown(rows, ["digits of the mean / standard deviation", *headers])
+
+
+def budgets_table(problems):
+    grown = {"Kernel rule, grown from each budget to the next with `keep`": scores(problems, "grown")}
+    rows = [[label, *map(pair, table.mean(axis=0))] for label, table in (standings(problems) | grown).items()]
+    return markdown(rows, ["rule", *(f"{budget:,} runs" for budget in BUDGETS)])
 
 
 def equal_sizes_table(sets):
@@ -115,7 +138,7 @@ def estimates_line(problems):
 def draw(problems):
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     styles = {"kernel": ("C0", "o-", 2.5), "mlski": ("C1", "o-", 1.8)}
-    markers = iter(("s-", "D-", "^-", "v-", "x--"))
+    markers = iter(("s-", "D-", "^-", "v-", "x--", "+:"))
     styles |= {rule: ("0.6", next(markers), 1) for rule in RIVALS if rule not in styles}
     for at, ax in enumerate(figure.subplots(1, 2, sharey=True)):
         for rule, (color, style, width) in styles.items():
@@ -131,10 +154,12 @@ def draw(problems):
 
 def publish(sets):
     held_out = sets["held-out"]
-    tables = {f"rules, {group}": averages_table(problems) for group, problems in sets.items()}
+    tables = {f"rules, {group}": budgets_table(problems) for group, problems in sets.items()} | {
+        "rules": summary_table(sets)
+    }
     tables |= {"equal sizes": equal_sizes_table(sets), "rules by problem": problems_table(sets)}
     tables |= {"chaos": chaos_table(held_out), "kernel estimates": estimates_line(held_out)}
     print(*tables.values(), sep="\n\n")
     fill(DOCS / "choosing.md", tables)
-    fill(DOCS.parent / "README.md", {"rules": averages_table(held_out, by_budget=False)})
+    fill(DOCS.parent / "README.md", {"rules": tables["rules"]})
     draw(held_out)

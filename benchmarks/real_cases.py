@@ -1,6 +1,5 @@
 """A model on a real solver as a case of the league, and the comparison of a surrogate with its reference sample."""
 
-import time
 from functools import cached_property
 from pathlib import Path
 
@@ -11,7 +10,9 @@ from league_problems import Case, quantile
 
 CACHE = Path(__file__).parent / ".cache"
 BUDGETS = (50, 100, 300)
-# A repeat is a `Restated` model for `adapt`, and a scrambling of the Sobol' points for the other methods.
+# `fit_runs` gets this many of the rivals' points.
+FITTED_RUNS = 100
+# A repeat is a seed for `adapt`, and a scrambling of the Sobol' points for the other methods.
 SEEDS = (101, 111, 121)
 REPEATS = len(SEEDS)
 # The reference sample is several scramblings of Sobol' points. Their spread says how well it knows a true error.
@@ -20,27 +21,6 @@ LEVELS = (0.05, 0.5, 0.95)
 # The difference of two quantiles rests on a few runs, so it is averaged over the levels nearby.
 WINDOW = np.linspace(-0.02, 0.02, 41)
 STATISTICS = ("mean", "std", "q05", "q50", "q95")
-
-
-class Restated:
-    """A case as it was written, and in later repeats with its inputs in another order and in other units.
-
-    `adapt` has no seed. It deals out its random draws by the size of each input, so other units give another design.
-    They are powers of two, which change no digit.
-    """
-
-    def __init__(self, case, repeat):
-        random, count = np.random.default_rng(repeat), case.dimension
-        self._case, self._order = case, random.permutation(count) if repeat else np.arange(count)
-        self._units = 2.0 ** (20 * (random.permutation(count) - count // 2) * bool(repeat))
-        laws = (case.dist[axis] for axis in self._order.tolist())
-        self.dist = [law * float(unit) if repeat else law for law, unit in zip(laws, self._units)]
-
-    def points(self, original):
-        return original[self._order] * self._units[:, None]
-
-    def model(self, points):
-        return self._case.model((points / self._units[:, None])[np.argsort(self._order)])
 
 
 def statistics(values, window=(0,)):
@@ -70,19 +50,14 @@ class RealCase(Case):
     def __init__(self, name, solve, inputs):
         super().__init__(self._run, inputs)
         self.name, self.solve = name, solve
-        self.known, self.solver_seconds = {}, 0.0
+        self.known = {}
 
     def _run(self, points):
-        started, keys = time.process_time(), list(map(tuple, points.T.tolist()))
+        keys = list(map(tuple, points.T.tolist()))
         for key in keys:
             if key not in self.known:
                 self.known[key] = float(self.solve(np.array(key)))
-        self.solver_seconds += time.process_time() - started
         return np.array([self.known[key] for key in keys])
-
-    def own_seconds(self):
-        """A clock of CPU time that stands still in the model."""
-        return time.process_time() - self.solver_seconds
 
     def points(self, count, seed):
         unit = qmc.Sobol(self.dimension, bits=52, seed=seed).random_base2((count - 1).bit_length())[:count]
@@ -104,11 +79,11 @@ class RealCase(Case):
     def _further(self):
         return np.hstack([self.points(PREDICTIONS, seed) for seed in SCRAMBLINGS])
 
-    def audit(self, surrogate, restated):
-        """What a surrogate of the restated model says of its errors, beside the truth."""
+    def audit(self, surrogate):
+        """What a surrogate says of its errors, beside the truth."""
         points, values = self._judged
-        predicted = surrogate(restated.points(points))
-        samples = values, predicted, surrogate(restated.points(self._further))
+        predicted = surrogate(points)
+        samples = values, predicted, surrogate(self._further)
         truth, doubt = true_statistics(*(each.reshape(len(SCRAMBLINGS), -1) for each in samples))
         answers = np.array([surrogate.mean(), surrogate.std(), *surrogate.quantile(LEVELS)])
         of_std = surrogate.variance_error / (2 * surrogate.std())
@@ -117,7 +92,7 @@ class RealCase(Case):
             "stated": stated / values.std(),
             "true": np.abs(answers - truth) / values.std(),
             "doubt": doubt / values.std(),
-            "coverage": np.mean(np.abs(values - predicted) <= 2 * surrogate.uncertainty(restated.points(points))),
+            "coverage": np.mean(np.abs(values - predicted) <= 2 * surrogate.uncertainty(points)),
             "negative": np.sum(answers[2:] < 0) if values.min() > 0 else 0,
             "noise": surrogate.noise / values.std(),
         }

@@ -11,7 +11,7 @@ import mlski_plugin as mlski
 import rivals
 from league import save
 from measuring import machine
-from real_cases import BUDGETS, REPEATS, SEEDS, RealCase, Restated
+from real_cases import BUDGETS, FITTED_RUNS, REPEATS, SEEDS, RealCase
 from real_held_out import HELD_OUT
 from real_report import publish
 from real_tuning import TUNING
@@ -21,25 +21,18 @@ STORE = Path(__file__).with_suffix(".json")
 SETS = {"tuning": TUNING, "more": MORE_TUNING, "held-out": HELD_OUT}
 
 
-def audited(case, restated, make):
-    started = case.own_seconds()
-    surrogate = make()
-    seconds = case.own_seconds() - started
-    score = case.score(lambda points: surrogate(restated.points(points)))
-    return {"score": score, "seconds": seconds, **case.audit(surrogate, restated)}
+def audited(case, surrogate):
+    return {"score": case.score(surrogate), **case.audit(surrogate)}
 
 
 def adapted(case, repeat):
-    restated = Restated(case, repeat)
-    study = partial(mlski.adapt, restated.model, restated.dist, rtol=0, vectorized=True)
-    return [audited(case, restated, partial(study, max_evaluations=budget)) for budget in BUDGETS]
+    study = partial(mlski.adapt, case.model, case.dist, rtol=0, vectorized=True, seed=repeat)
+    return [audited(case, study(max_evaluations=budget)) for budget in BUDGETS]
 
 
 def fitted(case, repeat):
-    """On the rivals' first 100 points."""
     points, values = case.sobol(max(BUDGETS), SEEDS[repeat])
-    make = partial(mlski.fit_runs, points[:, :100], values[:100], case.dist)
-    return [audited(case, Restated(case, 0), make)]
+    return [audited(case, mlski.fit_runs(points[:, :FITTED_RUNS], values[:FITTED_RUNS], case.dist))]
 
 
 def rival(surrogates, case, repeat):

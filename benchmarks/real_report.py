@@ -6,7 +6,7 @@ from scipy import stats
 
 from league_report import ROOT
 from measuring import fill, markdown
-from real_cases import BUDGETS, SCRAMBLINGS, STATISTICS
+from real_cases import BUDGETS, FITTED_RUNS, SCRAMBLINGS, STATISTICS
 
 LABELS = {"adapt": "Tuned method (`adapt`)", "kriging": "Kriging", "sparse_pce": "Sparse polynomial chaos"}
 TITLES = {"held-out": "kept aside", "tuning": "tuning, first", "more": "tuning, second"}
@@ -25,10 +25,15 @@ def scores(models):
 
 def averages_table(models):
     """The average score, and the error that it stands for."""
-    rows = [
-        [LABELS[method], *(f"{10**-each:.1%} ({each:.2f} digits)" for each in values.mean(axis=0))]
-        for method, values in scores(models).items()
-    ]
+
+    def cell(score):
+        return f"{10**-score:.1%} ({score:.2f} digits)"
+
+    rows = [[LABELS[method], *map(cell, values.mean(axis=0))] for method, values in scores(models).items()]
+    if all("fit_runs" in each for each in models.values()):
+        fitted = cell(np.mean([each["fit_runs"]["score"] for each in models.values()]))
+        cells = (fitted if budget == FITTED_RUNS else "not measured" for budget in BUDGETS)
+        rows.insert(1, ["Tuned method on the rivals' points (`fit_runs`)", *cells])
     return markdown(rows, ["error / standard deviation, after", *(f"{budget} runs" for budget in BUDGETS)])
 
 
@@ -57,7 +62,7 @@ def scores_table(sets):
         everywhere = set.intersection(*map(set, means.values()))
         average = {method: np.mean([each[method] for each in means.values()], axis=0) for method in everywhere}
         rows += [row(name.replace("_", " "), group, found) for name, found in (means | {"*average*": average}).items()]
-    return markdown(rows, ["model", "set", *LABELS.values(), "`fit_runs`, 100 runs"])
+    return markdown(rows, ["model", "set", *LABELS.values(), f"`fit_runs`, {FITTED_RUNS} runs"])
 
 
 def honesty(records):
@@ -73,14 +78,13 @@ def honesty(records):
         ratios = stated[:, columns][resolved] / true[:, columns][resolved]
         lines[f"{name}: error too low"] = f"{np.sum(ratios < 1)} of {len(ratios)}"
         lines[f"{name}: stated / true error, median"] = f"{np.median(ratios):.1f}" if len(ratios) else ""
-    coverage, seconds = gathered("coverage"), np.concatenate([record["seconds"] for record in records])
+    coverage = gathered("coverage")
     return lines | {
         "true errors too small to resolve, left out above": f"{np.sum(true <= RESOLVED * doubt)} of {true.size}",
         "stated / true error, median with those too": f"{np.median(stated / np.maximum(true, 1e-300)):.1f}",
         "points within ±2 `uncertainty`: mean, worst case": f"{coverage.mean():.0%}, {coverage.min():.0%}",
         "negative quantiles of a positive output": f"{gathered('negative').sum():.0f}",
         "fits that report noise": f"{np.sum(gathered('noise') > 0)} of {len(coverage)}",
-        "own CPU seconds by budget, median": " / ".join(f"{each:.1f}" for each in np.median(seconds, axis=0)),
     }
 
 

@@ -4,12 +4,14 @@ import json
 from functools import partial
 from pathlib import Path
 
+import chaospy
 import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
 from league_held_out import HELD_OUT
 from league_problems import LEAGUE, Case
+from mlski_plugin.comparison.catalogue import genz
 from mlski_plugin.inputs.joint import read_inputs
 
 STORE = Path(__file__).with_suffix(".json")
@@ -22,6 +24,7 @@ SEEDS, BLOCK = 4, 2**16
 BUDGETS, MOST_ORDERS = (50, 100, 300, 1000), 20
 #: A problem whose moments are known less well than this, in standard deviations, is left out.
 UNKNOWN = 1e-3
+GENZ_DIMENSIONS = (4, 6, 10)
 
 
 def sampled_moments(case, seed, count):
@@ -81,6 +84,18 @@ def scored_sets():
         }
         for group, cases in SETS.items()
     }
+
+
+def genz_set():
+    """A further set in the form of `scored_sets`: each of Genz's families in each dimension, with exact moments."""
+    found = {}
+    for dimension in GENZ_DIMENSIONS:
+        cube = chaospy.Iid(chaospy.Uniform(0, 1), dimension)
+        for family in genz.FAMILIES:
+            problem = genz.problem(family, dimension)
+            known = {"mean": problem.mean, "std": problem.variance**0.5}
+            found[f"genz_{family}:{dimension}"] = partial(Case, problem.model, cube), known
+    return found
 
 
 if __name__ == "__main__":

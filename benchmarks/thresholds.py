@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import time
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,7 @@ import mlski_plugin as mlski
 from league import save
 from league_problems import Case
 from measuring import markdown, publish
-from real_cases import REPEATS, Restated
+from real_cases import REPEATS
 
 STORE = Path(__file__).with_suffix(".json")
 # The mean and standard deviation of a mass, two stiffnesses, a pulse's duration and force, and the yield displacement.
@@ -61,13 +60,11 @@ PROBLEMS = {
 
 
 def adapted(case, budget):
-    for repeat in range(REPEATS):
-        restated, started = Restated(case, repeat), time.process_time()
+    for seed in range(REPEATS):
         options = {"threshold": 0.0, "rtol": 0, "max_evaluations": budget, "vectorized": True}
-        surrogate = mlski.adapt(restated.model, restated.dist, **options)
+        surrogate = mlski.adapt(case.model, case.dist, seed=seed, **options)
         found = surrogate.probability(below=0.0)
-        seconds = time.process_time() - started
-        yield {"value": found.value, "error": found.error, "runs": surrogate.evaluations, "seconds": seconds}
+        yield {"value": found.value, "error": found.error, "runs": surrogate.evaluations}
 
 
 def failure(case):
