@@ -1,5 +1,7 @@
 """Questions that sampling a surrogate can get wrong without noticing: rare atoms, plateaus, far levels and noise."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -67,6 +69,7 @@ def test_a_plateau_at_the_threshold_is_left_out_and_named(model, dist, above, tr
 
 def test_a_plateau_near_the_threshold_counts_on_its_own_side(without_kriging):
     """How far the ripples reach depends on where the runs happen to fall, so three studies are made."""
+    warnings.filterwarnings("ignore", "the inputs explain little")  # On some designs that is so, without kriging.
     misses = []
     for limit in (3.6, 3.8, 4):
         s = mlski.adapt(lambda x, limit=limit: max(x.sum() - limit, 0), [stats.norm()] * 3, max_evaluations=200)

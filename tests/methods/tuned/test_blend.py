@@ -106,9 +106,19 @@ def test_kriging_is_fitted_only_where_it_may_win(monkeypatch):
 
 
 def test_kriging_sends_runs_to_the_kink():
-    s = mlski.adapt(lambda x: np.abs(x[0] + x[1] ** 2 - x[2]) + x[3], 4, rtol=0, max_evaluations=160, vectorized=True)
-    near = np.abs(s.nodes[0] + s.nodes[1] ** 2 - s.nodes[2]) < 0.1
-    assert stats.binom.sf(near[32:].sum() - 1, 128, 0.131) < 0.01  # A random point is that near with this probability.
+    """Of a second round, 60% lie near it, give or take 10% from design to design. Without kriging, 25% do."""
+
+    def distance(x):
+        return np.abs(x[0] + x[1] ** 2 - 0.9)
+
+    def second_round(seed):
+        study = mlski.Study(2, rtol=0, batch=64, seed=seed)
+        study.tell(first := study.ask(), distance(first))
+        return study.ask()
+
+    near = distance(np.hstack([second_round(seed) for seed in range(3)])) < 0.15
+    by_chance = np.mean(distance(stats.norm.cdf(POINTS)) < 0.15)
+    assert stats.binomtest(near.sum(), near.size, by_chance, alternative="greater").pvalue < 1e-3
 
 
 def test_a_study_stops_once_the_blend_meets_its_tolerance():

@@ -230,7 +230,8 @@ def test_a_smooth_model_goes_on_by_least_squares_and_resumes_there(low_limits, t
     while (points := (study := mlski.Study(3, checkpoint=tmp_path / "runs", **options)).ask()).size:
         study.tell(points, smooth(points))
     assert study.surrogate().mean() == expected.mean() and expected.evaluations == 500
-    assert np.mean(np.abs(expected(x) - smooth(x)) < 2 * expected.uncertainty(x)) > 0.9
+    # Least squares knows the size of its residual, though not where that is large.
+    assert np.linalg.norm(expected(x) - smooth(x)) == pytest.approx(np.linalg.norm(expected.uncertainty(x)), rel=0.3)
     assert abs(expected.mean() - mlski.integrate(smooth, 9, 3, vectorized=True).value) < expected.error < 1e-6
 
 

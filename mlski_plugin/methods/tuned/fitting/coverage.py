@@ -41,4 +41,5 @@ def unexplored(distributions: Sequence[Distribution], x: Array) -> Index:
     features = kernel.features(indices, x)
     sizes, vectors = np.linalg.eigh(features @ features.T / x.shape[1])
     shares = (vectors[:, sizes < BLIND_SHARE] ** 2).sum(axis=1) @ (indices > 0)
-    return np.flatnonzero(shares > 0.5 * shares.max())
+    # Where two inputs move together, any third has just half their share. Rounding must not decide to blame it.
+    return np.flatnonzero(shares > 0.51 * shares.max())
