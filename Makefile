@@ -48,6 +48,7 @@ benchmarks: .venv/.dev
 choosing: .venv/.dev
 	$(BIN)/python $(PIP) -e ".[league]"
 	$(BIN)/python benchmarks/choosing.py
+	$(BIN)/python benchmarks/comparing.py
 
 league: .venv/.dev
 	$(BIN)/python $(PIP) -e ".[league]"
