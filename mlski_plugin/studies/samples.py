@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from mlski_plugin.inputs.draws.columns import read_columns
 from mlski_plugin.inputs.draws.fitting import fit_table
 from mlski_plugin.inputs.joined import Joined
 from mlski_plugin.inputs.marginals import MAX_ATOMS
@@ -172,6 +173,6 @@ def read_samples(settings: Any, folder: Path) -> Joined:
     """``folder`` holds the study file."""
     try:
         _check(settings)
-        return fit_table(_columns(settings, folder), settings.get("continuous", ()))
+        return fit_table(read_columns(_columns(settings, folder), settings.get("continuous", ())))
     except (TypeError, ValueError) as error:
         raise ValueError(f"[samples]: {error}") from None

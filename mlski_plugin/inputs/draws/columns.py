@@ -33,6 +33,8 @@ class Column:
     labels: tuple[str | bool, ...] = ()
     whole: bool = False
     discrete: bool = False
+    #: What is odd about it, in sentences. They become warnings, which reports repeat.
+    doubts: tuple[str, ...] = ()
 
 
 def _given_columns(table: Any) -> dict[Any, Any]:
@@ -114,7 +116,7 @@ def _complete_rows(columns: list[Column]) -> list[Column]:
         warnings.warn(
             f"the samples have {len(keep):,} rows, of which {len(keep) - count:,} are left out, as values are missing "
             f"in {where}. That biases the inputs, unless values are missing by pure chance",
-            stacklevel=5,
+            stacklevel=4,
         )
     return [replace(each, values=each.values[keep]) for each in columns]
 
@@ -131,7 +133,7 @@ def _classified(column: Column, continuous: bool) -> Column:
     if whole and (distinct > MAX_ATOMS or np.abs(x).max() >= 2**53):
         raise ValueError(f"column {column.name!r} has too many or too large integers; list it in continuous")
     if whole and distinct == len(x) == np.ptp(x) + 1:
-        warnings.warn(f"column {column.name!r} seems to number the rows; if it is no input, leave it out", stacklevel=5)
+        warnings.warn(f"column {column.name!r} seems to number the rows; if it is no input, leave it out", stacklevel=4)
     discrete = bool(column.labels) or whole or distinct <= min(_FEW_VALUES, len(x) / 5)
     return replace(column, whole=bool(whole), discrete=bool(discrete))
 

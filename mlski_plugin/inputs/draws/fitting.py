@@ -136,9 +136,8 @@ def _fitted_draws(inputs: Inputs) -> Array:
     return inputs.to_physical(inputs.at_scores(z))
 
 
-def fit_table(table: object, continuous: Collection[str | int] = ()) -> Joined:
+def fit_table(columns: list[Column]) -> Joined:
     """What `from_samples` does, before it names the result."""
-    columns = read_columns(table, continuous)
     factors = {axis: Factor(each) for axis, each in enumerate(columns) if each.discrete and np.ptp(each.values)}
     axes = [axis for axis, each in enumerate(columns) if not each.discrete]
     if not factors and not axes:
@@ -163,7 +162,7 @@ def fit_table(table: object, continuous: Collection[str | int] = ()) -> Joined:
     if len(parts) > 1 and not doubts:
         draws = np.array([each.values[:ROWS] for each in parts])
         doubts += thickened([each.name for each in parts], draws, _fitted_draws(Inputs(marginals, blocks))[axes])
-    for doubt in doubts:
+    for doubt in (doubts := [doubt for each in columns for doubt in each.doubts] + doubts):
         warnings.warn(doubt, stacklevel=3)
 
     kinds = [block.kind if isinstance(block, RegressionMap) else "a normal copula" for block in blocks[:1]]
@@ -212,5 +211,5 @@ def from_samples(table: Any, *, continuous: Collection[str | int] = ()) -> Any:
     >>> print(f"{s.mean():.2f} {np.mean(a * b) + 1:.2f}")
     1.80 1.80
     """
-    joined = fit_table(table, [continuous] if isinstance(continuous, str | int) else list(continuous))
+    joined = fit_table(read_columns(table, [continuous] if isinstance(continuous, str | int) else list(continuous)))
     return {tuple(joined.names): joined} if joined.names else joined
