@@ -19,6 +19,10 @@ def names_totals(cell: str) -> bool:
     return bool(_SUM.fullmatch(cell.rstrip(":")) or _STATISTIC.fullmatch(cell.rstrip(":")))
 
 
+def is_rule(text: str) -> bool:
+    return bool(_RULE.fullmatch(text))
+
+
 def is_numeric(cell: str) -> bool:
     return bool(_NUMERIC.match(cell)) or cell == UNCALCULATED
 
@@ -33,7 +37,7 @@ def decoration(cells: Sequence[str], id_column: int, ids: Sequence[int]) -> str 
     if _NUMERIC.match(run):
         # A spreadsheet's totals row sums the ids too.
         return "totals" if _SUM.match(label) and len(ids) > 1 and run == str(sum(ids)) else None
-    if all(map(_RULE.fullmatch, filled)):
+    if all(map(is_rule, filled)):
         return "a rule"
     if _SUM.match(label) or (_STATISTIC.match(label) and any(map(is_numeric, filled))):
         return "totals"

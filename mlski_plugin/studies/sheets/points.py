@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mlski_plugin.inputs.joint import Inputs
-from mlski_plugin.studies.sheets.layout import decoration, is_numeric, names_totals
 from mlski_plugin.studies.sheets.numbers import MARKS, Number, decimal_marks, marks_failure
 from mlski_plugin.studies.sheets.status import Status
 from mlski_plugin.studies.sheets.table import Table
@@ -49,23 +48,6 @@ def by_line(inputs: Inputs, rows: Sequence[Row]) -> Iterator[Array]:
         raise ValueError(re.sub(r"^(?:points|x)\[(:|\d+), (\d+)\]", place, str(error))) from None
 
 
-def _data_rows(table: Table, numeric: Sequence[int]) -> Iterator[tuple[int, list[str]]]:
-    seen: list[int] = []
-    for number, cells in table.rows:
-        first = next(at for at, cell in enumerate(cells) if cell)
-        if first not in table.columns.values() and names_totals(cells[first]):
-            table.passed_over[number] = "totals"
-        elif (
-            numeric
-            and not any(map(is_numeric, cells[numeric[0] :][:1]))
-            and (kind := decoration(cells, numeric[0], seen))
-        ):
-            table.passed_over[number] = kind
-        else:
-            seen.append(number)
-            yield number, cells
-
-
 def read_rows(name: str, data: bytes, inputs: Inputs, outputs: Sequence[str], decimal: str | None) -> list[Row]:
     """Fixed inputs may be left out. It warns of rows that it passes over, such as runs that lack a number."""
     names, labels = inputs.names, inputs.categories
@@ -74,7 +56,7 @@ def read_rows(name: str, data: bytes, inputs: Inputs, outputs: Sequence[str], de
     axes = {table.columns[each]: axis for axis, each in enumerate(names) if each in table.columns}
     results = [table.columns[each] for each in outputs]
     numeric = [at for at, axis in axes.items() if axis not in labels and axis not in inputs.fixed]
-    rows = list(_data_rows(table, numeric + results))
+    rows = table.data_rows(next(iter(numeric + results), None), by_id=False)
     # One program may have written the inputs, and another the results, so each has a decimal mark of its own.
     input_marks, result_marks = (
         decimal_marks(cells[at] for _, cells in rows for at in columns if at < len(cells))

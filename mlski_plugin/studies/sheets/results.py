@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlski_plugin.models.failures import usable
-from mlski_plugin.studies.sheets.layout import decoration
 from mlski_plugin.studies.sheets.numbers import MARKS, Number, decimal_marks, marks_failure
 from mlski_plugin.studies.sheets.status import Status
 from mlski_plugin.studies.sheets.table import Table
@@ -39,14 +37,7 @@ class _Sheet:
         self._inputs = {axis: table.columns[name] for axis, name in enumerate(inputs) if name in table.columns}
         self._outputs = [table.columns[output] for output in outputs]
         self._is_output, self._status = set(self._outputs), Status(table, [*inputs, *outputs])
-        self.rows: list[tuple[int, list[str]]] = []
-        ids: list[int] = []
-        for number, cells in table.rows:
-            if kind := decoration(cells, self._id, ids):
-                table.passed_over[number] = kind
-            else:
-                self.rows.append((number, cells))
-                ids += [int(cell) if re.fullmatch(r"\d{1,18}", cell) else 0 for cell in cells[self._id :][:1]]
+        self.rows = table.data_rows(self._id, by_id=True)
         self._given_mark = MARKS[decimal]
         self._output_marks, self._input_marks = (
             decimal_marks(row[at] for _, row in self.rows for at in columns if at < len(row))
@@ -73,7 +64,7 @@ class _Sheet:
         """None for a row whose results are still blank."""
         where, width = self._table.where(number), self._table.width
         first = min(self._outputs)
-        if self._delimiter == " " and self._id < first and marks_failure(words := " ".join(cells[first:])):
+        if self._delimiter == " " and self._id < first and marks_failure(words := " ".join(cells[first:]).strip()):
             # Between blanks, "diverged" or "timed out" stands for all the results.
             cells = cells[:first] + [words if at in self._is_output else "" for at in range(first, width)]
         padded = self._table.padded(number, cells, self._may_be_short)

@@ -1,86 +1,55 @@
-"""Find a table in a text file or a workbook, and split it into cells."""
+"""The table that has certain columns, in a text file or a workbook."""
 
 from __future__ import annotations
 
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 
+from mlski_plugin.studies.sheets.header import HEADER_WITHIN, Header, readings
+from mlski_plugin.studies.sheets.layout import decoration, names_totals
 from mlski_plugin.studies.sheets.numbers import Number, read_number
 from mlski_plugin.studies.sheets.text import decode
 from mlski_plugin.studies.sheets.workbook import UNCALCULATED, is_workbook, read_workbook
-from mlski_plugin.support.names import UNIT, canonical, without_unit
+from mlski_plugin.support.names import canonical, without_unit
 
-#: A space stands for any run of blanks, as in Fortran's output.
-_DELIMITERS = ",;\t| "
-HEADER_WITHIN = 200
 #: A warning quotes this many of the rows that were passed over, and gives the others by their line.
 _QUOTED = 8
-_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")
 
 
 class NoHeader(ValueError):
     pass
 
 
-def split_rows(lines: Sequence[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Line numbers and trimmed cells."""
-    text = ["" if _COMMENT.match(line) else line for line in lines[start:]]
-    text = [line.replace("\t", " ").strip() for line in text] if delimiter == " " else text
-    reader, done = csv.reader(text, delimiter=delimiter, skipinitialspace=True), 0
-    for cells in reader:
-        if any(re.match(rf"\s*\d+\s*{re.escape(delimiter)}", line) for line in text[done + 1 : reader.line_num]):
-            raise csv.Error(f"a quotation mark on line {start + done + 1} is not closed, and swallows the rows below")
-        if len(cells) == 1 and delimiter in cells[0]:  # A spreadsheet that did not split the line has quoted all of it.
-            cells = next(csv.reader(cells, delimiter=delimiter))
-        yield start + done + 1, [cell.strip() for cell in cells]
-        done = reader.line_num
-
-
 def _names(cells: Sequence[str]) -> list[str]:
     return [canonical(cell) for cell in cells]
 
 
-def splittings(line: str) -> Iterator[tuple[str, list[str]]]:
-    """Each delimiter, and the cells that it would give a header."""
-    line = re.sub(r"^\s*#\s*", "", line)
-    for delimiter in _DELIMITERS:
-        # Between blanks, a unit would pass for a column of its own.
-        text = re.sub(rf'("[^"]*")|(?<=\S)\s+{UNIT}(?!\S)', r"\1", line) if delimiter == " " else line
-        with suppress(csv.Error):  # With the wrong delimiter, a wide header is one overlong cell.
-            yield from ((delimiter, cells) for _, cells in split_rows([text], 0, delimiter))
-
-
-def _find_header(
-    lines: Sequence[str], name: str, required: Sequence[str], optional: Sequence[str]
-) -> tuple[int, str, list[str]]:
-    """Its line, its delimiter and its names. Units are taken off the names only if no line fits as it stands."""
+def _find_header(lines: Sequence[str], name: str, required: Sequence[str], optional: Sequence[str]) -> Header:
+    """Its cells are canonical names. Units are taken off them only if no line fits as it stands."""
     wanted, problem = set(_names(required)), None
     known, with_units = wanted | set(_names(optional)), None
     for number, line in enumerate(lines[:HEADER_WITHIN]):
         plain = canonical(line).replace('""', '"')
-        for delimiter, cells in splittings(line) if any(each in plain for each in wanted) else ():
-            names = _names(cells)
+        for header in readings(lines, number, len(lines)) if any(each in plain for each in wanted) else ():
+            names = _names(header.cells)
             if wanted <= (present := set(names)):
-                return number, delimiter, names
+                return header._replace(cells=names)
             absent = known - present
             names = [bare if each not in known and (bare := without_unit(each)) in absent else each for each in names]
             if wanted <= (present := set(names)):
-                with_units = with_units or (number, delimiter, names)
+                with_units = with_units or header._replace(cells=names)
             elif wanted & present and len(names) > 1 and not problem:
                 lacking = [each for each in required if canonical(each) not in present]
-                problem = f"{name}, line {number + 1}: the header has {cells} but lacks {lacking}"
+                problem = f"{name}, line {number + 1}: the header has {header.cells} but lacks {lacking}"
     if with_units:
         return with_units
     problem = problem or f"{name} has no header"
     raise NoHeader(f"{problem}; it needs a line that names the columns {', '.join(required):.300}")
 
 
-def _locate(
-    name: str, data: bytes, required: Sequence[str], optional: Sequence[str]
-) -> tuple[str, list[str], tuple[int, str, list[str]]]:
+def _locate(name: str, data: bytes, required: Sequence[str], optional: Sequence[str]) -> tuple[str, list[str], Header]:
     """The name, the lines and the header of the file, or of the one worksheet that has these columns."""
     pages = read_workbook(name, data) if is_workbook(data) else {name: decode(data, name, guess=True).split("\n")}
     found, problems = [], []
@@ -100,12 +69,13 @@ class Table:
     """The rows below a header that has the ``required`` columns. Rows go by their line numbers."""
 
     def __init__(self, name: str, data: bytes, required: Sequence[str], optional: Sequence[str]) -> None:
+        self.name, self.lines, header = _locate(name, data, required, optional)
+        start, self.delimiter, self.header = header.at, header.delimiter, header.cells
         try:
-            self.name, self.lines, (start, self.delimiter, self.header) = _locate(name, data, required, optional)
             self.rows = [
                 (number, cells)
-                for number, cells in split_rows(self.lines, start + 1, self.delimiter)
-                if any(cells) and self.lines[number - 1] != self.lines[start] and _names(cells) != self.header
+                for number, cells in header.rows(self.lines)
+                if self.lines[number - 1] != self.lines[start] and _names(cells) != self.header
             ]
         except csv.Error as error:
             raise ValueError(f"{name} is not readable as CSV: {error}") from None
@@ -124,6 +94,20 @@ class Table:
 
     def where(self, number: int) -> str:
         return f"{self.name}, line {number}"
+
+    def data_rows(self, key: int | None, by_id: bool) -> list[tuple[int, list[str]]]:
+        """The rows that are no units, rules or totals. In each, the column ``key`` should have a number, or its id."""
+        rows, ids = [], list[int]()
+        for number, cells in self.rows:
+            first = next(at for at, cell in enumerate(cells) if cell)
+            if not by_id and first not in self.names and names_totals(cells[first]):
+                self.passed_over[number] = "totals"
+            elif key is not None and (kind := decoration(cells, key, ids)):
+                self.passed_over[number] = kind
+            else:
+                rows.append((number, cells))
+                ids += [int(cell) if by_id and re.fullmatch(r"\d{1,18}", cell) else 0 for cell in cells[key:][:1]]
+        return rows
 
     def padded(self, number: int, cells: list[str], may_be_short: bool) -> list[str]:
         if any(cells[self.width :]) or (len(cells) < self.width and not may_be_short):

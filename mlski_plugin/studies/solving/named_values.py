@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import csv
 import json
 import re
 from collections.abc import Collection, Hashable, Iterator, Sequence
-from contextlib import suppress
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 from unicodedata import normalize
 
+from mlski_plugin.studies.sheets.header import OWN_VALUE, Header, readings, split
 from mlski_plugin.studies.sheets.layout import names_totals
-from mlski_plugin.studies.sheets.numbers import marks_failure
+from mlski_plugin.studies.solving.notation import entries, is_value, leading, without_error
 from mlski_plugin.studies.solving.units import Cell, joined, unit_around
-from mlski_plugin.support.names import UNIT, canonical
+from mlski_plugin.support.names import UNIT, canonical, without_unit
 
 #: A name this short is a symbol, whose case has meaning: T and t, dT and dt.
 _SYMBOL = 2
@@ -27,33 +26,21 @@ _WORD = re.compile(r"(?<!\w)(?<!\d\.)(?!(?i:nan|inf|infinity)\b)[^\W\d]+|%")
 _BEFORE_NAME = re.compile(
     r"""(^\W* | ([:;,|\]>{] | \s-\s)[\s"'*#-]* | (?<![^\s=:])[-+]?\.?\d\S*(\s+ | \s+\S+(\t|\s\s)\s*)) \Z""", re.VERBOSE
 )
-#: Text after a gap that would belong to the number before it: more digits, an exponent, or a factor.
-_GOES_ON_APART = re.compile(r"[-+]?\.?\d|[edq][+-]?\d|[x×*·/^]\s*\d", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?\.?\d[\d.,edq+-]*", re.IGNORECASE)
-_STARTS_NUMBER = re.compile(r"[-+−]?[.,]?\d")
-#: A line with this gives a value of its own, so it is no header, and no row unless it starts with a number.
-_OWN_VALUE = re.compile(r"=|:(\s|$)")
+#: "#3" is a number, and Quantum ESPRESSO marks its final result by "!" and a wide gap.
+_COMMENT = re.compile(r"(?<!\S)(#+(?!\d)|%+|/[/*]|<!--|!(?!\s\s))|^;")
 
 
 class Mention(NamedTuple):
-    #: Mentions that differ only in their numbers have the same wording, and are repeats.
-    wording: Hashable
+    #: Mentions that differ only in their numbers have the same wording, and are repeats. First comes what leads
+    #: up to the name.
+    wording: tuple[Hashable, ...]
     line: int
     shown: str
     cells: list[Cell]
     #: False if it may be of something else, such as "max area". It can then contradict a result, but not give one.
     certain: bool = True
-
-
-def split(text: str, count: int) -> list[str]:
-    # In fixed columns, a minus sign may touch the number before it.
-    text = re.sub(r"(?<=\d)(?=-\d*\.\d)", " ", text.strip().strip("[]()"))
-    cells = [cell for each in re.split(r"[\s;]+", text) if (cell := each.strip(","))]
-    return cells[0].split(",") if len(cells) == 1 < count else cells
-
-
-def is_value(cell: str) -> bool:
-    return bool(_STARTS_NUMBER.match(cell)) or marks_failure(cell)
+    in_comment: bool = False
 
 
 def _in_unit(texts: Sequence[str], unit: str) -> list[Cell]:
@@ -62,6 +49,11 @@ def _in_unit(texts: Sequence[str], unit: str) -> list[Cell]:
 
 def _words(text: str) -> tuple[str, ...]:
     return tuple(_WORD.findall(text))
+
+
+def _lead(before: str) -> tuple[tuple[str, ...], bool]:
+    """The words before a name, and whether it is in a comment."""
+    return _words(before.lstrip("% ")), bool(_COMMENT.search(before))
 
 
 def _is_called(text: str, name: str) -> bool:
@@ -109,7 +101,7 @@ def in_json(text: str, names: Collection[str]) -> tuple[dict[str, list[Mention]]
         except (ValueError, RecursionError):
             continue
         line += text.count("\n", end, start)
-        before = _words(text[max(start - _CONTEXT, 0) : start].rpartition("\n")[2])
+        before, in_comment = _lead(text[max(start - _CONTEXT, 0) : start].rpartition("\n")[2])
         for path, beside, owner in members:
             value = owner[path[-1]]
             for name in (name for name in names if _is_called(path[-1], name) and not isinstance(value, dict)):
@@ -117,7 +109,8 @@ def in_json(text: str, names: Collection[str]) -> tuple[dict[str, list[Mention]]
                 if len(path) == 1 or all(map(is_value, cells)):  # Further in, a text may be the output's unit.
                     shown = f"{'.'.join(path)}: {', '.join(cells)}"
                     unit = _unit_among(owner, path[-1]) or _unit_among(content, path[-1])
-                    found[name].append(Mention((before, path, beside), line, shown, _in_unit(cells, unit)))
+                    wording = (before, path), beside
+                    found[name].append(Mention(wording, line, shown, _in_unit(cells, unit), in_comment=in_comment))
         rest += [text[end:start], "{}", "\n" * (inside := text.count("\n", start, stop))]
         end, line = stop, line + inside
     return found, "".join([*rest, text[end:]]).split("\n")
@@ -134,17 +127,6 @@ def _under_headings(lines: Sequence[str]) -> Iterator[tuple[int, str, list[str]]
             yield at, text, [heading for _, heading in above]
             if text.endswith((":", "{")):
                 above.append((indent, text))
-
-
-def _values(label: str, text: str, size: int) -> list[Cell]:
-    """The cells that the text after a label starts with."""
-    cells = split(re.split(r"[,;](?=[^\W\d]\w*\s*[=:])|}", text, maxsplit=1)[0], size) or [""]
-    count = next((at for at, cell in enumerate(cells) if at and not is_value(cell)), len(cells))
-    count += bool(_GOES_ON_APART.match(" ".join(cells[count:])))
-    end = 0
-    for cell in cells[:count]:
-        end = text.index(cell, end) + len(cell)
-    return _in_unit(cells[:count], unit_around(label, text[end:].removeprefix("]")))
 
 
 def _spelled(name: str) -> str:
@@ -164,67 +146,44 @@ def in_lines(lines: Sequence[str], name: str, size: int, outputs: Collection[str
     for at, shown, headings in _under_headings(lines[: last + 1]):
         if sought not in shown.lower():
             continue
-        line, under = re.sub(r"^(\*+)\s(.*)\s\1$", r"\2", shown), _words(" ".join(headings))  # It may be in a box.
+        line, under = re.sub(r"^([*#%!]+)\s(.*)\s\1$", r"\2", shown), _words(" ".join(headings))  # It may be in a box.
         if (match := dakota.fullmatch(line)) and is_value(match[1]) and _is_called(match[2], name):
-            yield Mention((under, _words(line)), at, shown, _in_unit(split(match[1], size), ""))
+            yield Mention((under, _words(line)), at, shown, _in_unit(entries(match[1], size), ""))
         for match in assigned.finditer(line):
             before, after = line[max(match.start() - _CONTEXT, 0) : match.start()], line[match.end() :]
-            cells, whole = _values(line[match.end(1) : match.end()], after, size), bool(_BEFORE_NAME.search(before))
-            if _is_called(match[1], name) and (whole or is_value(cells[0].text)):
-                wording = under, _words(before), _words(f"{match[0]} {after[:_CONTEXT]}")
-                yield Mention(wording, at, shown, cells, whole)
+            (texts, rest), whole = leading(after, size), bool(_BEFORE_NAME.search(before))
+            if _is_called(match[1], name) and (whole or is_value(texts[0])):
+                cells = _in_unit(texts, unit_around(line[match.end(1) : match.end()], rest))
+                lead, in_comment = _lead(before)
+                wording = (under, lead), _words(f"{match[0]} {without_error(after[:_CONTEXT])}")
+                yield Mention(wording, at, shown, cells, whole, in_comment)
 
 
-def _cells(line: str, separator: str) -> list[str]:
-    if separator == " " and '"' not in line:
-        return [cell for cell in line.split() if cell != "|"] if "|" in line else line.split()
-    line = " ".join(line.split()) if separator == " " else line.strip(" |")
-    with suppress(csv.Error):
-        row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        return [cell.strip() for cell in row if separator != " " or cell != "|"]
-    return []
-
-
-class _Header(NamedTuple):
-    line: int
-    separator: str
-    cells: list[str]
+class _Place(NamedTuple):
+    header: Header
     #: Where the output is: in one column, or in one for each entry.
     columns: list[int]
     #: What the header has in brackets after the output's name.
     unit: str
-    #: Any column that has the unit for each row.
-    unit_columns: list[int]
 
 
-def _fully_named(line: str, below: str) -> str:
-    """gnucap's first column has no name but the header's ``#``. Each other name starts where its number does."""
-    names, cells = ([match.start() for match in re.finditer(r"\S+", each)][1:] for each in (line, below))
-    aligned = len(names) == len(cells) and all(0 <= name - cell <= 1 for name, cell in zip(names, cells))
-    return f"_{line[1:]}" if aligned and line.startswith("#   ") else line
-
-
-def _header(lines: Sequence[str], at: int, name: str, size: int) -> _Header | None:
-    line = _fully_named(lines[at], "".join(lines[at + 1 : at + 2]))
-    bracketed = re.search(rf"(?<!\w)(?i:{_spelled(name)})(?:\[\d+\])? *({_UNIT})", line)
-    # Between blanks, a unit would pass for a column. One that is part of the name stays.
-    line = re.sub(rf"((?i:{_spelled(name)}))|(?<=\S)[ ]*{_UNIT}", r"\1", line).lstrip("# ")
-    for separator in "" if _OWN_VALUE.search(line) else "\t;,| ":
-        cells = _cells(line, separator)
-        place = {canonical(cell): column for column, cell in enumerate(cells)}
-        entries = [place.get(canonical(f"{name}[{entry}]"), -1) for entry in range(min(size, len(cells) + 1))]
-        named = [column for column, cell in enumerate(cells) if _is_called(cell, name)]
-        if (named or min(entries) >= 0) and not (separator == " " and any(map(_NUMBER.fullmatch, cells))):
-            units = [column for column, cell in enumerate(cells) if _is_unit_label(cell, name)]
-            return _Header(at, separator, cells, named or entries, bracketed[1] if bracketed else "", units)
-    return None
-
-
-def _units_in(line: str, header: _Header) -> list[str] | None:
-    """The unit of each column, if this line below the header may give them."""
-    if _OWN_VALUE.search(line) or not _words(line):
+def _place(header: Header, name: str, size: int) -> _Place | None:
+    # A unit that is part of the name stays.
+    parts = [re.fullmatch(rf"((?i:{_spelled(name)})|.*?)((?:\s*{_UNIT})*)", cell) for cell in header.cells]
+    names = [each[1] for each in parts if each]
+    at = {canonical(each): column for column, each in enumerate(names)}
+    indexed = [at.get(canonical(f"{name}[{entry}]"), -1) for entry in range(min(size, len(names) + 1))]
+    columns = [column for column, each in enumerate(names) if _is_called(each, name)] or indexed
+    if min(columns) < 0 or (header.delimiter == " " and any(map(_NUMBER.fullmatch, names))):
         return None
-    if len(cells := _cells(line.lstrip("# "), header.separator)) == len(header.cells):
+    return _Place(header, columns, joined(*re.findall(_UNIT, header.cells[columns[0]][len(names[columns[0]]) :])[:1]))
+
+
+def _units_in(line: str, header: Header) -> list[str] | None:
+    """The unit of each column, if this line below the header may give them."""
+    if OWN_VALUE.search(line) or not _words(line):
+        return None
+    if len(cells := split(line.lstrip("# "), header.delimiter)) == len(header.cells):
         return cells
     # Some columns have none, and we cannot tell which. So each gets them all.
     return None if _words(re.sub(UNIT, "", line)) else [joined(*re.findall(UNIT, line))] * len(header.cells)
@@ -236,23 +195,27 @@ class _Row(NamedTuple):
     key: str
 
 
-def _rows(lines: Sequence[str], header: _Header, stop: int, is_column: bool) -> list[_Row]:
+def _rows(lines: Sequence[str], place: _Place, name: str, stop: int, is_column: bool) -> list[_Row]:
     """A row below other text has another wording than those above it."""
-    width = len(header.cells)
+    (header, columns, unit), width = place, len(place.header.cells)
+    unit_columns = [column for column, cell in enumerate(header.cells) if _is_unit_label(cell, name)]
     # Words between single blanks may be a sentence, so they need numbers right below them.
-    prose = header.separator == " " and not re.search(r"\S\s\s+\S", lines[header.line])
+    prose = header.delimiter == " " and all(header.cells) and not re.search(r"\S\s\s+\S", lines[header.at])
     rows: list[_Row] = []
     numbered, ended, between, below = False, False, 0, [""] * width
-    for at in range(header.line + 1, stop):
+    for at in range(header.at + 1, stop):
         if not (line := lines[at].strip()):
             continue
-        cells = _cells(lines[at], header.separator)
+        cells = header.row(lines, at)
+        is_framed = header.delimiter == "|" and line[0] in "|│┃║"
+        first = "".join(cells[is_framed:][:1])
         # Nearly all lines of a long table start with a number, which spares them the other tests.
-        if numeric := bool(cells and _NUMBER.fullmatch(cells[0].rstrip(":"))):
-            is_text = line.startswith("#")
-        else:
-            is_text = bool(line.startswith("#") or _OWN_VALUE.search(line) or not any(map(is_value, cells)))
-        starts, fits = not is_text and (numeric or is_value(cells[0] or "0")), len(cells) == width
+        numeric = bool(_NUMBER.fullmatch(first.rstrip(":")))
+        is_text = not numeric and bool(
+            line[0] == "#" or _COMMENT.match(line) or OWN_VALUE.search(line) or not any(map(is_value, cells))
+        )
+        starts = not is_text and (numeric or is_value(first or "0"))
+        fits = len(cells) == width and not (width == 1 and re.search(r"\d \d", cells[0]))
         if not rows:
             if is_text:
                 between += bool(_words(re.sub(UNIT, "", line)))
@@ -265,22 +228,26 @@ def _rows(lines: Sequence[str], header: _Header, stop: int, is_column: bool) -> 
             numbered = starts
         elif (
             is_text
-            or (not numeric and names_totals(cells[0]))
-            or (not starts and (not fits or (numbered and (ended or is_column))))
+            or (not numeric and names_totals(first))
+            or (
+                not starts
+                and at not in header.block
+                and (not fits or (numbered and (ended or is_column or not is_value(cells[columns[0]]))))
+            )
         ):
             ended = True
             continue
         if ended and (is_column or not fits):
             continue
         if not fits:
-            raise ValueError(f"the row {line[:60]!r} does not fit its header {lines[header.line].strip()[:60]!r}")
-        if not rows and len({canonical(header.cells[each]) for each in header.columns}) < len(header.columns):
-            raise ValueError(f"the header {lines[header.line].strip()[:60]!r} names it twice")
+            raise ValueError(f"the row {line[:60]!r} does not fit its header {lines[header.at].strip()[:60]!r}")
+        if not rows and len(columns) > 1 and _is_called(without_unit(header.cells[columns[1]]), without_unit(name)):
+            raise ValueError(f"the header {lines[header.at].strip()[:60]!r} names it twice")
         wording = tuple(header.cells), () if is_column else _words(line), ended
-        beside = [cells[each] for each in header.unit_columns]
-        found = [Cell(cells[each], joined(header.unit, below[each], *beside)) for each in header.columns]
+        beside = [cells[each] for each in unit_columns]
+        found = [Cell(without_error(cells[each]), joined(unit, below[each], *beside)) for each in columns]
         mention = Mention(wording, at, line, found, not (prose and between))
-        rows.append(_Row(mention, "" if 0 in header.columns else cells[0]))
+        rows.append(_Row(mention, "" if is_framed in columns else first))
     return rows
 
 
@@ -296,13 +263,19 @@ def _continues(rows: list[_Row], page: list[_Row]) -> bool:
 
 def in_tables(lines: Sequence[str], name: str, size: int) -> Iterator[Mention]:
     """Each row, or for a series the column. That may go on below a repeat of the header, as on a new page."""
-    sought = canonical(name)
-    named = (at for at, line in enumerate(lines) if sought in canonical(line))
-    headers = [header for at in named if (header := _header(lines, at, name, size))]
+    sought = re.compile(rf"(?<!\w){re.escape(canonical(name))}(?!\w)")
+    named = [
+        at
+        for at, line in enumerate(lines)
+        if sought.search(canonical(line)) and not OWN_VALUE.search(re.sub(UNIT, "", line))
+    ]
+    places: list[_Place] = []
+    for at, stop in pairwise([*named, len(lines)]):
+        places += islice(filter(None, (_place(each, name, size) for each in readings(lines, at, stop, "\t"))), 1)
     columns: list[tuple[tuple[str, ...], list[_Row]]] = []
-    for header, stop in zip(headers, [*(each.line for each in headers[1:]), len(lines)]):
-        is_column, wording = len(header.columns) < size, tuple(header.cells)
-        rows = _rows(lines, header, stop, is_column)
+    for place, stop in zip(places, [*(each.header.at for each in places[1:]), len(lines)]):
+        is_column, wording = len(place.columns) < size, tuple(place.header.cells)
+        rows = _rows(lines, place, name, stop, is_column)
         if not (is_column and rows):
             yield from (row.mention for row in rows)
         elif columns and columns[-1][0] == wording and _continues(columns[-1][1], rows):

@@ -13,7 +13,8 @@ from itertools import islice
 
 from mlski_plugin.studies.sheets.numbers import marks_failure, read_number
 from mlski_plugin.studies.sheets.text import decode
-from mlski_plugin.studies.solving.named_values import Mention, in_json, in_lines, in_tables, is_value, split
+from mlski_plugin.studies.solving.named_values import Mention, in_json, in_lines, in_tables
+from mlski_plugin.studies.solving.notation import COMPLEX, SHARED_POWER, entries, is_value, without_error
 from mlski_plugin.studies.solving.units import Cell, Seen, Units, Unreadable, unit_around
 from mlski_plugin.support.wording import counted
 
@@ -23,7 +24,7 @@ _GOES_ON = re.compile(r"[.,]?\d|\.?[edq][+-]?\d|[+-]\d{3}(?![\d.])", re.IGNORECA
 #: Characters after a number in which its unit must lie.
 _UNIT_REACH = 100
 #: Numbers, and perhaps a unit after the last.
-_BARE_ROW = re.compile(r"\s*[-+]?\.?\d[-+\d.,;eEdD\s]*+\S*\s*")
+_BARE_ROW = re.compile(r"[\s\[(]*[-+]?\.?\d[-+\d.,;eEdD\s]*+\S*\s*")
 #: Nearly every number is written so. It cannot overflow, and is read many times faster than the general form.
 _PLAIN = re.compile(r"[-+]?\d{1,99}(\.\d*)?([eE][-+]?\d\d?)?", re.ASCII)
 _REMEDY = "say where it is under [solver.patterns]"
@@ -34,6 +35,12 @@ def as_text(data: bytes, name: str) -> str:
         return _COLOUR.sub("", decode(data, name, guess=True)).replace("\0", " ")
     except ValueError as error:
         raise Unreadable(error) from None
+
+
+def _real(name: str, cell: Cell) -> Cell:
+    if is_value(cell.text) and COMPLEX.search(cell.text):
+        raise Unreadable(f"it gave {cell.text[:60]!r} for {name}, which is complex; print one part, or {_REMEDY}")
+    return cell
 
 
 def _number(name: str, cell: str) -> float:
@@ -68,7 +75,7 @@ def _matched(name: str, pattern: re.Pattern[str], text: str, size: int) -> list[
         if line := _near_miss(pattern, text):
             raise Unreadable(f"it gave {line[:60]!r}, which matches only the start of the pattern of {name}")
         raise ValueError(f"nothing that it printed matches the pattern of {name}")
-    whole = size == 1 or len(split(matches[-1][1] or "", size)) == size
+    whole = size == 1 or len(entries(matches[-1][1] or "", size)) == size
     cells = []
     for match in matches[-1:] if whole else matches:
         cell, (start, end) = match[1] or "", match.span(1)
@@ -76,8 +83,10 @@ def _matched(name: str, pattern: re.Pattern[str], text: str, size: int) -> list[
         cut_before = before and cell[:1].isdigit() and text[max(start - 2, 0) : start] != ".."
         if cut_before or (cell[-1:].strip() and _GOES_ON.match(text, end) and text[end] != ","):
             raise Unreadable(f"the pattern of {name} takes only {cell!r} of a longer number; capture it with (\\S+)")
+        if SHARED_POWER.match(text, end):
+            raise Unreadable(f"the pattern of {name} takes {cell!r} without its power of ten; capture both with (.+)")
         unit = unit_around(text[match.start() : start], text[end : end + _UNIT_REACH]) if cell else ""
-        cells += [Cell(each, unit) for each in split(cell, size)]
+        cells += [Cell(each, unit) for each in entries(without_error(cell), size)]
     return cells
 
 
@@ -93,9 +102,17 @@ def _agree(name: str, first: Mention, second: Mention) -> bool:
         return one == other
 
 
+def _without_comments(mentions: Sequence[Mention]) -> list[Mention]:
+    """A comment gives way to a result on its own line, or to one that is introduced in the same words."""
+    stated = [each for each in mentions if not each.in_comment and each.cells]
+    lines = {each.line for each in stated}
+    leads = {each.wording[0] for each in stated if is_value(each.cells[0].text) or not each.cells[0].text.isalpha()}
+    return [each for each in mentions if not (each.in_comment and (each.line in lines or each.wording[0] in leads))]
+
+
 def _chosen(name: str, mentions: Sequence[Mention], size: int) -> list[Cell]:
     """The cells on which the last mentions of every wording agree."""
-    mentions = sorted(mentions, key=lambda each: each.line)
+    mentions = sorted(_without_comments(mentions), key=lambda each: each.line)
     # Before the first number, "area: by Gauss's rule" is a remark. After it, it may say that the number is void.
     first = next((at for at, each in enumerate(mentions) if any(is_value(cell.text) for cell in each.cells)), 0)
     repeats: dict[Hashable, list[Mention]] = {}
@@ -121,7 +138,7 @@ def _unmatched(text: str, sizes: dict[str, int], outputs: Sequence[str]) -> dict
     """The cells of the outputs that have no pattern."""
     total = sum(sizes.values())
     filled = list(islice(filter(re.compile(r"[^\s,;=|-]").search, text.split("\n")), 2))
-    if len(filled) == 1 and len(row := split(filled[0], total)) == total and all(map(is_value, row)):
+    if len(filled) == 1 and len(row := entries(without_error(filled[0]), total)) == total and all(map(is_value, row)):
         return {name: [Cell(row.pop(0)) for _ in range(size)] for name, size in sizes.items()}
     found = _named(text, sizes, outputs)
     if len(filled) == 1 and not found and _BARE_ROW.fullmatch(filled[0]):
@@ -175,7 +192,7 @@ class Reader:
         outputs: dict[str, float | list[float]] = {}
         for name, size in sizes.items():
             units = self.units_of(name)
-            cells = [units.parted(cell) for cell in found.get(name, [])]
+            cells = [units.parted(_real(name, cell)) for cell in found.get(name, [])]
             if not any(cell.text for cell in cells):
                 raise ValueError(f"it gave no result for {name}; print it as '{name} = 1.5', or {_REMEDY}")
             values = [units.converted(_number(name, cell.text), cell.unit, seen) for cell in cells]
