@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping
+from difflib import get_close_matches
 from numbers import Real
 from typing import Any, TypeGuard
 
@@ -18,6 +20,13 @@ _BOUNDS = {
     "truncnorm": "[lower, upper, mean, standard deviation]",
     "lognorm": "[mean, standard deviation] of the logarithm",
     "weibull": "[shape, scale] or [shape, scale, location]",
+}
+#: What a problem is taken to mean if it lacks one of these keys.
+_DEFAULTS = {
+    "dists": "every input is taken to be uniform between its bounds",
+    "names": "the inputs have no names",
+    "groups": "the inputs have no groups",
+    "outputs": "the outputs have no names",
 }
 
 
@@ -57,8 +66,23 @@ def _distribution(family: str, bounds: Any) -> object:
     raise ValueError(f"the bounds of {family!r} are {_BOUNDS[family]}, which {bounds!r} cannot be")
 
 
+def _warn_of_near_misses(problem: Mapping[Any, Any]) -> None:
+    """Other keys are allowed, as in SALib. Distributions are also known by their values, under whatever key."""
+    absent = [key for key in _DEFAULTS if problem.get(key) is None]
+    for key, value in problem.items():
+        if key in (*_DEFAULTS, "bounds", "num_vars"):
+            continue
+        listed = value if isinstance(value, list | tuple) or getattr(value, "shape", ()) != () else [value]
+        has_families = "dist" in str(key).lower() or any(isinstance(each, str) and each in _BOUNDS for each in listed)
+        for meant in get_close_matches("dists" if has_families else str(key).lower(), absent, 1, 0.7):
+            warnings.warn(
+                f"the SALib problem's key {key!r} is ignored, so {_DEFAULTS[meant]}; is {meant!r} meant?", stacklevel=2
+            )
+
+
 def read_salib(problem: Mapping[str, Any]) -> tuple[list[object], list[str], list[str], list[str]]:
     """Each input's distribution, name and group, and the outputs' names. All lists but the first may be empty."""
+    _warn_of_near_misses(problem)
     count = len(problem["bounds"])
     lists = {key: [] if problem.get(key) is None else list(problem[key]) for key in ("names", "dists", "groups")}
     lengths = {key: len(each) for key, each in lists.items() if each} | {"num_vars": problem.get("num_vars", count)}
