@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.support.arguments import Results
 from mlski_plugin.support.arrays import Array
-from mlski_plugin.support.labels import columns_of, in_rows, is_named_tuple, is_pandas
+from mlski_plugin.support.frames import cells_of, columns_of
+from mlski_plugin.support.labels import in_rows, is_named_tuple, is_pandas
 
 
 def _by_name(inputs: Inputs, x: Any) -> Mapping[Any, Any] | None:
@@ -32,7 +33,7 @@ def _by_name(inputs: Inputs, x: Any) -> Mapping[Any, Any] | None:
 
 
 def _codes(labels: tuple[str | bool, ...], column: Any, where: str) -> Array:
-    given, code = np.asarray(column, dtype=object), {label: at for at, label in enumerate(labels)}
+    given, code = np.asarray(cells_of(column), dtype=object), {label: at for at, label in enumerate(labels)}
     try:
         return np.array([code[each] for each in given.flat], dtype=float).reshape(given.shape)
     except (KeyError, TypeError) as error:
@@ -41,8 +42,8 @@ def _codes(labels: tuple[str | bool, ...], column: Any, where: str) -> Array:
 
 def _numbers(column: Any, where: str) -> Array:
     try:
-        if np.asarray(column).dtype.kind in "biufO":
-            return np.asarray(column, dtype=float)
+        if (cells := np.asarray(cells_of(column))).dtype.kind in "biufO":
+            return cells.astype(float, copy=False)
     except (TypeError, ValueError):
         pass
     raise TypeError(f"{where} must be real numbers, not {column!r:.60}")
@@ -52,6 +53,7 @@ def as_rows(inputs: Inputs, x: Any, what: str) -> ArrayLike:
     """Points with a row for each input, and codes for labels. Anything that has no names or labels is left alone."""
     columns, names = _by_name(inputs, x), inputs.names
     if columns is None:
+        x = cells_of(x)
         listed = isinstance(x, list | tuple) or getattr(x, "dtype", None) == np.dtype(object)
         if not listed or len(x) != len(inputs):
             return x

@@ -11,6 +11,7 @@ from mlski_plugin.models.failures import as_numbers, grid_error, one_row_each, u
 from mlski_plugin.models.tasks import Naming
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.fields import Fields
+from mlski_plugin.support.frames import cells_of
 from mlski_plugin.support.labels import (
     ENTRIES,
     Labels,
@@ -67,7 +68,7 @@ def read_values(
         values = in_known_order(values, known, many)
     except Mislabelled as error:
         fault = Misfit(f"{what} {error}")
-    rows, fields = _by_position(values, count, what)
+    rows, fields = _by_position(cells_of(values), count, what)
     # What a failed run is labelled does not matter.
     if (known or fault) and any(map(usable, rows)):
         if fault:

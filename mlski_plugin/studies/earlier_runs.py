@@ -19,7 +19,8 @@ from mlski_plugin.models.packing import read_values
 from mlski_plugin.support.arguments import Points, Results
 from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.fields import Fields
-from mlski_plugin.support.labels import Labels, columns_of
+from mlski_plugin.support.frames import columns_of
+from mlski_plugin.support.labels import Labels
 from mlski_plugin.surrogates.points import PointReader
 from mlski_plugin.surrogates.surrogate import Surrogate, hand_over
 

@@ -7,21 +7,23 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import compress, pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mlski_plugin.inputs.draws.columns import read_columns
+from mlski_plugin.inputs.draws.columns import Column, read_column, ready_to_fit
 from mlski_plugin.inputs.draws.fitting import fit_table
+from mlski_plugin.inputs.draws.summaries import Layout, find_summaries
 from mlski_plugin.inputs.joined import Joined
-from mlski_plugin.inputs.marginals import MAX_ATOMS
 from mlski_plugin.studies.sheets.header import guess_header
 from mlski_plugin.studies.sheets.layout import decoration, is_numeric
 from mlski_plugin.studies.sheets.numbers import MARKS, decimal_marks, marks_failure
 from mlski_plugin.studies.sheets.table import Table
 from mlski_plugin.studies.sheets.text import decode
 from mlski_plugin.studies.sheets.workbook import is_workbook, read_workbook
+from mlski_plugin.support.arrays import Array
 from mlski_plugin.support.names import canonical, without_unit
 
 _TEXTS, _LISTS = ("file", "sheet", "decimal"), ("columns", "continuous", "labels")
@@ -81,7 +83,9 @@ def _is_numbers(cells: Sequence[str]) -> bool:
 
 
 def _data_rows(table: Table, numeric: list[int]) -> _Rows:
+    """All get the same length. A wrong one is no fault yet, as a summary may have it."""
     rows: _Rows = []
+    width = max((len(cells) for _, cells in table.rows), default=0)
     firsts = Counter(canonical(cells[0]) for _, cells in table.rows if 0 not in numeric)
     for number, cells in table.rows:
         # "max" starts a row of totals, unless it is a label that other rows have too.
@@ -89,7 +93,7 @@ def _data_rows(table: Table, numeric: list[int]) -> _Rows:
         if suspect and (kind := decoration(cells, 0, [number] if rows else [])):
             table.passed_over[number] = kind
         else:
-            rows.append((number, table.padded(number, cells, False)))
+            rows.append((number, cells + [""] * (max(width, table.width) - len(cells))))
     return rows
 
 
@@ -107,29 +111,36 @@ def _labels(table: Table, rows: _Rows, at: int) -> list[str | bool | None]:
     return [meant[cells[at]] for _, cells in rows]
 
 
-def _numbers(table: Table, rows: _Rows, at: int, mark: str | None) -> Any:
-    """Integers if they are written so, and have few enough values between them to be counts."""
-    column = [cells[at] for _, cells in rows]
-    values = None
+def _numbers(table: Table, rows: _Rows, at: int, mark: str | None, faults: dict[int, str]) -> Array:
+    """``faults`` gains the lines with a cell that is no number. They may yet prove to be summaries, as with 4.1%."""
     with suppress(ValueError):  # Plain numbers are read at once.
-        values = np.array(column, dtype=float) if mark == "." else None
-    if values is None or not np.isfinite(values).all():
+        if mark == "." and np.isfinite(values := np.array([cells[at] for _, cells in rows], dtype=float)).all():
+            return values
+
+    def read(number: int, cell: str) -> float:
         try:
-            values = np.array(
-                [
-                    np.nan if not cell or marks_failure(cell) else table.number(number, at, cell, mark).value
-                    for (number, _), cell in zip(rows, column)
-                ]
-            )
+            return np.nan if not cell or marks_failure(cell) else table.number(number, at, cell, mark).value
         except ValueError as error:
             problem = re.sub(r"--decimal (\w+)", r'decimal = "\1"', str(error))
             hint = f". If the column holds labels, list it in labels. {_LIST_THEM}" * problem.endswith("not a number")
-            raise ValueError(problem + hint) from None
-    known = values[~np.isnan(values)]
-    counts = len(known) and np.ptp(known) < MAX_ATOMS and abs(known[0]) < 2**52
-    if counts and not any(re.search(r"[.,]|\d[eEdD]", cell) for cell in column):
-        return np.ma.array(np.nan_to_num(values).astype(np.int64), mask=np.isnan(values))
-    return values
+            faults.setdefault(number, problem + hint)
+            return read(number, cell[:-1].strip()) if cell.endswith("%") else np.nan
+
+    return np.array([read(number, cells[at]) for number, cells in rows])
+
+
+def _layout(table: Table, rows: _Rows) -> Layout:
+    """Columns that are no inputs count too."""
+    ends = [cells for _, cells in rows[:20] + rows[-20:]]
+    filled = [at for at, column in enumerate(zip(*ends)) if any(column)]
+    worded = [at for at in filled[1:] if not all(is_numeric(cells[at]) or not cells[at] for cells in ends)]
+    heads, *margins = [[cells[at] for _, cells in rows] for at in filled[:1] + worded] or [[]]
+    breaks = [row for row, (above, below) in enumerate(pairwise(rows), 1) if below[0] > above[0] + 1]
+
+    def called(row: int) -> str:
+        return f"{table.where(number := rows[row][0])} ({table.lines[number - 1].strip().rstrip(';')[:40]!r})"
+
+    return Layout(called, heads, margins, breaks)
 
 
 def _decimal_mark(table: Table, rows: _Rows, numeric: list[int]) -> str | None:
@@ -139,7 +150,7 @@ def _decimal_mark(table: Table, rows: _Rows, numeric: list[int]) -> str | None:
     return next(iter(marks)) if len(marks) == 1 else None
 
 
-def _columns(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
+def _table(settings: dict[str, Any], folder: Path) -> Table:
     title, lines = _page(folder / settings["file"], settings["file"], settings.get("sheet"))
     names = settings.get("columns") or _names(title, lines)
     if twice := [name for name, count in Counter(map(canonical, names)).items() if count > 1]:
@@ -149,7 +160,10 @@ def _columns(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
             raise ValueError(f"{key} lists {unknown[0]!r}, but the columns are {names}")
     if len(guess_header(lines)) == 1:  # Its commas are then decimal marks.
         lines = [f"{line};" for line in lines]
-    table = Table(title, "\n".join(lines).encode(), names, ())
+    return Table(title, "\n".join(lines).encode(), names, ())
+
+
+def _columns(settings: dict[str, Any], table: Table) -> list[Column]:
     numeric = [
         at
         for name, at in table.columns.items()
@@ -157,22 +171,33 @@ def _columns(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
         and _is_numbers([cells[at] for _, cells in table.rows[:_LOOKED_AT] if at < len(cells)])
     ]
     rows = _data_rows(table, numeric)
-    for at in () if "columns" in settings else set(range(table.columns[names[0]], table.width)) - set(table.names):
-        if any(cells[at] for _, cells in rows):
-            raise ValueError(f"{title}: column {at + 1} has values but no name. {_LIST_THEM}")
+    mark, layout = MARKS[settings.get("decimal")] or _decimal_mark(table, rows, numeric), _layout(table, rows)
+    faults: dict[int, str] = {}
+    numbers = {at: _numbers(table, rows, at, mark, faults) for at in numeric}
+    summaries = find_summaries(list(numbers.values()), len(rows), layout)
+    written, draws = dict(table.rows), list(compress(rows, ~summaries.rows))
+    for number, _ in draws:
+        table.padded(number, written[number], False)
+    for at in () if "columns" in settings else set(range(min(table.names), table.width)) - set(table.names):
+        if any(cells[at] for _, cells in draws):
+            raise ValueError(f"{table.name}: column {at + 1} has values but no name. {_LIST_THEM}")
+    if problem := next((faults[number] for number, _ in draws if number in faults), None):
+        raise ValueError(problem)
     for omission in table.omissions():
         warnings.warn(omission, stacklevel=2)
-    mark = MARKS[settings.get("decimal")] or _decimal_mark(table, rows, numeric)
-    return {
-        name: _numbers(table, rows, at, mark) if at in numeric else _labels(table, rows, at)
+    columns = [
+        Column(name, numbers[at], whole=not any(re.search(r"[.,]|\d[eEdD]", cells[at]) for _, cells in draws))
+        if at in numeric
+        else read_column(name, _labels(table, rows, at))
         for name, at in table.columns.items()
-    }
+    ]
+    return ready_to_fit(columns, settings.get("continuous", ()), summaries, layout.called)
 
 
 def read_samples(settings: Any, folder: Path) -> Joined:
     """``folder`` holds the study file."""
     try:
         _check(settings)
-        return fit_table(read_columns(_columns(settings, folder), settings.get("continuous", ())))
+        return fit_table(_columns(settings, _table(settings, folder)))
     except (TypeError, ValueError) as error:
         raise ValueError(f"[samples]: {error}") from None

@@ -1,7 +1,7 @@
 """The one place where the labels of users' objects are matched, so that nothing is read by position against them.
 
 There are three things to match labels with: the outputs' names (`by_names`, `in_order_of`), the labels of an
-earlier result (`in_known_order`), and the index of a table of points (`in_rows`). No table library is imported.
+earlier result (`in_known_order`), and the index of a table of points (`in_rows`).
 """
 
 from __future__ import annotations
@@ -11,11 +11,12 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlski_plugin.support.fields import Fields
+from mlski_plugin.support.frames import cells_of, columns_of
 from mlski_plugin.support.names import canonical, without_unit
 
 #: The labels of the first result, for each labelled axis of each output.
@@ -34,21 +35,6 @@ def is_pandas(value: object) -> bool:
 
 def is_named_tuple(value: object) -> bool:
     return isinstance(value, tuple) and hasattr(value, "_fields")
-
-
-def columns_of(table: Any) -> Mapping[Any, Any] | None:
-    """The named columns of a mapping, a data frame, an Arrow table or a structured array, or None for anything else."""
-    if isinstance(table, Mapping):
-        return table
-    if isinstance(table, np.ndarray | np.void):
-        names = list(table.dtype.names or ())
-    else:
-        names = list(getattr(table, "column_names", getattr(table, "columns", ())))
-    if not any(isinstance(name, str) for name in names):
-        return None
-    if len(set(names)) < len(names):
-        raise ValueError(f"the table has two columns called {max(names, key=names.count)!r}; drop or rename one")
-    return {name: table[name] for name in names}
 
 
 def _is_text(index: Any) -> bool:
@@ -71,17 +57,25 @@ def _is_list_of_runs(values: object) -> bool:
     return any(is_pandas(run) or is_named_tuple(run) or columns_of(run) for run in one_of_each_type)
 
 
-def _labelled_axes(value: Any) -> Iterator[tuple[list[str], Callable[[int], Any]]]:
-    """The labels of each, columns first, and a function that gives the entry at a place."""
+class _Axis(NamedTuple):
+    number: int
+    labels: list[str]
+    #: The first part of each label, which may name an output.
+    names: list[str]
+    #: Gives the entry at a place.
+    entry: Callable[[int], Any]
+
+
+def _labelled_axes(value: Any) -> Iterator[_Axis]:
+    """Columns come first."""
     if is_pandas(value):
         for axis in reversed(range(value.ndim)):
             if _is_text(index := value.axes[axis]):
-                labels = list(map(str, index.get_level_values(0)))
-                yield labels, partial(lambda before, place: value.iloc[(*before, place)], [slice(None)] * axis)
-    elif is_named_tuple(value):
-        yield list(value._fields), value.__getitem__
-    elif not isinstance(value, Mapping) and (columns := columns_of(value)):
-        yield list(map(str, columns)), list(columns.values()).__getitem__
+                entry = partial(lambda before, place: value.iloc[(*before, place)], [slice(None)] * axis)
+                yield _Axis(axis, list(map(str, index)), list(map(str, index.get_level_values(0))), entry)
+    elif not isinstance(value, Mapping) and (named := value._asdict() if is_named_tuple(value) else columns_of(value)):
+        labels = list(map(str, named))
+        yield _Axis(int(not isinstance(value, tuple | np.void)), labels, labels, list(named.values()).__getitem__)
 
 
 def _places(labels: Sequence[str], outputs: Fields) -> dict[str, list[int]]:
@@ -102,10 +96,10 @@ def _places(labels: Sequence[str], outputs: Fields) -> dict[str, list[int]]:
 
 def _gathered(entries: list[Any], shape: tuple[int, ...], many: bool) -> Any:
     """One output from its entries, in its shape if it has that size."""
-    value = entries[0] if len(entries) == 1 else np.stack(entries, axis=-1)
+    value = entries[0] if len(entries) == 1 else np.stack(cells_of(entries), axis=-1)
     shape = (*np.shape(value)[:many], *shape)
     fits = np.shape(value) != shape and np.size(value) == math.prod(shape)
-    return np.asanyarray(value).reshape(shape) if fits else value
+    return np.asanyarray(cells_of(value)).reshape(shape) if fits else value
 
 
 def by_names(values: Any, outputs: Fields, many: bool) -> Any:
@@ -118,7 +112,7 @@ def by_names(values: Any, outputs: Fields, many: bool) -> Any:
         # A run without labels, such as a row of NaN, is in the outputs' order.
         plain = [not isinstance(run, Mapping) and np.size(run) == outputs.size for run in runs]
         return runs if all(plain) else [outputs.split(np.ravel(run)) if p else run for run, p in zip(runs, plain)]
-    for labels, entry in _labelled_axes(values):
+    for *_, labels, entry in _labelled_axes(values):
         found = _places(labels, outputs)
         if len(found) == len(outputs.names):
             return {name: _gathered(list(map(entry, found[name])), shape, many) for name, shape, _ in outputs}
@@ -133,9 +127,9 @@ def in_order_of(values: Any, names: Sequence[str], many: bool) -> Any:
     """The values of one run or ``many`` as an array in the order of these names, if they are its labels."""
     if many and _is_list_of_runs(values):
         return [in_order_of(each, names, False) for each in values]
-    for labels, entry in _labelled_axes(values):
+    for *_, labels, entry in _labelled_axes(values):
         if places := _permutation(labels, names):
-            return np.stack(list(map(entry, places)), axis=-1)
+            return np.stack(cells_of(list(map(entry, places))), axis=-1)
     return values
 
 
@@ -161,11 +155,9 @@ def in_known_order(values: Any, known: Labels, many: bool, output: str = "") -> 
         return {name: in_known_order(each, known, many, repr(name)) for name, each in values.items()}
     if many and _is_list_of_runs(values):
         return [in_known_order(each, known, False, output) for each in values]
-    for axis in range(many, values.ndim) if is_pandas(values) else ():
-        if _is_text(values.axes[axis]):
-            own = list(map(str, values.axes[axis]))
-            if places := _reordering(own, known.setdefault(f"{output}[{axis - many}]", own)):
-                values = values.take(places, axis=axis)
+    for axis, own, *_ in list(_labelled_axes(values)):
+        if axis >= many and (places := _reordering(own, known.setdefault(f"{output}[{axis - many}]", own))):
+            values = np.take(cells_of(values), places, axis)
     return values
 
 

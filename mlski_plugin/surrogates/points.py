@@ -23,6 +23,8 @@ class PointReader:
         self._inputs, self._name = inputs, name
         physical, scores = nodes or (np.full((len(inputs), 1), np.inf),) * 2
         self._blocks = [(each, RowFinder(physical[each.axes].T), scores[each.axes]) for each in inputs.blocks]
+        # A wrong value of a discrete input also spoils the scores of those that depend on it, so it is blamed first.
+        self._order = sorted(range(len(inputs)), key=lambda index: not inputs.marginals[index].distribution.discrete)
 
     def read(self, x: Points) -> tuple[Array, tuple[int, ...]]:
         """``(d, M)`` points, and the shape that M stands for."""
@@ -47,15 +49,23 @@ class PointReader:
                 node = find(x[block.axes].T)
                 mapped = np.where(np.isfinite(x[block.axes]).all(axis=0), block.to_scores(x[block.axes]), np.nan)
                 x[block.axes] = np.where(node >= 0, scores[:, node], mapped)
-            for index, (marginal, row) in enumerate(zip(self._inputs.marginals, x)):
-                inside = marginal.contains(row)
-                if not inside.all():
-                    at = start + int(np.argmin(inside))
-                    dependent = any(index in block.axes for block, *_ in self._blocks)
-                    scored = ", or is on its edge or over 8σ out given the other inputs" if dependent else ""
-                    raise ValueError(
-                        f"{self._name}[{index}, {at}] = {points[index, at]} is not within the support of "
-                        f"input {self._inputs.called(index)!r}, {marginal.label}{scored}; "
-                        "the surrogate does not extrapolate"
-                    )
+            for index in self._order:
+                if not (inside := self._inputs.marginals[index].contains(x[index])).all():
+                    raise self._outside(points, index, start + int(np.argmin(inside)))
             yield piece, x
+
+    def _outside(self, points: Array, index: int, at: int) -> ValueError:
+        marginal, name = self._inputs.marginals[index], self._inputs.called(index)
+        cause, remedy = "", "the surrogate does not extrapolate"
+        if not marginal.distribution.discrete:
+            dependent = any(index in block.axes for block, *_ in self._blocks)
+            cause = ", or is on its edge or over 8σ out given the other inputs" * dependent
+        elif " draws: " in marginal.label and index not in self._inputs.categories and np.isfinite(points[index, at]):
+            remedy = (
+                "it takes only the values of its draws, which are whole or few. If they are rounded measurements, "
+                f"list their column in from_samples or [samples], as in continuous = [{name!r}]"
+            )
+        return ValueError(
+            f"{self._name}[{index}, {at}] = {points[index, at]} is not within the support of "
+            f"input {name!r}, {marginal.label}{cause}; {remedy}"
+        )
