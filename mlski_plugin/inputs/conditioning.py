@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from mlski_plugin.support.arrays import Array, Mask
 #: Takes a ``(k, M)`` draw of a block's independent variables, the inputs to hold, and a fresh draw, which is its only
 #: randomness. It returns variables at which the held inputs are as in the first draw, and the others are drawn anew.
 Redraw = Callable[[Array, Mask, Array], Array]
-#: Rounds of Gibbs sampling, where several held inputs may be at their lower bounds.
+#: Rounds of Gibbs sampling, where several held inputs may be at atoms.
 _SWEEPS = 8
 
 
@@ -25,28 +26,37 @@ def redraw_normal(factor: Array, scales: Array, z: Array, held: Mask, fresh: Arr
     return fresh + (scales[:, None] * span) @ ((span.T / scales) @ (z - fresh))
 
 
-def with_floors(redraw: Redraw, marginals: Sequence[Marginal], factor: Array) -> Redraw:
-    """For inputs that are often at their lower bound, as rainfall is at 0. The last variables are standard normal.
-
-    Such a value says only that the input's score, its row of factor·z, is below some floor. So that score is drawn anew
-    first, given the other held ones. This Gibbs step is exact for one such input, and is repeated for several.
-    """
+def truncated_normal(bounds: Array, random: np.random.Generator) -> Array:
+    """A standard normal draw between each pair of ``(2, M)`` bounds."""
     from scipy.special import ndtr, ndtri
 
-    floors = np.nan_to_num([each.to_scores(np.array([each.lower]))[0] for each in marginals], nan=-np.inf)
-    random, last = np.random.default_rng(0), slice(-len(factor), None)
+    low, high = bounds
+    side = np.where(low > -high, -1, 1)  # Probabilities keep their digits in the lower tail.
+    first, last = ndtr(side * low), ndtr(side * high)
+    return (side * ndtri((first + (last - first) * random.random(len(low))).clip(1e-300))).clip(low, high)
+
+
+def with_atoms(redraw: Redraw, marginals: Sequence[Marginal], factor: Array) -> Redraw:
+    """For inputs with atoms, as rainfall has at 0. The last variables are standard normal.
+
+    Such a value says only that the input's score, its row of factor·z, lies in some span. So that score is drawn anew
+    first, given the other held ones. This Gibbs step is exact for one such input, and is repeated for several.
+    """
+    spans, last = [each.atom_spans() for each in marginals], slice(-len(factor), None)
+    random = np.random.default_rng(0)
 
     def redrawn(z: Array, held: Mask, fresh: Array) -> Array:
-        rows, limits, z = factor[held[last]], floors[held[last]], z.copy()
-        floored = np.flatnonzero(np.isfinite(limits))
-        for at in np.tile(floored, _SWEEPS if len(floored) > 1 else 1):
+        rows, z = factor[held[last]], z.copy()
+        own = [(at, each) for at, each in enumerate(compress(spans, held[last])) if len(each)]
+        for at, atoms in own * (_SWEEPS if len(own) > 1 else 1):
             # Along this line, no other held score changes.
-            line = np.linalg.pinv(rows)[:, at]
-            length, scores = np.linalg.norm(line), rows[at] @ z[last]
-            position = line @ z[last] / length
-            highest = position + (limits[at] - scores) * length
-            moved = ndtri((random.random(len(scores)) * ndtr(highest)).clip(min=1e-300))
-            z[last] += np.outer(line / length, np.where(scores <= limits[at], moved - position, 0))
+            length = np.linalg.norm(line := np.linalg.pinv(rows)[:, at])
+            for low, high in atoms:
+                scores = rows[at] @ z[last]
+                inside = np.flatnonzero((low <= scores) & (scores <= high))
+                position = line @ z[last, inside] / length
+                moved = truncated_normal(position + ([[low], [high]] - scores[inside]) * length, random)
+                z[last, inside] += np.outer(line / length, moved - position)
         return redraw(z, held, fresh)
 
-    return redrawn if np.isfinite(floors).any() else redraw
+    return redrawn if any(map(len, spans)) else redraw

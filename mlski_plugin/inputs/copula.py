@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from mlski_plugin.inputs.conditioning import Redraw, redraw_normal, with_floors
+from mlski_plugin.inputs.conditioning import Redraw, redraw_normal, with_atoms
 from mlski_plugin.inputs.dependence import Block, LinearMap, times
 from mlski_plugin.inputs.marginals import Marginal, Normal
 from mlski_plugin.inputs.sources import Reader, Source
@@ -44,7 +44,7 @@ class NormalCopulaMap(Block):
         return self.factor
 
     def conditioning(self, variables: Sequence[Marginal]) -> Redraw:
-        return with_floors(partial(redraw_normal, self.factor, np.ones(len(variables))), self.marginals, self.factor)
+        return with_atoms(partial(redraw_normal, self.factor, np.ones(len(variables))), self.marginals, self.factor)
 
 
 def join_by_normal_copula(

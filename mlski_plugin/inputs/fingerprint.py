@@ -12,6 +12,7 @@ from mlski_plugin.inputs.adapters.chaospy_maps import ChaospyMap
 from mlski_plugin.inputs.adapters.from_openturns import is_numbered
 from mlski_plugin.inputs.dependence import Block
 from mlski_plugin.inputs.joint import Inputs
+from mlski_plugin.inputs.profile import Mixed
 from mlski_plugin.support.arrays import Array
 
 #: The default ``reach``. Clipping beyond it touches a probability of 1e-9.
@@ -68,6 +69,26 @@ def differences(stored: Fingerprint, given: Fingerprint) -> list[str]:
             other = "the one given, which has other parameters" if old["label"] == new["label"] else new["label"]
             found.append(f"its input {new.get('name', index)!r} is {old['label']}, not {other}")
     return found
+
+
+def were_read_otherwise(stored: Fingerprint, inputs: Inputs) -> bool:
+    """Whether a fingerprint from 0.3.0 or earlier is of these inputs, as they were read then.
+
+    Those releases fitted other laws to some tables of draws, and kept the nodes on an atom a float apart.
+    """
+    given = fingerprint(inputs)
+    if [each.get("name") for each in stored] != [each.get("name") for each in given]:
+        return False
+    changed = [(old, new) for old, new in zip(stored, given) if differences([old], [new])]
+    if not all("draws" in old["label"] and "draws" in new["label"] for old, new in changed):
+        return False
+    return bool(changed) or any(isinstance(each, Mixed) for each in inputs.distributions)
+
+
+def lacks_atom(inputs: Inputs) -> bool:
+    """Whether an input from such a release has an atom at its lower bound, which its distribution does not have."""
+    tails = ((each.distribution.at_scores(np.array([-4.5]), each)[0], each) for each in inputs.marginals)
+    return any(each.lower - tail > 1e-6 * each.scale for tail, each in tails)
 
 
 def as_clipped(stored: Fingerprint, inputs: Inputs) -> Inputs | None:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlski_plugin.inputs.floats import bisect
-from mlski_plugin.inputs.profile import Profile
+from mlski_plugin.inputs.profile import FARTHEST, Profile
 from mlski_plugin.inputs.standard import Placement, Standard
 from mlski_plugin.support.arrays import Array, Mask
 
@@ -141,22 +141,30 @@ class Marginal:
     def to_scores(self, x: Array) -> Array:
         """The inverse of `at_scores`, for a vector of a continuous input's values. It is NaN beyond the scores ±8.
 
-        A lower bound that has a probability of its own gets the highest of its scores.
+        An atom gets the lowest of its scores or, if it is the lower bound, the highest.
         """
         table = self.at_scores(_SCORES)
         held = table[0] == table[len(table) // 8]
         x = np.where(held & (x == table[0]), np.nextafter(table[0], np.inf), x)
-        inside = np.flatnonzero((table[0] < x) & (x < table[-1]))
+        capped = table[-1] == table[-len(table) // 8]
+        inside = np.flatnonzero((table[0] < x) & ((x < table[-1]) | capped & (x == table[-1])))
         x, cell, found = x[inside], np.searchsorted(np.maximum.accumulate(table), x[inside]), np.full(len(x), np.nan)
         # Within so small a cell, a few steps along its chord converge unless there is a kink.
         z, chord = _SCORES[cell], (_SCORES[1] - _SCORES[0]) / (table[cell] - table[cell - 1])
         for _ in range(6):
             step = (x - self.at_scores(z)) * chord
             z = (z + step).clip(_SCORES[cell - 1], _SCORES[cell])
-        if len(slow := np.flatnonzero(~(np.abs(step) < 1e-12) | (table[cell - 1] == table[0]))):
+        if len(slow := np.flatnonzero(~(np.abs(step) < 1e-12) | (table[cell - 1] == table[0]) | (table[cell] == x))):
             z[slow] = bisect(self.at_scores, x[slow], _SCORES[cell[slow] - 1], _SCORES[cell[slow]])
         found[inside] = z
         return found
+
+    def atom_spans(self) -> Array:
+        """For each atom of a continuous input, the first and the last of its scores, ``(atoms, 2)``."""
+        table = self.at_scores(_SCORES[len(_SCORES) // 8 : -len(_SCORES) // 8])
+        atoms = np.unique(table[1:][np.diff(table) == 0])
+        ends = np.array([atoms, np.nextafter(atoms, np.inf)]).T
+        return bisect(self.at_scores, ends, np.full_like(ends, -FARTHEST), np.full_like(ends, FARTHEST))
 
 
 def require_bounds(lower: float, upper: float) -> None:

@@ -12,7 +12,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from mlski_plugin.inputs.standard import Placement, Standard
-from mlski_plugin.support.arrays import Array
+from mlski_plugin.support.arrays import Array, Index
 
 #: The finest spacing of nodes in z: nine halvings of √3, the spacing of the three-point Gauss–Hermite rule.
 STEP = 3**0.5 / 512
@@ -85,6 +85,16 @@ class Quantiles:
         z, weights = normal_panels(np.union1d(self.edges, edges))
         return z, self(z), weights
 
+    @property
+    def chances(self) -> Array:
+        """Roughly, the probability of each panel."""
+        return np.diff(self.edges) * np.exp(-((self.edges[1:] + self.edges[:-1]) ** 2) / 8) / np.sqrt(2 * np.pi)
+
+    @cached_property
+    def flats(self) -> Array:
+        """The values at which it stands still. Where that is less likely, it is a library's cutoff."""
+        return np.unique(self.series[~self.series[:, 1:].any(axis=1) & (self.chances > 1e-7), 0])
+
     @cached_property
     def moments(self) -> int:
         """How many moments exist, up to 32: those whose integrand has died out at `FARTHEST`."""
@@ -132,3 +142,20 @@ class Profile(Standard):
     def require_polynomials(self, degree: int) -> None:
         if (moments := self.quantiles.moments) < 2 * degree:
             raise ValueError(f"degree {degree} needs {2 * degree} moments, and it has {moments} that floats can hold")
+
+
+@dataclass(frozen=True, eq=False)
+class Mixed(Profile):
+    """A law with atoms beside its density, as rain has at 0. Its quantile function is flat at each.
+
+    Equal knots are then one value of the input, and not two that rounding has joined.
+    """
+
+    @property
+    def atoms(self) -> Array:
+        return self.quantiles.flats
+
+    def atom_at(self, x: Array) -> Index:
+        """The position among the atoms, or −1. A shift and a scale may have rounded it."""
+        nearest = np.searchsorted((self.atoms[:-1] + self.atoms[1:]) / 2, x)
+        return np.where(np.abs(x - self.atoms[nearest]) <= 1e-13 * (self.spread + np.abs(x)), nearest, -1)

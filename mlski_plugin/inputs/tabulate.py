@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mlski_plugin.inputs.profile import SAMPLES, STEP, Profile, Quantiles, tail_terms, to_series
+from mlski_plugin.inputs.profile import SAMPLES, STEP, Mixed, Profile, Quantiles, tail_terms, to_series
 from mlski_plugin.support.arrays import Array
 
 #: x as a function of the normal score z.
@@ -119,6 +119,11 @@ def _centre(quantiles: Quantiles, median: float) -> tuple[float, float, float]:
     return mean, brentq(lambda z: quantiles(np.array([z]))[0] - mean, *ends, xtol=1e-15, maxiter=500), spread
 
 
+def _is_atom(flat: float, knots: Array) -> bool:
+    """Quantiles that crowd against a bound stand still too, but they leave it one float at a time."""
+    return bool(np.abs(knots[knots != flat] - flat).min() > 1e3 * np.spacing(abs(flat)) + 1e-100 * np.ptp(knots))
+
+
 def tabulate(quantile: Quantile, lower: float, upper: float, cutoffs: tuple[float, ...]) -> Profile:
     """Tabulate the distribution with this quantile function and support."""
     median = float(quantile(np.zeros(1))[0])
@@ -144,4 +149,8 @@ def tabulate(quantile: Quantile, lower: float, upper: float, cutoffs: tuple[floa
     knots[-first::-1] = np.minimum.accumulate(knots[-first::-1])
     knots = knots.clip(lower, upper)
     start, stop = int(np.searchsorted(knots, cutoffs[0])), int(np.searchsorted(knots, cutoffs[1], "right"))
-    return Profile(quantiles, centre, origin, spread, knots[start:stop], first + start)
+    if has_atoms := any(_is_atom(each, knots) for each in quantiles.flats):
+        # The narrow panel around a jump would give values in the gap beside an atom.
+        narrow = (quantiles.chances < 1e-9) & (np.diff(edges) < 1e-3)
+        series[narrow] = samples[narrow, :1] * np.eye(1, series.shape[1])
+    return (Mixed if has_atoms else Profile)(quantiles, centre, origin, spread, knots[start:stop], first + start)

@@ -8,8 +8,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from mlski_plugin.inputs.dependence import Block
-from mlski_plugin.inputs.fingerprint import as_clipped, differences, fingerprint, is_misplaced, may_be_clipped
+from mlski_plugin.inputs.dependence import Block, CodedMap
+from mlski_plugin.inputs.fingerprint import (
+    as_clipped,
+    differences,
+    fingerprint,
+    is_misplaced,
+    lacks_atom,
+    may_be_clipped,
+    were_read_otherwise,
+)
 from mlski_plugin.inputs.joint import Inputs, read_inputs
 from mlski_plugin.methods.multilevel.interpolant import fits as interpolants
 from mlski_plugin.methods.tuned.blend.fit import BlendedFit
@@ -26,6 +34,10 @@ _KINDS: dict[str, Callable[[Inputs, Any], Fit]] = {
 _CLIPPED = (
     "nodes of hierarchical inputs that an earlier version clipped to chaospy's bounds, which are not the support. "
     "Statistics from such nodes are wrong, by more than their error estimates."
+)
+_WITHOUT_ZEROS = (
+    "was fitted by an earlier version, which took the zeros among an input's draws for negative numbers. Its moments "
+    "and Sobol' indices are wrong. Its runs give the right ones, with fit_runs(s.nodes, s.values, dist)"
 )
 
 
@@ -60,10 +72,16 @@ def load(path: str | os.PathLike[str], *, dist: Any = None) -> Surrogate:
     if dist is not None:
         given, stored = read_inputs(dist), fingerprint(inputs)
         clipped = as_clipped(stored, given)
-        if clipped is None and (found := differences(stored, fingerprint(given))):
+        if clipped is None and parts["version"] < 5 and were_read_otherwise(stored, given):
+            # The surrogate goes with the maps that it was fitted through. Only those that are code must be given.
+            coded = {tuple(each.axes): each for each in given.blocks if isinstance(each, CodedMap)}
+            given = replace(inputs, blocks=[coded.get(tuple(each.axes), each) for each in inputs.blocks])
+        elif clipped is None and (found := differences(stored, fingerprint(given))):
             raise ValueError(f"dist is not the distribution that {path} was made for: {'; '.join(found)}")
     elif may_be_clipped(inputs):
         warnings.warn(f"{path} may hold {_CLIPPED} To check, pass the distribution as dist.", stacklevel=2)
+    if parts.get("kind") in ("tuned", "blend") and lacks_atom(inputs):
+        warnings.warn(f"{path} {_WITHOUT_ZEROS}", stacklevel=2)
 
     def restore(blocks: Sequence[Block]) -> Surrogate:
         with archive.blaming_damage(path):

@@ -45,7 +45,7 @@ class Ledger:
             meta = store.meta()
             if as_json(meta.get("options")) != as_json(settings):
                 store.set("options", settings)
-        self._settings = as_json({**settings, "replanned": True} if "replanned" in meta else settings)
+        self._settings = as_json({**settings, "replanned": meta["replanned"]} if "replanned" in meta else settings)
         self._reset()
         self.refresh()
 

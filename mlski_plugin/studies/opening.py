@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Mapping
+from typing import Any
 
-from mlski_plugin.inputs.fingerprint import differences, fingerprint, was_misread
+from mlski_plugin.inputs.fingerprint import differences, fingerprint, was_misread, were_read_otherwise
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.studies.checkpoint.file import Checkpoint, Damaged
 from mlski_plugin.studies.checkpoint.rows import TABLES
@@ -13,6 +15,15 @@ from mlski_plugin.studies.checkpoint.salvage import salvage
 from mlski_plugin.studies.checkpoint.store import MemoryStore, Store
 from mlski_plugin.studies.config import StudyFile
 from mlski_plugin.studies.ledger import Ledger
+
+
+def _earlier_fault(meta: Mapping[str, Any], inputs: Inputs) -> str | None:
+    """What an earlier release has made of these very inputs, if that is something else."""
+    if was_misread(meta["inputs"], inputs):
+        return "some nodes of these dependent inputs in the wrong place"
+    if "atoms" not in meta and were_read_otherwise(meta["inputs"], inputs):
+        return "another distribution for these draws or atoms"
+    return None
 
 
 def _open(path: str | os.PathLike[str], inputs: Inputs, verify: bool) -> Store:
@@ -25,18 +36,20 @@ def _open(path: str | os.PathLike[str], inputs: Inputs, verify: bool) -> Store:
         meta, given = store.meta(), fingerprint(inputs)
         if "inputs" not in meta:
             store.set("inputs", given)
-        elif was_misread(meta["inputs"], inputs):
+        elif fault := _earlier_fault(meta, inputs):
             warnings.warn(
-                f"{path} was planned with some nodes of these dependent inputs in the wrong place, so its results may "
-                "have been wrong. Its runs are kept, and the study is planned again",
+                f"{path} was planned with {fault}, so its results may have been wrong. Its runs are kept, and the "
+                "study is planned again",
                 stacklevel=4,
             )
             store.set("inputs", given)
-            store.set("replanned", True)
+            store.set("replanned", meta.get("replanned", 0) + 1)
         elif found := differences(meta["inputs"], given):
             raise ValueError(f"{path} belongs to another study: {'; '.join(found)}. Restore those, or use a new file")
         elif inputs.given_names and "name" not in meta["inputs"][0]:
             store.set("inputs", [old | {"name": name} for old, name in zip(meta["inputs"], inputs.given_names)])
+        if "atoms" not in meta:  # From here on, other draws are another study.
+            store.set("atoms", True)
     return store
 
 

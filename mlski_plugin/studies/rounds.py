@@ -33,6 +33,9 @@ class Rounds:
         ledger = self.ledger
         if not first and not ledger.rounds and self.planner.needs_first(len(ledger.results)):
             first = self.planner.first(self._budget)
+            # Runs that were planned otherwise can stand in for a first round that the budget has no room for.
+            usable = self.planner.takes_any_runs and self._request.order is None and ledger.results
+            first = None if usable and ledger.spent + ledger.cost(first.points) > self._budget else first
         if (needed := ledger.spent + (more := ledger.cost(first.points) if first else 0)) > self._budget:
             raise ValueError(
                 f"{checkpoint} already holds {ledger.spent:,} runs{f' and needs {needed:,}' * bool(more)}, "

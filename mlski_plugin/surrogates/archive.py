@@ -16,7 +16,7 @@ from mlski_plugin.support.version import __version__
 from mlski_plugin.surrogates.records import Decoder, Encoder
 
 FORMAT = "mlski surrogate"
-VERSION = 4
+VERSION = 5
 
 
 def write(path: str | os.PathLike[str], parts: Mapping[str, object], kinds: Mapping[str, type]) -> None:

@@ -17,7 +17,7 @@ from mlski_plugin.inputs.draws.regression import RegressionMap
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.inputs.marginals import Atoms, Marginal, Normal, Uniform
 from mlski_plugin.inputs.mixture import MixtureMap
-from mlski_plugin.inputs.profile import Profile, Quantiles
+from mlski_plugin.inputs.profile import Mixed, Profile, Quantiles
 from mlski_plugin.inputs.simplex import SimplexMap
 from mlski_plugin.support.captions import Caption
 from mlski_plugin.support.fields import Fields
@@ -36,6 +36,7 @@ KINDS: dict[str, type] = {
     "linear_map": LinearMap,
     "inputs": Inputs,
     "marginal": Marginal,
+    "mixed": Mixed,
     "mixture_map": MixtureMap,
     "normal": Normal,
     "normal_copula_map": NormalCopulaMap,

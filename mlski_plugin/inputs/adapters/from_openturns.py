@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from mlski_plugin.inputs.dependence import Block, CodedMap, LinearMap, keep_apart, times
+from mlski_plugin.inputs.floats import bisect
 from mlski_plugin.inputs.marginals import Atoms, Marginal, Normal, Uniform, require_few_atoms
 from mlski_plugin.inputs.sources import Continuous, Reader, Source, from_cdf, from_ppf
 from mlski_plugin.support.arrays import Array
@@ -92,6 +93,17 @@ def _inverts(dist: Any) -> bool:
     return True
 
 
+def _first_reaching(dist: Any, lower: float, upper: float, z: Array) -> Array:
+    """The quantiles at normal scores. Each tail is summed from its own end, so that it is not lost beside 1."""
+    from scipy.special import ndtr
+
+    def reached(x: Array) -> Array:
+        return np.where(z <= 0, _at(dist.computeCDF, x), -_at(dist.computeComplementaryCDF, x))
+
+    ends = (np.full_like(z, end).clip(-1e150, 1e150) for end in (np.nextafter(lower, -np.inf), upper))
+    return bisect(reached, np.where(z <= 0, 1, -1) * ndtr(-np.abs(z)), *ends)
+
+
 def _read_one(dist: Any) -> Source:
     lower, upper = _support(dist)
     if dist.isDiscrete():
@@ -101,8 +113,8 @@ def _read_one(dist: Any) -> Source:
         # A Poisson's range is called infinite even below 0, so the probability of the next integer has to confirm it.
         below, above = np.isinf([lower, upper]) & (_at(dist.computePDF, values[[0, -1]] + [-1, 1]) > 0)
         return Source(Atoms.of(values, _at(dist.computePDF, values), (below, above)))
-    if not dist.isContinuous():
-        raise ValueError("it is partly discrete and partly continuous; split it into two inputs")
+    if not dist.isContinuous():  # Only bisection down to single floats lands on its atoms.
+        return Source(Continuous(object(), partial(_first_reaching, dist, lower, upper), lower, upper))
     if _family(dist) == "Normal":
         return Source(Normal(), dist.getMean()[0], dist.getStandardDeviation()[0])
     if _family(dist) == "Uniform":

@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlski_plugin.inputs.draws.links import IDENTITY, Link, links_of
-from mlski_plugin.inputs.marginals import Marginal, Normal
-from mlski_plugin.inputs.sources import Continuous, Reader, Source
+from mlski_plugin.inputs.draws.links import IDENTITY, Link
+from mlski_plugin.inputs.marginals import Normal
+from mlski_plugin.inputs.sources import Continuous, Source
 from mlski_plugin.support.arrays import Array
 
 #: Curves are inverted and integrated on these scores. No node is further out than their ends, but in a copula.
@@ -102,14 +102,14 @@ def _moments(x: Array, weights: Array) -> Array:
 
 
 class _Plot:
-    """The quantile plot of sorted draws, of which the first ``zeros`` are only known to be at most 0."""
+    """The quantile plot of sorted draws."""
 
-    def __init__(self, x: Array, zeros: int) -> None:
+    def __init__(self, x: Array) -> None:
         from scipy.special import ndtr, ndtri
 
-        count, self.count, self.floor = len(x), min(len(x), _ENOUGH_DRAWS), 0.0 if zeros else -np.inf
+        count, self.count = len(x), min(len(x), _ENOUGH_DRAWS)
         ranks = (count * ndtr(np.linspace(-1, 1, _POINTS) * ndtri(1 - 0.5 / count))).astype(int)
-        self.x = np.unique(x[ranks.clip(zeros, count - 1)])
+        self.x = np.unique(x[ranks.clip(0, count - 1)])
         # Equal draws share their middle rank. The plotting positions are Blom's.
         share = ((np.searchsorted(x, self.x) + np.searchsorted(x, self.x, "right")) / 2 + 0.125) / (count + 0.25)
         self.z, self.mass = ndtri(share), np.gradient(share)
@@ -121,7 +121,7 @@ class _Plot:
 
     def _deviations(self, link: Link, table: Array) -> Array:
         """Of a curve's mean and standard deviation from those of the draws, in their standard errors."""
-        return (_moments(link.from_line(table).clip(self.floor, 1e150), _DENSITY) - self.moments) / self.errors
+        return (_moments(link.from_line(table).clip(max=1e150), _DENSITY) - self.moments) / self.errors
 
     def misfit(self, curve: Curve) -> float:
         """About 1 for the true distribution: the worst of Anderson and Darling's, Kolmogorov's and the moments'."""
@@ -201,14 +201,6 @@ class _Plot:
             terms = [*(term for _, term in kept), pool[int(gains.argmax())]]
 
 
-class Fitted(NamedTuple):
-    marginal: Marginal
-    #: The normal score of each draw. A zero at the bound has NaN, as every low score gives one.
-    scores: Array
-    #: The largest difference between the probabilities of the marginal and of the draws.
-    distance: float
-
-
 def _best_curve(plot: _Plot, links: list[Link]) -> Curve:
     """The first to be within sampling error, of the fewest terms, or else the closest."""
     tried: list[tuple[float, Curve]] = []
@@ -223,18 +215,7 @@ def _best_curve(plot: _Plot, links: list[Link]) -> Curve:
     return min(tried, key=lambda each: each[0])[1]
 
 
-def fit_marginal(x: Array, label: str, bounded: bool = True) -> Fitted:
-    """If ``bounded``, it keeps to the narrowest range of a link that holds the draws, or to x ≥ 0."""
-    ordered = np.sort(x)
-    zeros = int((x == 0).sum()) if bounded and ordered[0] == 0 else 0
-    links = links_of(ordered) if bounded else [IDENTITY]
-    plot = _Plot(ordered, zeros)
-    curve = _best_curve(plot, links)
-    source, (lower, upper) = curve.source(), curve.link.from_line(curve.table[[0, -1]])
-    marginal, scores = Reader().marginal(source, label), curve.scores(x)
-    if zeros:
-        scores[x == 0] = np.nan
-        marginal = replace(marginal, lower=0.0)
-    # The ends of the table lie strictly within the range, which the far corners of a copula might leave.
-    lower, upper = np.where(np.isfinite([links[-1].lower, links[-1].upper]), [lower, upper], [marginal.lower, np.inf])
-    return Fitted(replace(marginal, lower=float(lower), upper=float(upper)), scores, plot.distance(curve))
+def fit_curve(x: Array, links: list[Link]) -> tuple[Curve, float]:
+    """The curve, and the largest difference between its probabilities and those of the draws."""
+    plot = _Plot(np.sort(x))
+    return (curve := _best_curve(plot, links)), plot.distance(curve)

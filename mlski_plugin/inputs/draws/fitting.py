@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from mlski_plugin.inputs.categories import read_constant, read_listed
+from mlski_plugin.inputs.conditioning import truncated_normal
 from mlski_plugin.inputs.copula import SINGULAR, NormalCopulaMap, join_by_normal_copula
 from mlski_plugin.inputs.dependence import Block
 from mlski_plugin.inputs.descriptions import describe_values
 from mlski_plugin.inputs.draws.columns import Column, read_columns
 from mlski_plugin.inputs.draws.contradictions import ROWS, contradictions, thickened
-from mlski_plugin.inputs.draws.curves import fit_marginal
 from mlski_plugin.inputs.draws.links import IDENTITY, links_of
+from mlski_plugin.inputs.draws.marginal import atoms_of, fit_marginal
 from mlski_plugin.inputs.draws.regression import Factor, RegressionMap, regress
 from mlski_plugin.inputs.joined import Joined
 from mlski_plugin.inputs.joint import Inputs
@@ -44,27 +45,28 @@ class _Continuous:
 
     def __init__(self, column: Column, factors: list[Factor], significance: float) -> None:
         x, self.name = column.values, column.name
-        self.values, link = x, links_of(x)[-1]
+        self.values, self.atoms, link = x, atoms_of(x), links_of(x)[-1]
         digits = 4 + max(0, math.floor(math.log10(abs(x.mean()) / x.std() + 1)) - 1)
         self.label = f"{len(x):,} draws (mean {x.mean():.{digits}g}, std {x.std(ddof=1):.3g})"
         try:
-            # No link keeps a column at 0 or above.
-            self.regression = regress(link.to_line(x), factors, significance) if x.min() else None
+            # A level or a spread would move the atoms.
+            self.regression = None if len(self.atoms) else regress(link.to_line(x), factors, significance)
             self.link = link if self.regression else IDENTITY
             fitted = self.regression.residuals if self.regression else x
-            self.marginal, self.scores, self.distance = fit_marginal(fitted, self.label, not self.regression)
+            self.marginal, self.spans, self.distance = fit_marginal(fitted, self.atoms, self.label, not self.regression)
         except ValueError as error:
             raise ValueError(f"column {self.name!r}: {error}") from None
+        self.scores = np.clip(0, *self.spans)
 
     def doubts(self) -> Iterator[str]:
-        values, counts = np.unique(self.values, return_counts=True)
-        second, first = np.argsort(counts)[-2:]
-        if values[first] != 0 and counts[first] >= 5 * counts[second]:
-            yield (
-                f"{self.name!r} is {values[first]:g} in {counts[first]:,} draws, which its smooth distribution spreads "
-                "out. If that is a code for a missing value, make it NaN; if it is a limit, apply it in the model"
-            )
-        elif self.distance > 0.02 + 1.5 / math.sqrt(len(self.values)):
+        others = self.values[~np.isin(self.values, self.atoms)]
+        for atom in self.atoms[np.abs(self.atoms - self.atoms.clip(others.min(), others.max())) > others.std()]:
+            if atom:
+                yield (
+                    f"{self.name!r} is {atom:g} in {(self.values == atom).sum():,} draws, far from its others, and "
+                    "keeps that probability. If it is a code for a missing value, make it NaN"
+                )
+        if self.distance > 0.02 + 1.5 / math.sqrt(len(self.values)):
             yield (
                 f"no smooth distribution follows the draws of {self.name!r} closely: a probability is off by "
                 f"{self.distance:.2f}. If it has separate clusters, add a column that labels them"
@@ -72,19 +74,14 @@ class _Continuous:
 
 
 def _fill_in_scores(columns: list[_Continuous]) -> None:
-    """Draw the unknown scores of zeros from their distribution given the others, in turns, as stochastic EM does."""
-    from scipy.special import ndtr, ndtri
-
+    """Draw the unknown scores of atoms from their distribution given the others, in turns, as stochastic EM does."""
+    unknown = {row: np.ptp(each.spans, axis=0) > 0 for row, each in enumerate(columns) if len(each.atoms)}
     scores, random = np.array([each.scores for each in columns]), np.random.default_rng(0)
-    unknown = {row: np.isnan(each) for row, each in enumerate(scores) if np.isnan(each).any()}
-    for row, zeros in unknown.items():
-        scores[row, zeros] = ndtri(zeros.mean() / 2)
-    for _ in range(10):
-        for row, zeros in unknown.items():
-            precision = np.linalg.pinv(np.atleast_2d(np.corrcoef(scores)))[row]
-            mean, std = scores[row, zeros] - precision @ scores[:, zeros] / precision[row], precision[row] ** -0.5
-            below = ndtr((ndtri(zeros.mean()) - mean) / std) * random.random(len(mean))
-            columns[row].scores[zeros] = scores[row, zeros] = mean + std * ndtri(below.clip(1e-300))
+    for row, at in [*unknown.items()] * 10:
+        precision = np.linalg.pinv(np.atleast_2d(np.corrcoef(scores)))[row]
+        mean, std = scores[row, at] - precision @ scores[:, at] / precision[row], precision[row] ** -0.5
+        drawn = truncated_normal((columns[row].spans[:, at] - mean) / std, random)
+        columns[row].scores[at] = scores[row, at] = mean + std * drawn
 
 
 def _correlations(columns: list[_Continuous]) -> Array:
@@ -175,6 +172,7 @@ def from_samples(table: Any, *, continuous: Collection[str | int] = ()) -> Any:
     """A ``dist`` that is fitted to draws of the inputs, such as measurements or a posterior sample.
 
     Each continuous column gets a smooth distribution that follows its draws, and a normal copula joins those columns.
+    A value that is far commoner than the others, such as no rain or a cap, keeps its probability.
     Integers and labels keep their frequencies. Discrete columns are independent of each other, but may change the
     level and the spread of a continuous one. A column keeps its sign, and stays below 1 if it lies between 0 and 1.
 

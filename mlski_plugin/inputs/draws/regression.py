@@ -13,7 +13,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from mlski_plugin.inputs.conditioning import Redraw, with_floors
+from mlski_plugin.inputs.conditioning import Redraw, with_atoms
 from mlski_plugin.inputs.copula import NormalCopulaMap
 from mlski_plugin.inputs.dependence import Block
 from mlski_plugin.inputs.draws.columns import Column
@@ -74,7 +74,7 @@ class RegressionMap(Block):
         if math.prod(map(len, self.values)) > MOST_COMBINATIONS:
             return None
         redraw = RegressionRedraw(variables, self.levels, self.spreads, self.residuals)
-        return with_floors(redraw, self.residuals.marginals, self.residuals.factor)
+        return with_atoms(redraw, self.residuals.marginals, self.residuals.factor)
 
     @property
     def affordable_points(self) -> int:

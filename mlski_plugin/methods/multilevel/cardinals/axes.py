@@ -12,7 +12,7 @@ from mlski_plugin.grids.panels import SCORES, Panels
 from mlski_plugin.grids.score_map import ScoreMap
 from mlski_plugin.inputs.floats import separate
 from mlski_plugin.inputs.marginals import Marginal, Normal
-from mlski_plugin.inputs.profile import Profile
+from mlski_plugin.inputs.profile import Mixed, Profile
 from mlski_plugin.methods.multilevel.cardinals.atoms import AtomBasis
 from mlski_plugin.methods.multilevel.cardinals.hierarchy import Hierarchy
 from mlski_plugin.methods.multilevel.cardinals.protocol import EngineBasis
@@ -223,6 +223,8 @@ class ProfileAxis(ScoreAxis):
         second knot is given up, and with it the finest level.
         """
         profile = self._profile
+        if isinstance(profile, Mixed):  # A model may tell an atom from the very next float.
+            return self._knots, profile.first, 1
         for step in (2**power for power in range(10)):
             skip = -profile.first % step
             exact, density = self._knots[skip::step], np.exp(-(profile.scores[skip::step] ** 2) / 2)

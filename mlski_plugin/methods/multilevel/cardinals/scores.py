@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mlski_plugin.inputs.profile import STEP, Profile, normal_panels
+from mlski_plugin.inputs.profile import STEP, Mixed, Profile, normal_panels
 from mlski_plugin.methods.multilevel.cardinals.gaussians import (
     GaussianBasis,
     constant_level,
@@ -186,7 +186,8 @@ class ScoreBasis(GaussianBasis):
     def _table(self, level: int) -> tuple[Level, Array]:
         if level == 0:
             return constant_level(self.shape)
-        degree = min(self.degree, self.size(level) - 1)
+        values = len(np.unique(self.nodes(level)[1])) if isinstance(self.profile, Mixed) else self.size(level)
+        degree = min(self.degree, values - 1)
         while True:
             table, factors = self._solve(level, degree)
             # Nodes that crowd into a few places cannot carry a high degree, and nodes far short of

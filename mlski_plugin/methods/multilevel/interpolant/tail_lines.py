@@ -93,9 +93,11 @@ class _ScoreLines(_Lines):
         return _widths(self.scores) * np.exp(-(self.scores**2) / 2)
 
     def _tails(self, values: Values, deviations: Values) -> Iterator[Array]:
-        for sign, end in zip((-1, 1), self.ends):
-            outer = outermost(sign * self.scores, max(self.degree + 2, 3))
-            if len(outer) >= 3 and sign * self.scores[outer[2]] > 0:
+        # Nodes repeat on an atom. If that ends the support, there is no tail.
+        _, distinct, times = np.unique(self.x, return_index=True, return_counts=True)
+        for sign, end, repeats in zip((-1, 1), self.ends, times[[0, -1]]):
+            outer = distinct[outermost(sign * self.scores[distinct], max(self.degree + 2, 3))]
+            if repeats == 1 and len(outer) >= 3 and sign * self.scores[outer[2]] > 0:
                 moments = beyond(sign * self.scores[outer[2::-1]], deviations[outer[2::-1]], sign * end)
                 yield self._missed(outer, self.degree, values, deviations) * np.array(moments)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from mlski_plugin.grids.panels import SCORES, Panels
 from mlski_plugin.inputs.marginals import Distribution
+from mlski_plugin.inputs.profile import Mixed
 from mlski_plugin.methods.tuned.bases.polynomials import Polynomials, polynomials
 from mlski_plugin.methods.tuned.constants.tuning import TREND_STEEPENING
 from mlski_plugin.support.arrays import Array, MultiIndices
@@ -120,6 +121,8 @@ class Functions:
         if self.distribution.discrete:
             return Panels.at_atoms(lambda x: table(x)[skipped:], rule.points)
         edges = np.interp(SCORES, rule.scores, rule.points) if self.distribution.has_tails else np.linspace(0, 1, 9)
+        if isinstance(self.distribution, Mixed):
+            edges = np.append(edges, self.distribution.atoms)
         if self.hold is not None:
             edges = np.append(edges, self.hold)
         return Panels.fit(lambda x: table(x)[skipped:], edges, derivative)

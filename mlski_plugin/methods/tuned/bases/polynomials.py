@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from mlski_plugin.inputs.marginals import Atoms, Distribution
+from mlski_plugin.inputs.profile import Mixed
 from mlski_plugin.methods.tuned.bases.variables import variables
 from mlski_plugin.support.arrays import Array, Index
 
@@ -118,6 +119,24 @@ class AtomPolynomials(Polynomials):
         return self.rule.points[among[np.searchsorted(cumulative[:-1], chances)]]
 
 
+class MixedPolynomials(Polynomials):
+    """Likewise on the atoms of a law that has a density too."""
+
+    def __init__(self, distribution: Mixed, variable: str) -> None:
+        super().__init__(distribution, variable)
+        self._law, self._rows = distribution, np.abs(self.rule.points - distribution.atoms[:, None]).argmin(axis=1)
+
+    def values(self, x: Array, count: int) -> Array:
+        samples, which = self.samples(count)[:, self._rows], self._law.atom_at(x)
+        return np.where(which < 0, super().values(x, count), (samples / samples[0])[:, which])
+
+    def spread(self, among: Index, cumulative: Array, chances: Array) -> Array:
+        """Between two of the rule's points there may be a gap."""
+        return self.rule.points[among[np.searchsorted(cumulative[:-1], chances)]]
+
+
 @lru_cache(maxsize=256)
 def polynomials(distribution: Distribution, variable: str) -> Polynomials:
+    if isinstance(distribution, Mixed):
+        return MixedPolynomials(distribution, variable)
     return (AtomPolynomials if isinstance(distribution, Atoms) else Polynomials)(distribution, variable)

@@ -16,7 +16,7 @@ import numpy as np
 
 from mlski_plugin.grids.score_map import ScoreMap
 from mlski_plugin.inputs.marginals import Atoms, Distribution, Normal, Uniform
-from mlski_plugin.inputs.profile import Profile, normal_panels
+from mlski_plugin.inputs.profile import Mixed, Profile, normal_panels
 from mlski_plugin.support.arrays import Array
 
 #: A map returns its values and its derivatives.
@@ -102,6 +102,23 @@ def _on_scores(score: Map) -> dict[str, Map]:
     return {"score": score} | {name: partial(_compose, each, score) for name, each in outer.items()}
 
 
+def _merged(law: Mixed, z: Array, x: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """A rule in which each atom is one point, at the mean of its scores."""
+    z, x, weights, which = z.copy(), x.copy(), weights.copy(), law.atom_at(x)
+    kept = which < 0
+    for atom in np.unique(which[~kept]):
+        first = (at := np.flatnonzero(which == atom))[0]
+        z[first], weights[first] = np.average(z[at], weights=weights[at]), weights[at].sum()
+        x[first], kept[first] = law.atoms[atom], True
+    return z[kept], x[kept], weights[kept]
+
+
+def _apart(law: Mixed, score: Map, scores: Array, x: Array) -> tuple[Array, Array]:
+    """Each atom has one of these scores, away from those of the values beside it. A model may jump there."""
+    (t, rate), which = score(x), law.atom_at(x)
+    return np.where(which < 0, t, scores[which]), rate
+
+
 @lru_cache(maxsize=512)
 def variables(distribution: Distribution) -> Variables:
     from scipy.special import ndtr, ndtri
@@ -124,15 +141,20 @@ def variables(distribution: Distribution) -> Variables:
             return Variables(maps, "linear", "rank", values, z, chances)
         case Profile() as profile:
             z, x, weights = profile.quantiles.rule(_EDGES)
-            score, (lower, upper) = ScoreMap(profile, profile.knots), profile.support
+            score: Map = ScoreMap(profile, profile.knots)
+            (lower, upper), mixed = profile.support, isinstance(profile, Mixed)
+            if isinstance(profile, Mixed):
+                z, x, weights = _merged(profile, z, x, weights)
+                score = partial(_apart, profile, score, z[np.abs(x - profile.atoms[:, None]).argmin(axis=1)])
             if math.isfinite(upper - lower):
                 maps = _on_interval(lower, upper) | {"score": score}
                 first, median, third = np.interp(ndtri([0.25, 0.5, 0.75]), z, x)
-                if abs(first + third - 2 * median) <= _SKEWED * (third - first):
+                if abs(first + third - 2 * median) <= _SKEWED * (third - first) and not mixed:
                     return Variables(maps, "linear", "sine", x, z, weights)
                 maps["probability"] = partial(_compose, _probability, score)
                 return Variables(maps, "linear", "probability", x, z, weights)
             maps = _on_scores(score)
             if profile.quantiles.moments >= 2:
                 maps["linear"] = partial(_affine, profile.centre, profile.spread)
-            return Variables(maps, "score", "tanh", x, z, weights)
+            smooth = "linear" if mixed and "linear" in maps else "score"
+            return Variables(maps, smooth, "tanh", x, z, weights)
