@@ -209,6 +209,7 @@ SHEETS = {
     "R": written(" "),
     "R, commas": written(","),
     "R, tabs and row labels": written("\t", "case{}".format),
+    "quotes and units": saved("").replace("id a y", '"id" a y (m)'),
     "pandas": RUNS.to_string() + "\n",
 }
 
@@ -224,7 +225,7 @@ def test_every_reader_finds_the_same_table(form, tmp_path):
     (tmp_path / "draws.txt").write_text(text)
     (tmp_path / "s.toml").write_text('[samples]\nfile = "draws.txt"\ncolumns = ["a", "y"]')
     assert read_config(tmp_path / "s.toml").inputs == ["a", "y"]
-    assert [each for each in guess_header(text.split("\n")) if each] == list(RUNS)
+    assert [each.split()[0] for each in guess_header(text.split("\n")) if each] == list(RUNS)
 
 
 @pytest.mark.parametrize("header", ["%C,%Mn", "%C %Mn", "% fines,density", "%C;density"])
@@ -237,3 +238,7 @@ def test_a_name_may_start_with_a_per_cent_sign(header):
 def test_a_cell_too_many_is_a_row_name_only_as_r_writes_it(text):
     with pytest.raises(ValueError, match="cells for"):
         read_results("r", text.encode(), [], ["y"])
+
+
+def test_text_below_the_numbers_is_no_header():
+    assert guess_header(["1,2", "3,4", "5,6", "made by,Ann"]) == []

@@ -60,9 +60,8 @@ def _by_gaps(header: str, rows: Sequence[str], has_index: bool) -> Columns | Non
     """Cut at two blanks or more, unless the first cell could be either an index or the first name's."""
     names, cells = [""] * has_index + _PHRASE.findall(header), [_PHRASE.findall(row) for row in rows]
     sticks_out = not header[: rows[0].index(cells[0][0]) + len(cells[0][0])].strip()
-    is_doubtful = (
-        len(rows[0].split()) == len(_NAME.findall(header)) if has_index else sticks_out and header[:3].isspace()
-    )
+    words_fit = len(rows[0].split()) == len(_NAME.findall(header))
+    is_doubtful = words_fit if has_index else sticks_out and header[:3].isspace()
     return None if is_doubtful or len(names) < 2 or any(len(row) != len(names) for row in cells) else (names, cells)
 
 
@@ -77,8 +76,10 @@ def _has_index(header: str, rows: Sequence[str]) -> bool:
 
 def columns(header: str, rows: Sequence[str], mark: str) -> Columns:
     """``mark`` is what made the header a comment. Rows that can be read in two ways stay whole, and so do not fit."""
-    words, header = _NAME.findall(header), " " * len(mark) + header
-    if not (words and rows) or "  " not in f"{header.rstrip()}|{rows[0].rstrip()}" or "\t" in header + rows[0]:
+    words = [word[1:-1].replace('""', '"') if word[0] == word[-1] == '"' else word for word in _NAME.findall(header)]
+    header = " " * len(mark) + header
+    is_padded = words and rows and "  " in f"{header.rstrip()}|{rows[0].rstrip()}"
+    if not is_padded or "\t" in header + rows[0] or any('"' in line for line in (header, *rows)):
         return words, []
     has_index = not mark and _has_index(header, rows)
     found = [

@@ -129,7 +129,7 @@ def readings(lines: Sequence[str], at: int, stop: int, lone: str = ",") -> Itera
             cells = split(text, delimiter)
             if _has_row_names(text, first, delimiter):
                 cells = ["", *cells]
-            elif delimiter == " " and '"' not in text:
+            elif delimiter == " " and not re.fullmatch(r'\s*"[^"]*"\s*', text):  # Unless the whole line is quoted.
                 cells, rows = blanks.columns(_plain(text, " "), [_plain(each, " ") for each in block.values()], mark)
                 placed = dict(zip(block, rows))
             if len(cells) > 1:
@@ -137,15 +137,15 @@ def readings(lines: Sequence[str], at: int, stop: int, lone: str = ",") -> Itera
     yield from (Header(at, lone, split(line[len(mark) :], lone), {}, block, mark) for mark in _marks(line, first, lone))
 
 
-def _body(lines: Sequence[str], delimiter: str) -> tuple[int, int]:
-    """Where the data start, or 0 if all are labels, and their number of cells, or 0 unless most rows agree on it."""
+def _body(lines: Sequence[str], delimiter: str) -> tuple[int | None, int]:
+    """Where the data start, or None if all are labels, and their number of cells, or 0 unless most rows agree on it."""
     rows = {at: split(line, delimiter) for at, line in enumerate(lines) if not _MARK.match(line)}
     shapes = {at: tuple(map(is_numeric, cells)) for at, cells in rows.items() if any(cells)}
     for width, count in Counter(map(len, shapes.values())).most_common(1):
         usual = Counter(each for each in shapes.values() if len(each) == width).most_common(1)[0][0]
         if 2 * count > len(shapes):
-            return next(at for at in shapes if shapes[at] == usual) * any(usual), width
-    return 0, 0
+            return next((at for at in shapes if shapes[at] == usual and any(usual)), None), width
+    return None, 0
 
 
 def _is_number(cell: str) -> bool:
@@ -158,12 +158,12 @@ def guess_header(lines: Sequence[str]) -> list[str]:
     top = lines[: 3 * HEADER_WITHIN]
     for delimiter, is_lone in (*((each, False) for each in _DELIMITERS), (";", True)):
         (start, width), found = _body(top, delimiter), []
-        for at in range(start or len(top)) if width > 1 or (width and is_lone) else ():
+        for at in range(len(top))[:start] if width > 1 or (width and is_lone) else ():
             header = next((each for each in readings(top, at, len(top), ";") if each.delimiter == delimiter), None)
             cells = header.cells if header else []
             names = [each for each in cells if re.search(r"[^\W_]", each) and not re.fullmatch(UNIT, each)]
             if header and names and len(cells) <= width + (not cells[-1]) and not any(map(_is_number, cells)):
-                latest = header.mark or (len(names) == 1 and start > 0)
+                latest = header.mark or (len(names) == 1 and start is not None)
                 found.append(((len(names), not header.mark, at if latest else -at), cells))
         if found:
             return max(found)[1]

@@ -16,6 +16,10 @@ from mlski_plugin.support.names import canonical, without_unit
 
 #: A warning quotes this many of the rows that were passed over, and gives the others by their line.
 _QUOTED = 8
+_HINTS = {
+    ",": "; with decimal commas, separate the cells by semicolons",
+    " ": "; line each cell up with a name, or separate the cells by commas",
+}
 
 
 class NoHeader(ValueError):
@@ -111,11 +115,8 @@ class Table:
 
     def padded(self, number: int, cells: list[str], may_be_short: bool) -> list[str]:
         if any(cells[self.width :]) or (len(cells) < self.width and not may_be_short):
-            hint = "; with decimal commas, separate the cells by semicolons" if self.delimiter == "," else ""
-            raise ValueError(
-                f"{self.where(number)}: there are {len(cells)} cells for {self.width} columns"
-                + hint * (len(cells) > self.width)
-            )
+            hint = _HINTS.get(self.delimiter, "") * (self.delimiter == " " or len(cells) > self.width)
+            raise ValueError(f"{self.where(number)}: there are {len(cells)} cells for {self.width} columns{hint}")
         return cells + [""] * (self.width - len(cells))
 
     def require_calculated(self, number: int, column: str, cell: str) -> None:
