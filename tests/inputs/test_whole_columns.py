@@ -31,16 +31,16 @@ def test_a_missing_value_changes_nothing(values, discrete, tmp_path):
         assert np.array_equal(inputs.marginals[0].at_scores([-1, 1]), found[0].marginals[0].at_scores([-1, 1]))
 
 
-def test_a_value_between_the_draws_is_refused_with_the_remedy():
+def test_a_value_that_no_draw_has_is_refused_with_the_remedy():
     dist = mlski.from_samples({"density": STRENGTH + RANDOM.normal(0, 5, 60), "strength": STRENGTH})
-    point = {"density": [400.0], "strength": [400.5]}
+    point = {"density": [600.0], "strength": [600.0]}
     s = mlski.fit(lambda x: x["strength"], 1, dist)
     for refused in (
         lambda: s(point),
         lambda: mlski.fit_runs(point, [1], dist),
         lambda: mlski.Study(dist).add(point, [1]),
     ):
-        with pytest.raises(ValueError, match=r"400.5 is not within.*continuous = \['strength'\]"):
+        with pytest.raises(ValueError, match=r"600.0 is not within.*continuous = \['strength'\]"):
             refused()
 
 
