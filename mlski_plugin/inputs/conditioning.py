@@ -26,14 +26,14 @@ def redraw_normal(factor: Array, scales: Array, z: Array, held: Mask, fresh: Arr
     return fresh + (scales[:, None] * span) @ ((span.T / scales) @ (z - fresh))
 
 
-def truncated_normal(bounds: Array, random: np.random.Generator) -> Array:
-    """A standard normal draw between each pair of ``(2, M)`` bounds."""
+def truncated_normal(bounds: Array, shares: Array) -> Array:
+    """These quantiles of a standard normal that is kept between each pair of ``(2, M)`` bounds."""
     from scipy.special import ndtr, ndtri
 
     low, high = bounds
     side = np.where(low > -high, -1, 1)  # Probabilities keep their digits in the lower tail.
     first, last = ndtr(side * low), ndtr(side * high)
-    return (side * ndtri((first + (last - first) * random.random(len(low))).clip(1e-300))).clip(low, high)
+    return (side * ndtri((first + (last - first) * shares).clip(1e-300))).clip(low, high)
 
 
 def with_atoms(redraw: Redraw, marginals: Sequence[Marginal], factor: Array) -> Redraw:
@@ -55,7 +55,9 @@ def with_atoms(redraw: Redraw, marginals: Sequence[Marginal], factor: Array) -> 
                 scores = rows[at] @ z[last]
                 inside = np.flatnonzero((low <= scores) & (scores <= high))
                 position = line @ z[last, inside] / length
-                moved = truncated_normal(position + ([[low], [high]] - scores[inside]) * length, random)
+                moved = truncated_normal(
+                    position + ([[low], [high]] - scores[inside]) * length, random.random(len(inside))
+                )
                 z[last, inside] += np.outer(line / length, moved - position)
         return redraw(z, held, fresh)
 

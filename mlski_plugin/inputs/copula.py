@@ -4,18 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from mlski_plugin.inputs.conditioning import Redraw, redraw_normal, with_atoms
+from mlski_plugin.inputs.conditioning import Redraw, redraw_normal, truncated_normal, with_atoms
 from mlski_plugin.inputs.dependence import Block, LinearMap, times
 from mlski_plugin.inputs.marginals import Marginal, Normal
+from mlski_plugin.inputs.profile import Mixed
 from mlski_plugin.inputs.sources import Reader, Source
 from mlski_plugin.support.arrays import Array
 
 #: A smaller eigenvalue is that of a singular matrix of correlations, but for rounding.
 SINGULAR = 1e-10
+#: The runs on an atom cost nothing to move, so they are spread this much wider than its scores. Multiples of the
+#: golden ratio keep them even, however many there are.
+_WIDER, _GOLDEN = 2.0, (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,17 +32,38 @@ class NormalCopulaMap(Block):
     def to_physical(self, z: Array) -> Array:
         return np.array([each.at_scores(row) for each, row in zip(self.marginals, times(self.factor, z))])
 
-    def _own_scores(self, x: Array) -> Array:
-        return np.array([marginal.to_scores(row) for marginal, row in zip(self.marginals, x)])
+    @property
+    def own_marginals(self) -> Sequence[Marginal]:
+        return self.marginals
+
+    @cached_property
+    def _spans(self) -> list[tuple[int, Array]]:
+        mixed = (at for at, each in enumerate(self.marginals) if isinstance(each.distribution, Mixed))
+        return [(at, span) for at in mixed for span in self.marginals[at].atom_spans()]
+
+    def _own_scores(self, x: Array, spread: bool = False) -> Array:
+        """An atom gets the median of its scores, given the other inputs, or else a wide choice of them."""
+        y = np.array([marginal.to_scores(row) for marginal, row in zip(self.marginals, x)])
+        for turn, (at, span) in enumerate(self._spans):
+            on = np.flatnonzero(x[at] == self.marginals[at].at_scores(span.mean()))
+            precision = np.linalg.inv(self.factor @ self.factor.T)[at]
+            mean = -np.delete(precision, at) @ np.delete(y[:, on], at, axis=0) / precision[at]
+            std = precision[at] ** -0.5 * (_WIDER if spread else 1)
+            shares = (0.5 + spread * np.arange(len(on)) * (turn + 1) * _GOLDEN) % 1
+            y[at, on] = mean + std * truncated_normal((span[:, None] - mean) / std, shares)
+        return y
 
     def to_scores(self, x: Array) -> Array:
         return np.linalg.inv(self.factor) @ self._own_scores(x)
+
+    def spread_scores(self, x: Array) -> Array:
+        return np.linalg.inv(self.factor) @ self._own_scores(x, spread=True)
 
     def jacobian(self, x: Array) -> Array:
         # The step balances the error of a central difference, step², against the rounding of Φ in the tails.
         step, pairs = 1e-4, zip(self.marginals, self._own_scores(x))
         slopes = np.array([each.at_scores(y + step) - each.at_scores(y - step) for each, y in pairs]) / (2 * step)
-        return np.linalg.inv(self.factor)[:, :, None] / slopes
+        return np.linalg.inv(self.factor)[:, :, None] / np.where(slopes == 0, np.inf, slopes)  # An atom cannot move.
 
     def score_factor(self, variables: Sequence[Marginal]) -> Array | None:
         return self.factor

@@ -53,6 +53,15 @@ class Block(ABC):
     def to_scores(self, x: Array) -> Array:
         """NaN or infinite outside the support."""
 
+    @property
+    def own_marginals(self) -> Sequence[Marginal]:
+        """Those that a copula joins."""
+        return ()
+
+    def spread_scores(self, x: Array) -> Array:
+        """For a fit. An atom has many scores, and the runs on it must show that the model is the same at all."""
+        return self.to_scores(x)
+
     @abstractmethod
     def jacobian(self, x: Array) -> Array:
         """∂zᵢ/∂xⱼ, ``(i, j, M)``."""

@@ -12,7 +12,6 @@ from mlski_plugin.inputs.adapters.chaospy_maps import ChaospyMap
 from mlski_plugin.inputs.adapters.from_openturns import is_numbered
 from mlski_plugin.inputs.dependence import Block
 from mlski_plugin.inputs.joint import Inputs
-from mlski_plugin.inputs.profile import Mixed
 from mlski_plugin.support.arrays import Array
 
 #: The default ``reach``. Clipping beyond it touches a probability of 1e-9.
@@ -82,7 +81,7 @@ def were_read_otherwise(stored: Fingerprint, inputs: Inputs) -> bool:
     changed = [(old, new) for old, new in zip(stored, given) if differences([old], [new])]
     if not all("draws" in old["label"] and "draws" in new["label"] for old, new in changed):
         return False
-    return bool(changed) or any(isinstance(each, Mixed) for each in inputs.distributions)
+    return bool(changed) or inputs.are_mixed
 
 
 def lacks_atom(inputs: Inputs) -> bool:

@@ -29,9 +29,10 @@ from mlski_plugin.inputs.dependence import Block
 from mlski_plugin.inputs.entries import Entries, read_entries
 from mlski_plugin.inputs.joined import Joined
 from mlski_plugin.inputs.marginals import Distribution, Marginal
+from mlski_plugin.inputs.profile import Mixed
 from mlski_plugin.inputs.samples import advice
 from mlski_plugin.inputs.sources import Reader, quietly
-from mlski_plugin.support.arrays import Array, Index
+from mlski_plugin.support.arrays import Array, Index, Mask
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.support.limits import MAX_DIMENSION
 from mlski_registry.distributions import is_pair
@@ -100,6 +101,12 @@ class Inputs:
             for each, name in zip(self.marginals, self.given_names or [""] * len(self))
         ]
         return np.argsort(sorted(range(len(keys)), key=keys.__getitem__))
+
+    @cached_property
+    def are_mixed(self) -> bool:
+        """Whether any input has atoms beside a density."""
+        marginals = [*self.marginals, *(each for block in self.blocks for each in block.own_marginals)]
+        return any(isinstance(each.distribution, Mixed) for each in marginals)
 
     @property
     def varying(self) -> int:
@@ -181,16 +188,24 @@ class Inputs:
         shift, scale, lower, upper = self._placement
         return (shift + scale * x).clip(lower, upper)
 
-    def to_independent(self, points: Array) -> Array:
-        """The inverse of `to_physical`. It is not finite outside the support of dependent inputs."""
+    def to_independent(self, points: Array, spread: bool = False) -> Array:
+        """The inverse of `to_physical`, not finite outside the support of dependent inputs. See `spread_scores`."""
         points = points.copy() if self.blocks else points
         for block in self.blocks:
-            points[block.axes] = block.to_scores(points[block.axes])
+            points[block.axes] = (block.spread_scores if spread else block.to_scores)(points[block.axes])
         return points
 
     def at_scores(self, z: Array) -> Array:
         """The independent variables at ``(d, N)`` normal scores. `to_physical` takes them on to the inputs."""
         return np.array([marginal.at_scores(row) for marginal, row in zip(self.marginals, z, strict=True)])
+
+    def within(self, x: Array, reach: float) -> Mask:
+        """Which of the ``(d, N)`` independent variables are in the support, and no further out in a tail than that."""
+        found = np.ones(x.shape[1], dtype=bool)
+        for marginal, row in zip(self.marginals, x):
+            low, high = marginal.at_scores([-1.001 * reach, 1.001 * reach])
+            found &= marginal.contains(row) & ((low <= row) & (row <= high) | (not marginal.distribution.has_tails))
+        return found
 
     def to_physical(self, points: Array) -> Array:
         """Map grid points in place."""

@@ -184,7 +184,7 @@ class Ledger:
         return list(self._pending)
 
     def finished(self) -> Index:
-        return np.sort(np.fromiter(self.results, np.intp))
+        return np.setdiff1d(np.fromiter(self.results, np.intp), self.meta.get("outside", []))
 
     def skipped(self) -> Index:
         return np.array(sorted(run for run, row in self._failed.items() if row.skipped), dtype=np.intp)

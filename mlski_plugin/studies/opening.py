@@ -7,14 +7,19 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from mlski_plugin.inputs.fingerprint import differences, fingerprint, was_misread, were_read_otherwise
 from mlski_plugin.inputs.joint import Inputs
 from mlski_plugin.studies.checkpoint.file import Checkpoint, Damaged
-from mlski_plugin.studies.checkpoint.rows import TABLES
+from mlski_plugin.studies.checkpoint.rows import TABLES, Run
 from mlski_plugin.studies.checkpoint.salvage import salvage
 from mlski_plugin.studies.checkpoint.store import MemoryStore, Store
 from mlski_plugin.studies.config import StudyFile
 from mlski_plugin.studies.ledger import Ledger
+
+#: No study plans a run beyond this normal score.
+_FARTHEST = 7.5
 
 
 def _earlier_fault(meta: Mapping[str, Any], inputs: Inputs) -> str | None:
@@ -24,6 +29,15 @@ def _earlier_fault(meta: Mapping[str, Any], inputs: Inputs) -> str | None:
     if "atoms" not in meta and were_read_otherwise(meta["inputs"], inputs):
         return "another distribution for these draws or atoms"
     return None
+
+
+def _outside(store: Store, inputs: Inputs) -> list[int]:
+    """The runs that lie where these inputs never go. They stay in the record, but would mislead a fit."""
+    if not (runs := [row for _, row in store.read(Run)]):
+        return []
+    points = np.frombuffer(b"".join(row.point for row in runs)).reshape(-1, len(inputs)).T.copy()
+    within = inputs.within(inputs.to_independent(points), _FARTHEST)
+    return [row.run for row, kept in zip(runs, within) if not kept]
 
 
 def _open(path: str | os.PathLike[str], inputs: Inputs, verify: bool) -> Store:
@@ -44,6 +58,7 @@ def _open(path: str | os.PathLike[str], inputs: Inputs, verify: bool) -> Store:
             )
             store.set("inputs", given)
             store.set("replanned", meta.get("replanned", 0) + 1)
+            store.set("outside", _outside(store, inputs))
         elif found := differences(meta["inputs"], given):
             raise ValueError(f"{path} belongs to another study: {'; '.join(found)}. Restore those, or use a new file")
         elif inputs.given_names and "name" not in meta["inputs"][0]:

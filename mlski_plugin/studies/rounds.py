@@ -31,10 +31,10 @@ class Rounds:
 
     def start(self, first: Plan | None, checkpoint: str | os.PathLike[str] | None) -> None:
         ledger = self.ledger
-        if not first and not ledger.rounds and self.planner.needs_first(len(ledger.results)):
+        if not first and not ledger.rounds and self.planner.needs_first(finished := len(ledger.finished())):
             first = self.planner.first(self._budget)
             # Runs that were planned otherwise can stand in for a first round that the budget has no room for.
-            usable = self.planner.takes_any_runs and self._request.order is None and ledger.results
+            usable = self.planner.takes_any_runs and self._request.order is None and finished > self.inputs.varying + 1
             first = None if usable and ledger.spent + ledger.cost(first.points) > self._budget else first
         if (needed := ledger.spent + (more := ledger.cost(first.points) if first else 0)) > self._budget:
             raise ValueError(

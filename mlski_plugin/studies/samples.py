@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from mlski_plugin.inputs.draws.columns import Column, read_column, ready_to_fit
+from mlski_plugin.inputs.draws.columns import Column, may_be_counts, read_column, ready_to_fit
 from mlski_plugin.inputs.draws.fitting import fit_table
 from mlski_plugin.inputs.draws.summaries import Layout, find_summaries
 from mlski_plugin.inputs.joined import Joined
@@ -185,10 +185,13 @@ def _columns(settings: dict[str, Any], table: Table) -> list[Column]:
         raise ValueError(problem)
     for omission in table.omissions():
         warnings.warn(omission, stacklevel=2)
+
+    def is_whole(at: int) -> bool:
+        plain = not any(re.search(r"[.,]|\d[eEdD]", cells[at]) for _, cells in draws)
+        return plain and may_be_counts(numbers[at][~summaries.rows])
+
     columns = [
-        Column(name, numbers[at], whole=not any(re.search(r"[.,]|\d[eEdD]", cells[at]) for _, cells in draws))
-        if at in numeric
-        else read_column(name, _labels(table, rows, at))
+        Column(name, numbers[at], whole=is_whole(at)) if at in numeric else read_column(name, _labels(table, rows, at))
         for name, at in table.columns.items()
     ]
     return ready_to_fit(columns, settings.get("continuous", ()), summaries, layout.called)

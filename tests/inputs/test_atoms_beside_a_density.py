@@ -140,6 +140,20 @@ def test_atoms_in_a_table_keep_their_correlations_and_can_be_evaluated():
     assert s.mean() == pytest.approx(y.mean(), abs=s.error + 2 * y.std() / 3000**0.5)
 
 
+@pytest.mark.parametrize("method", ["adapt", "fit_runs", "kernel", "grid"])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_fit_learns_that_all_scores_of_a_dependent_atom_are_one_value(method):
+    table = {"rain": RAIN, "wind": stats.norm.ppf(SHARES) + np.random.default_rng(0).normal(size=400)}
+    dist, some = mlski.from_samples(table), {name: column[::8] for name, column in table.items()}
+    s = {
+        "adapt": lambda: mlski.adapt(lambda x: x["rain"], dist, max_evaluations=40),
+        "fit_runs": lambda: mlski.fit_runs(some, some["rain"], dist),
+        "kernel": lambda: mlski.fit(lambda x: x["rain"], 5, dist, rule="kernel"),
+        "grid": lambda: mlski.fit(lambda x: x["rain"], 3, dist),
+    }[method]()
+    assert abs(s.mean() - moments_of(mlski.from_samples(RAIN))[0]) < min(s.error, 0.1 * RAIN.mean())
+
+
 def test_a_far_atom_may_be_a_code():
     with pytest.warns(UserWarning, match="is -999 in 100 draws, far from its others"):
         mlski.from_samples(np.where(np.arange(1000) % 10, censored(0), -999))
@@ -159,7 +173,7 @@ def test_a_checkpoint_from_before_atoms_keeps_its_runs(name, table, model, optio
     assert f"{16 if name == 'atoms' else 7} runs finished" in repr(study)
     s, y = study.run(model), model(table if name == "atoms" else [table])
     assert s.mean() == pytest.approx(y.mean(), abs=(s.error if name == "atoms" else 0) + y.std() / 20)
-    assert not mlski.Study(dist, checkpoint=path, **options).ask().size
+    assert s.nodes[-1].max() <= 11 and not mlski.Study(dist, checkpoint=path, **options).ask().size
     with pytest.raises(ValueError, match="belongs to another study"):
         other = {key: 2 * each for key, each in table.items()} if name == "atoms" else 2 * table
         mlski.Study(mlski.from_samples(other), checkpoint=path, **options)

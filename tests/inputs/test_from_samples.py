@@ -133,6 +133,7 @@ MARGINALS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:column 0 is 40 in row")
 @pytest.mark.parametrize("count", [20, N])
 @pytest.mark.parametrize("shape", MARGINALS)
 def test_a_marginal_follows_its_draws_and_keeps_their_range(shape, count):

@@ -14,11 +14,8 @@ STRENGTH = RANDOM.normal(400, 20, 60).round().astype(int)
 
 
 @pytest.mark.filterwarnings("ignore:the samples have 61 rows")
-@pytest.mark.parametrize(
-    "values, discrete",
-    [(STRENGTH, True), (RANDOM.integers(10_000, 60_000, 60), False), (RANDOM.choice([1000, 50_000], 60), True)],
-)
-def test_a_missing_value_changes_nothing(values, discrete, tmp_path):
+@pytest.mark.parametrize("values", [STRENGTH, RANDOM.integers(10_000, 60_000, 60), RANDOM.choice([1000, 50_000], 60)])
+def test_a_missing_value_changes_nothing(values, tmp_path):
     gapped = [*values.tolist(), None]
     columns = [values, pd.Series(gapped), pd.Series(gapped, dtype="Int64"), pl.Series(gapped), gapped]
     found = [read_inputs(mlski.from_samples({"k": each})) for each in columns]
@@ -27,7 +24,7 @@ def test_a_missing_value_changes_nothing(values, discrete, tmp_path):
         pd.DataFrame({"k": column}).to_csv(tmp_path / "k.csv", index=False, na_rep="NA")
         found.append(read_config(tmp_path / "s.toml").joint)
     for inputs in found:
-        assert (inputs.distributions[0].discrete, list(inputs.whole)) == (discrete, [0] * discrete)
+        assert (inputs.distributions[0].discrete, list(inputs.whole)) == (True, [0])
         assert np.array_equal(inputs.marginals[0].at_scores([-1, 1]), found[0].marginals[0].at_scores([-1, 1]))
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from mlski_plugin.inputs.categories import MAX_LABELS, is_label
 from mlski_plugin.inputs.draws.outliers import find_outliers
 from mlski_plugin.inputs.draws.summaries import Layout, Summaries, find_summaries
+from mlski_plugin.inputs.marginals import MAX_ATOMS
 from mlski_plugin.support.arrays import Array, Mask
 from mlski_plugin.support.frames import cells_of, columns_of
 from mlski_plugin.support.labels import in_rows, is_pandas
@@ -21,7 +22,7 @@ from mlski_plugin.support.wording import counted
 
 #: With fewer draws, even a standard deviation is uncertain by more than 16%.
 FEWEST_DRAWS = 20
-#: Whole numbers that span more than this are taken for rounded measurements, such as a modulus in pascals.
+#: Whole floats that span more than this are taken for rounded measurements, such as a modulus in pascals.
 _WIDEST_COUNTS = 1000
 #: Numbers are discrete, whole or not, if they have at most this many values, and repeat each five times on average.
 _FEW_VALUES = 10
@@ -79,6 +80,12 @@ def _from_cells(name: str | int, cells: list[Any]) -> Column:
     return Column(name, np.array([codes.get(cell, np.nan) for cell in cells]), labels)
 
 
+def may_be_counts(values: Array) -> bool:
+    """Whether those that are not missing are whole, with few enough whole numbers between them."""
+    known = values[np.isfinite(values)]
+    return bool(len(known) and (known == np.rint(known)).all() and np.ptp(known) < MAX_ATOMS and abs(known[0]) < 2**52)
+
+
 def read_column(name: str | int, given: Any) -> Column:
     # NumPy would turn the numbers of a mixed list into text.
     cells = np.asarray(cells_of(given), dtype=object if isinstance(given, list | tuple) else None)
@@ -89,7 +96,11 @@ def read_column(name: str | int, given: Any) -> Column:
     missing = np.ma.getmask(given) if np.ma.isMaskedArray(given) else False
     if cells.dtype.kind not in "iuf":
         return _from_cells(name, np.where(missing, np.array(None), cells).tolist())
-    return Column(name, np.where(missing, np.nan, cells.astype(float)), whole=cells.dtype.kind != "f")
+    values = np.where(missing, np.nan, cells.astype(float))
+    # One missing value makes pandas store integers as floats.
+    return Column(
+        name, values, whole=cells.dtype.kind != "f" or (bool(np.isnan(cells).any()) and may_be_counts(values))
+    )
 
 
 def _layout(columns: list[Column], index: Any) -> Layout:
@@ -156,7 +167,6 @@ def _screened(column: Column, table: list[Column], called: Callable[[int], str])
 
 
 def _classified(column: Column, continuous: bool) -> Column:
-    """It goes by the values and not by their type, as one missing value makes pandas store integers as floats."""
     x, distinct = column.values, len(np.unique(column.values))
     if column.labels:
         if distinct > MAX_LABELS or 2 * distinct > len(x):
@@ -172,13 +182,12 @@ def _classified(column: Column, continuous: bool) -> Column:
         if distinct < 5:
             raise ValueError(f"column {column.name!r} has only {distinct} values, so it cannot be continuous")
         return replace(column, whole=False)
-    whole = bool((x == np.rint(x)).all()) and (column.whole or distinct > 1)
+    whole = bool((x == np.rint(x)).all() and (column.whole or 0 < np.ptp(x) <= _WIDEST_COUNTS))
+    if whole and (distinct > MAX_ATOMS or np.abs(x).max() >= 2**53):
+        raise ValueError(f"column {column.name!r} has too many or too large integers; list it in continuous")
     if whole and distinct == len(x) == np.ptp(x) + 1:
         warnings.warn(f"column {column.name!r} seems to number the rows; if it is no input, leave it out", stacklevel=5)
-    discrete = bool((whole and np.ptp(x) <= _WIDEST_COUNTS) or distinct <= min(_FEW_VALUES, len(x) / 5))
-    if discrete and column.whole and np.abs(x).max() >= 2**53:
-        raise ValueError(f"column {column.name!r} has too large integers; list it in continuous")
-    return replace(column, whole=whole and discrete and bool(np.abs(x).max() < 2**53), discrete=discrete)
+    return replace(column, whole=whole, discrete=whole or distinct <= min(_FEW_VALUES, len(x) / 5))
 
 
 def _in_own_order(columns: list[Column]) -> list[Column]:

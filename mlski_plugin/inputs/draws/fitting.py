@@ -80,7 +80,7 @@ def _fill_in_scores(columns: list[_Continuous]) -> None:
     for row, at in [*unknown.items()] * 10:
         precision = np.linalg.pinv(np.atleast_2d(np.corrcoef(scores)))[row]
         mean, std = scores[row, at] - precision @ scores[:, at] / precision[row], precision[row] ** -0.5
-        drawn = truncated_normal((columns[row].spans[:, at] - mean) / std, random)
+        drawn = truncated_normal((columns[row].spans[:, at] - mean) / std, random.random(len(mean)))
         columns[row].scores[at] = scores[row, at] = mean + std * drawn
 
 

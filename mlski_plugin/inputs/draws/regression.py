@@ -64,6 +64,13 @@ class RegressionMap(Block):
     def to_scores(self, x: Array) -> Array:
         return np.vstack([x[: len(self.values)], self.residuals.to_scores(self._residuals(x))])
 
+    @property
+    def own_marginals(self) -> Sequence[Marginal]:
+        return self.residuals.marginals
+
+    def spread_scores(self, x: Array) -> Array:
+        return np.vstack([x[: len(self.values)], self.residuals.spread_scores(self._residuals(x))])
+
     def jacobian(self, x: Array) -> Array:
         given, found = len(self.values), np.zeros((len(x), *x.shape))
         rates = np.array([LINKS[link].rate(row) for link, row in zip(self.links, x[given:])])

@@ -245,7 +245,8 @@ class FixedOrderInterpolant(Interpolant):
         tails = self._design.tail_error * variance
         lower = [Spectrum(each.grid, each.hierarchies, surpluses[: each.size]).variance() for each in self._coarser]
         # Doubled, because the variance settles more slowly than the mean.
-        return 2 * from_history([variance, *map(self.outputs.squares, lower)], rounding, tails) + self._growth_error
+        history = [variance, *map(self.outputs.squares, lower)]
+        return 2 * from_history(history, rounding, tails, self.inputs.are_mixed) + self._growth_error
 
 
 class AdaptiveInterpolant(Interpolant):

@@ -61,4 +61,5 @@ class Summation:
         warn_if_dominant("mean", growth, self._spread + rounding)
         if design.is_exhaustive:
             return rounding + growth
-        return from_history(self._sums, rounding, design.tail_error * self._spread + growth)
+        tails = design.tail_error * self._spread + growth
+        return from_history(self._sums, rounding, tails, design.space.inputs.are_mixed)

@@ -219,5 +219,5 @@ class TunedPlanner(Planner):
         fresh = self._fresh(x, history)
         if fresh.sum() < TWIN_RUNS / 2:
             return None
-        twins = state.runs[data.rows[rows[fresh]]]
+        twins = history.finished()[data.rows[rows[fresh]]]
         return Plan(self._physical(x[:, fresh]), {"twins": twins, "suspected": suspected, "tested": len(state.values)})

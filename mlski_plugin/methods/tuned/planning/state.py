@@ -52,13 +52,9 @@ class State:
 
     def __init__(self, settings: TunedSettings, history: Runs, last: bool) -> None:
         self.settings, self.history, inputs = settings, history, settings.inputs
-        nodes = history.points(runs := history.finished())
-        scores = inputs.to_independent(nodes)
-        # A run that an earlier release has planned may lie beyond a bound that it did not know of.
-        within = np.isfinite(scores).all(axis=0)
-        self.runs = runs = runs[within]
-        self.nodes, self.scores = nodes.compress(within, axis=1), scores.compress(within, axis=1)
-        self.values = history.values(runs)
+        self._runs = runs = history.finished()
+        self.nodes, self.values = history.points(runs), history.values(runs)
+        self.scores = inputs.to_independent(self.nodes, spread=True)
         self.data = Data(
             inputs.to_standard(self.scores), real_columns(self.values), np.arange(len(runs)), *self._twins()
         )
@@ -103,8 +99,8 @@ class State:
 
     def _rows(self, runs: Index) -> Index:
         """The position of each run among the finished ones, or −1."""
-        at = np.searchsorted(self.runs, runs).clip(max=len(self.runs) - 1)
-        return np.where(self.runs[at] == runs, at, -1)
+        at = np.searchsorted(self._runs, runs).clip(max=len(self._runs) - 1)
+        return np.where(self._runs[at] == runs, at, -1)
 
     def _twins(self) -> tuple[Index, Array | None]:
         latest = next((each for each in reversed(self.history.rounds) if "twins" in each.notes), None)
