@@ -1,5 +1,7 @@
 """`from_samples`: the fitted inputs against the draws themselves, and what it says of bad tables."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -133,12 +135,13 @@ MARGINALS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:column 0 is 40 in row")
 @pytest.mark.parametrize("count", [20, N])
 @pytest.mark.parametrize("shape", MARGINALS)
 def test_a_marginal_follows_its_draws_and_keeps_their_range(shape, count):
     x = MARGINALS[shape](np.random.default_rng(2), count)
-    [marginal] = read_inputs(mlski.from_samples(x)).marginals
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "column 0 is 40 in row")
+        [marginal] = read_inputs(mlski.from_samples(x)).marginals
     quantiles = marginal.at_scores(stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000))
     assert stats.ks_2samp(x, quantiles, method="asymp").pvalue > 0.1
     assert (np.abs(marginal.to_scores(x)) < 5).all()

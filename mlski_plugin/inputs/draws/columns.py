@@ -96,11 +96,7 @@ def read_column(name: str | int, given: Any) -> Column:
     missing = np.ma.getmask(given) if np.ma.isMaskedArray(given) else False
     if cells.dtype.kind not in "iuf":
         return _from_cells(name, np.where(missing, np.array(None), cells).tolist())
-    values = np.where(missing, np.nan, cells.astype(float))
-    # One missing value makes pandas store integers as floats.
-    return Column(
-        name, values, whole=cells.dtype.kind != "f" or (bool(np.isnan(cells).any()) and may_be_counts(values))
-    )
+    return Column(name, np.where(missing, np.nan, cells.astype(float)), whole=cells.dtype.kind != "f")
 
 
 def _layout(columns: list[Column], index: Any) -> Layout:
@@ -208,7 +204,12 @@ def ready_to_fit(
 ) -> list[Column]:
     """The rows that are complete and are draws, with each column's kind. ``called`` names a row in messages."""
     rows = np.flatnonzero(_complete_rows(columns, ~summaries.rows, summaries.doubts))
-    table = [replace(each, values=each.values[rows]) for each in columns]
+    # One missing value makes pandas store integers as floats, and write them so.
+    gapped = (np.isnan(x).any() and may_be_counts(x) for x in (each.values[~summaries.rows] for each in columns))
+    table = [
+        replace(each, values=each.values[rows], whole=bool(each.whole or (gap and not each.labels)))
+        for each, gap in zip(columns, gapped)
+    ]
     table[0] = replace(table[0], doubts=summaries.doubts)
     screened, sound = zip(*(_screened(each, table, lambda row: called(rows[row])) for each in table))
     draws = (replace(each, values=each.values[np.all(sound, axis=0)]) for each in screened)

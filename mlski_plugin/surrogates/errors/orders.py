@@ -25,12 +25,13 @@ def from_history(results: Sequence[Values], rounding: Array, tails: Array, kinke
     δ₀ alone fails when two orders agree by accident; r·δ₁ is what δ₀ should have been. No change
     between orders can show what lies beyond the reach, so ``tails`` is added, unless the orders
     agree to ``rounding``, as they do for a polynomial. Atoms make a model ``kinked`` in the normal scores,
-    and then no rate is believed but the slowest.
+    and then two changes can be small by accident. So each earlier one counts, at the slowest rate.
     """
     changes = np.abs(np.diff(results, axis=0))
     if len(changes) < 2:
         return np.full(np.shape(results[0]), np.inf)
     earlier = changes[2] if len(changes) > 2 else changes[1]
-    rate = np.clip(changes[1] / np.maximum(earlier, 1e-300), _SLOWEST if kinked else _FASTEST, _SLOWEST)
+    rate = np.clip(changes[1] / np.maximum(earlier, 1e-300), _FASTEST, _SLOWEST)
     unsettled = changes[:2].max(axis=0) > _ROUNDING_MARGIN * rounding
-    return np.maximum(changes[0], rate * changes[1]) + rounding + tails * unsettled
+    expected = np.maximum(_SLOWEST * changes[1], _SLOWEST**2 * earlier * unsettled) if kinked else rate * changes[1]
+    return np.maximum(changes[0], expected) + rounding + tails * unsettled
