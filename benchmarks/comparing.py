@@ -147,7 +147,7 @@ def distinct(record):
 
 def report(stored):
     sets = {f"{group} ({len(records)})": list(map(distinct, records.values())) for group, records in stored.items()}
-    headers = ["Problems", "Rows", "Resolved", f"Shown as under {EXACT:g}", "Resolved, yet over 3 times off"]
+    headers = ["Problems", "Rows", "Resolved", "As good as exact", "Resolved, yet over 3 times off"]
     publish("comparing", "reference", markdown([[name, *reference_row(each)] for name, each in sets.items()], headers))
     headers = ["Problems", "Median miss", "In range", "Pairs in order", "Tuned: median miss", "Tuned: in range"]
     rows = [[name, *prediction_row(each)] for name, each in sets.items()]

@@ -15,7 +15,7 @@ from mlski_plugin.inputs.joint import Inputs, read_inputs
 from mlski_plugin.methods.tuned.planning.state import TunedSettings
 from mlski_plugin.models.memo import point_keys
 from mlski_plugin.studies.earlier_runs import fit_runs
-from mlski_plugin.support.arrays import Array, Mask, Values
+from mlski_plugin.support.arrays import Array, Values
 from mlski_plugin.support.fields import Fields
 from mlski_plugin.surrogates.surrogate import Surrogate
 
@@ -27,15 +27,6 @@ def independent(given: Foreign, inputs: Inputs, nodes: Array) -> Array:
         if block.axes[0] not in mapped:
             x[block.axes] = block.to_scores(x[block.axes])
     return x
-
-
-def _within_reach(inputs: Inputs, x: Array) -> Mask:
-    """Some rules go between the values of a discrete input, or so far into a tail that they would bend a fit."""
-    within = np.ones(x.shape[1], dtype=bool)
-    for marginal, row in zip(inputs.marginals, x):
-        low, high = marginal.at_scores(np.array([-1.001, 1.001]) * TunedSettings.reach)
-        within &= marginal.contains(row) & ((low <= row) & (row <= high) | (not marginal.distribution.has_tails))
-    return within
 
 
 @dataclass(frozen=True)
@@ -60,6 +51,7 @@ class Pool:
         dist, kept = self.given.inputs or self.given.dist, np.ones(len(self.values), dtype=bool)
         with suppress(ValueError, TypeError), np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             dist = read_inputs(dist)
-            kept = _within_reach(dist, independent(self.given, dist, self.nodes))
+            # Some rules go between the values of a discrete input, or so far into a tail that they would bend a fit.
+            kept = dist.within(independent(self.given, dist, self.nodes), TunedSettings.reach)
         values = self.fields.split(self.values[kept]) if self.fields else self.values[kept]
         return partial(fit_runs, self.given.complete(self.nodes[:, kept]), values, dist)

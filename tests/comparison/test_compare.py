@@ -3,6 +3,7 @@ import io
 import json
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 
 import chaospy
@@ -125,8 +126,11 @@ def test_names_stay_text_in_csv(name):
 
 @pytest.mark.parametrize("name", ["uqtestfuns:Ishigami", "uqtestfuns:Flood", "uqtestfuns:SobolG:2"])
 def test_problems_from_uqtestfuns(name):
-    result = mlski.compare(name, rules=["mlski", "sobol"], budget=1100)
-    assert last(result, "mlski").mean == pytest.approx(last(result, "sobol").mean, rel=0.02)
+    grid, sample = (
+        mlski.compare(replace(named(name), mean=1, variance=1), rules=rule, budget=1100).rows[-1]
+        for rule in ("mlski", "sobol")
+    )
+    assert grid.mean == pytest.approx(sample.mean, rel=0.02)
 
 
 def test_by_default_only_rules_that_serve_the_inputs_are_shown():

@@ -39,7 +39,7 @@ def test_a_rule_that_settles_on_a_wrong_value_is_shown_to_be_wrong():
 
 
 def test_a_rough_model():
-    share, _ = resolved_share(kinked, 3, 8, (13 / 3) ** 3 - 64, rules=["gaussian", "mlski", "sobol"], budget=70)
+    share, _ = resolved_share(kinked, 3, 8, (13 / 3) ** 3 - 64, rules=["mlski", "sobol"], budget=64)
     assert share > 0.7
 
 

@@ -143,7 +143,7 @@ def test_atoms_in_a_table_keep_their_correlations_and_can_be_evaluated():
 @pytest.mark.parametrize("method", ["adapt", "fit_runs", "kernel", "grid"])
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_fit_learns_that_all_scores_of_a_dependent_atom_are_one_value(method):
-    table = {"rain": RAIN, "wind": stats.norm.ppf(SHARES) + np.random.default_rng(0).normal(size=400)}
+    table = {"rain": RAIN, "wind": 0.1 * stats.norm.ppf(SHARES) + np.random.default_rng(0).normal(size=400)}
     dist, some = mlski.from_samples(table), {name: column[::8] for name, column in table.items()}
     s = {
         "adapt": lambda: mlski.adapt(lambda x: x["rain"], dist, max_evaluations=40),
