@@ -50,7 +50,8 @@ def most_informative(covariance: Array, noise: float, weights: Array, count: int
     (u, w), chosen = np.zeros((2, count, len(gain))), list[int]()
     for step in range(min(count, len(gain))):
         # A candidate whose variance is used up has only rounding left in its gain.
-        merit = np.where(variance > 1e-10 * np.abs(covariance.diagonal()), gain / variance.clip(min=1e-300), -1e300)
+        useful = variance > 1e-10 * np.abs(covariance.diagonal())
+        merit = np.divide(gain, variance.clip(min=1e-300), out=np.full_like(gain, -1e300), where=useful)
         merit[chosen] = -np.inf
         chosen.append(best := first[step] if step < len(first) else int(merit.argmax()))
         if merit[best] > 0:
