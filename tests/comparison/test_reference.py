@@ -38,9 +38,10 @@ def test_a_rule_that_settles_on_a_wrong_value_is_shown_to_be_wrong():
     assert len(result.surrogate.values) == result.evaluations and result.surrogate.mean() == pytest.approx(mean)
 
 
-def test_a_rough_model():
-    share, _ = resolved_share(kinked, 3, 8, (13 / 3) ** 3 - 64, rules=["mlski", "sobol"], budget=64)
-    assert share > 0.7
+def test_on_a_rough_model_it_is_no_worse_than_the_sobol_points_alone():
+    _, pooled = resolved_share(kinked, 3, 8, (13 / 3) ** 3 - 64, rules=["mlski", "sobol"], budget=64)
+    alone = mlski.compare(kinked, 3, rules="sobol", budget=64, vectorized=True)
+    assert all(0 < pooled.resolution[name] <= alone.resolution[name] for name in ("mean", "variance"))
 
 
 def test_grids_that_miss_the_response_do_not_mislead_it():
