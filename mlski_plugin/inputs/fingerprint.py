@@ -86,7 +86,7 @@ def were_read_otherwise(stored: Fingerprint, inputs: Inputs) -> bool:
 
 def lacks_atom(inputs: Inputs) -> bool:
     """Whether an input from such a release has an atom at its lower bound, which its distribution does not have."""
-    tails = ((each.distribution.at_scores(np.array([-4.5]), each)[0], each) for each in inputs.marginals)
+    tails = ((each.distribution.at_scores(np.array([-4.5]), each)[0], each) for each in inputs.all_marginals)
     return any(each.lower - tail > 1e-6 * each.scale for tail, each in tails)
 
 

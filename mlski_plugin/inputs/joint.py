@@ -102,11 +102,15 @@ class Inputs:
         ]
         return np.argsort(sorted(range(len(keys)), key=keys.__getitem__))
 
+    @property
+    def all_marginals(self) -> list[Marginal]:
+        """Those of the independent variables, and those that copulas join."""
+        return [*self.marginals, *(each for block in self.blocks for each in block.own_marginals)]
+
     @cached_property
     def are_mixed(self) -> bool:
         """Whether any input has atoms beside a density."""
-        marginals = [*self.marginals, *(each for block in self.blocks for each in block.own_marginals)]
-        return any(isinstance(each.distribution, Mixed) for each in marginals)
+        return any(isinstance(each.distribution, Mixed) for each in self.all_marginals)
 
     @property
     def varying(self) -> int:

@@ -188,6 +188,11 @@ def test_a_surrogate_from_before_atoms_says_how_to_mend_it(give_dist):
         assert s.mean() < 0 and mlski.fit_runs(s.nodes, s.values, dist).mean() == pytest.approx(RAIN.mean(), rel=0.02)
 
 
+def test_so_does_one_whose_zeros_are_in_a_table():
+    with pytest.warns(UserWarning, match="took the zeros among an input's draws for negative numbers"):
+        mlski.load(FIXTURES / "format4_rain_table.mlski")
+
+
 @pytest.mark.parametrize("kind", ["tuned", "grid"])
 def test_format_5_answers_as_it_did(kind):
     pinned = json.loads((FIXTURES / "format5.json").read_text())
