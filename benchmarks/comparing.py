@@ -11,6 +11,7 @@ import numpy as np
 
 import mlski_plugin as mlski
 from measuring import markdown, publish
+from mlski_plugin.comparison.ladder import sizes
 from real_cases import RUNS, SCRAMBLINGS, RealCase
 from real_held_out import HELD_OUT
 from real_tuning import TUNING
@@ -59,9 +60,8 @@ def errors(row):
     return np.array([row.mean_error, row.variance_error])
 
 
-def sizes(mean, variance):
-    """What `compare` divides errors by."""
-    return np.array([abs(mean) if abs(mean) >= 1e-3 * variance**0.5 else variance**0.5, variance])
+def divisors(mean, variance):
+    return np.array(list(sizes(mean, variance).values()))
 
 
 def study(case, known):
@@ -72,7 +72,7 @@ def study(case, known):
     # A row holds the estimates of only one seed.
     sobol = compare(rules="sobol", mean=moments[0], variance=moments[1]).rows
     units, fit = np.array([moments[1] ** 0.5, moments[1]]), predicted.surrogate
-    scale, guessed = sizes(*moments) / units, sizes(fit.mean(), fit.variance()) / units
+    scale, guessed = divisors(*moments) / units, divisors(fit.mean(), fit.variance()) / units
     # The tuned method has no orders. Its last step is matched with the last that is predicted.
     last, guesses = (
         {(row.rule, row.order): row for row in each.rows if not row.failure} for each in (hidden, predicted)

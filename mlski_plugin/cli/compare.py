@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import sys
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
@@ -74,15 +73,17 @@ def load_problem(name: str) -> Problem:
 
 def _load_surrogate(path: Path, outputs: Iterable[str | None]) -> Surrogate:
     """That of a study file, or a saved one. Neither is overwritten by the ``outputs``."""
-    filed = FiledStudy(path) if path.suffix.lower() == ".toml" else None
-    for target in (Path(each) for each in outputs if each and os.path.isfile(each)):
-        if filed:
+    targets = [Path(each) for each in outputs if each and os.path.isfile(each)]
+    if path.suffix.lower() == ".toml":
+        filed = FiledStudy(path)
+        for target in targets:
             filed.protect_parts(target)
-        elif target.samefile(path):
+        filed.warn_of_doubts()
+        return filed.require_surrogate()
+    for target in targets:
+        if target.samefile(path):
             raise ValueError(f"{target} is the surrogate; write to another file")
-    for doubt in filed.doubts() if filed else ():
-        warnings.warn(doubt, stacklevel=2)
-    return filed.require_surrogate() if filed else load(path)
+    return load(path)
 
 
 @click.command()

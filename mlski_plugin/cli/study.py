@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import re
 import shlex
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
@@ -37,12 +36,6 @@ _MOST_PANELS = 12
 
 def _write_table(path: str, header: list[str], rows: Sequence[Sequence[str | float]]) -> None:
     write_csv(path, header, rows, {cell for row in rows for cell in row if isinstance(cell, str)})
-
-
-def _warn_of_doubts(filed: FiledStudy) -> None:
-    """For results that have no place to hold them."""
-    for doubt in filed.doubts():
-        warnings.warn(doubt, stacklevel=2)
 
 
 def _spans(_: click.Context, __: click.Parameter, words: tuple[str, ...]) -> list[range]:
@@ -207,7 +200,7 @@ def predict(config: Path, points: BinaryIO, output: str, decimal: str | None) ->
             raise ValueError(f"{output} holds the points; write to another file")
         filed.protect(Path(output))
     _write_table(output, *predictions(filed, points.name, points.read(), decimal))
-    _warn_of_doubts(filed)
+    filed.warn_of_doubts()
 
 
 @study.command()
@@ -227,7 +220,7 @@ def export(config: Path, output: str | None, surrogate: Path | None) -> None:
         if surrogate.suffix != ".mlski":
             filed.protect(surrogate)
         filed.require_surrogate().save(surrogate)
-        _warn_of_doubts(filed)
+        filed.warn_of_doubts()
 
 
 @study.command()

@@ -16,6 +16,7 @@ from mlski_plugin.comparison.ladder import STATISTICS, Ladder, Step, sizes
 from mlski_plugin.comparison.pool import independent
 from mlski_plugin.comparison.result import Comparison, keeping
 from mlski_plugin.inputs.foreign import Foreign
+from mlski_plugin.methods.tuned.bases.series import DRAWS
 from mlski_plugin.methods.tuned.fit import TunedFit
 from mlski_plugin.models.memo import Memo
 from mlski_plugin.models.runner import Runner
@@ -70,7 +71,7 @@ class _Plausible:
     def _shifts(self) -> tuple[Array, Array]:
         x, weights = weighted_sample(self._fit.inputs, 1, 2**12)
         sums = np.zeros(())
-        for points in blocks(x.shape[1], 32 * len(self.columns)):
+        for points in blocks(x.shape[1], DRAWS * len(self.columns)):
             draws = self._draws(x[:, points])
             centred = self._some.values(x[:, points])[..., None] - self.centre["mean"]
             sums = sums + np.tensordot([draws, centred * draws, draws**2], weights.ravel()[points], (1, 0))
@@ -131,15 +132,14 @@ def _extrapolated(ladder: Ladder, models: _Plausible, fit: Fit, missed: float) -
     They fall as a power of the runs: as slowly as those of sampling, or faster the more digits it has gained already.
     """
     runs, digits = len(fit.values), -np.log10(np.clip(missed, ROUNDING, 1))
-    powers = np.array([[1 / 2], [1 + digits / 2], [2 + 2 * digits]])
-    for size in sorted({runs, *(each for each in ladder.terms.limits if each > runs)}):
-        errors = {
-            name: models.relative(name, shifts) * (runs / size) ** powers for name, shifts in models.shifts.items()
-        }
-        if size <= ladder.terms.budget:
-            yield replace(_predicted(ladder.rule.name, Step(None, size, {}, 0.0), errors), build_seconds=None)
     if runs > ladder.terms.budget:
         yield Row(ladder.rule.name, None, failure=f"it is predicted only from the surrogate's {runs:,} runs upwards")
+        return
+    powers = np.array([[1 / 2], [1 + digits / 2], [2 + 2 * digits]])
+    own = {name: models.relative(name, shifts) for name, shifts in models.shifts.items()}
+    for size in [runs, *(each for each in ladder.terms.limits if each > runs)]:
+        errors = {name: each * (runs / size) ** powers for name, each in own.items()}
+        yield replace(_predicted(ladder.rule.name, Step(None, size, {}, 0.0), errors), build_seconds=None)
 
 
 def _rows(fit: Fit, given: Foreign, ladders: Sequence[Ladder], missed: float, notes: list[str]) -> Iterator[Row]:

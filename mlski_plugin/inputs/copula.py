@@ -37,16 +37,19 @@ class NormalCopulaMap(Block):
         return self.marginals
 
     @cached_property
-    def _spans(self) -> list[tuple[int, Array]]:
-        mixed = (at for at, each in enumerate(self.marginals) if isinstance(each.distribution, Mixed))
-        return [(at, span) for at in mixed for span in self.marginals[at].atom_spans()]
+    def _atoms(self) -> list[tuple[int, Array, Array, Array]]:
+        """For each: its input, its value, the span of its scores, and the input's row of the precision matrix."""
+        mixed = [(at, each) for at, each in enumerate(self.marginals) if isinstance(each.distribution, Mixed)]
+        precision = np.linalg.inv(self.factor @ self.factor.T) if mixed else np.empty(0)
+        return [
+            (at, each.at_scores(span.mean()), span, precision[at]) for at, each in mixed for span in each.atom_spans()
+        ]
 
     def _own_scores(self, x: Array, spread: bool = False) -> Array:
         """An atom gets the median of its scores, given the other inputs, or else a wide choice of them."""
         y = np.array([marginal.to_scores(row) for marginal, row in zip(self.marginals, x)])
-        for turn, (at, span) in enumerate(self._spans):
-            on = np.flatnonzero(x[at] == self.marginals[at].at_scores(span.mean()))
-            precision = np.linalg.inv(self.factor @ self.factor.T)[at]
+        for turn, (at, value, span, precision) in enumerate(self._atoms):
+            on = np.flatnonzero(x[at] == value)
             mean = -np.delete(precision, at) @ np.delete(y[:, on], at, axis=0) / precision[at]
             std = precision[at] ** -0.5 * (_WIDER if spread else 1)
             shares = (0.5 + spread * np.arange(len(on)) * (turn + 1) * _GOLDEN) % 1

@@ -135,6 +135,11 @@ class FiledStudy:
         """The warnings that belong beside any of the study's statistics."""
         return doubts(self.ledger, self.config.joint, self.path) + axes.lacking(self.config, self.ledger)
 
+    def warn_of_doubts(self) -> None:
+        """For results that have no place to hold them."""
+        for doubt in self.doubts():
+            warnings.warn(doubt, stacklevel=2)
+
     def require_surrogate(self) -> Surrogate:
         return self.surrogate() or self.study.surrogate()  # The latter says what is lacking.
 

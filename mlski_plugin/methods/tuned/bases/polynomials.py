@@ -101,7 +101,14 @@ class Polynomials:
         return np.interp(chances, cumulative - np.diff(cumulative, prepend=0) / 2, self.rule.points[among])
 
 
-class AtomPolynomials(Polynomials):
+class _WithGaps(Polynomials):
+    """For a law that may have no values between two of the rule's points."""
+
+    def spread(self, among: Index, cumulative: Array, chances: Array) -> Array:
+        return self.rule.points[among[np.searchsorted(cumulative[:-1], chances)]]
+
+
+class AtomPolynomials(_WithGaps):
     """On atoms the recurrence is unstable at high degrees, so the values are looked up."""
 
     def _worthwhile(self, sample: Array) -> bool:
@@ -115,11 +122,8 @@ class AtomPolynomials(Polynomials):
     def derivatives(self, x: Array, count: int) -> Array:
         return np.zeros((self.available(count), len(x)))
 
-    def spread(self, among: Index, cumulative: Array, chances: Array) -> Array:
-        return self.rule.points[among[np.searchsorted(cumulative[:-1], chances)]]
 
-
-class MixedPolynomials(Polynomials):
+class MixedPolynomials(_WithGaps):
     """Likewise on the atoms of a law that has a density too."""
 
     def __init__(self, distribution: Mixed, variable: str) -> None:
@@ -129,10 +133,6 @@ class MixedPolynomials(Polynomials):
     def values(self, x: Array, count: int) -> Array:
         samples, which = self.samples(count)[:, self._rows], self._law.atom_at(x)
         return np.where(which < 0, super().values(x, count), (samples / samples[0])[:, which])
-
-    def spread(self, among: Index, cumulative: Array, chances: Array) -> Array:
-        """Between two of the rule's points there may be a gap."""
-        return self.rule.points[among[np.searchsorted(cumulative[:-1], chances)]]
 
 
 @lru_cache(maxsize=256)
